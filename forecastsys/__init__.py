@@ -1,0 +1,1 @@
+"""Probabilistic forecasts of electricity load that add up across a grid."""

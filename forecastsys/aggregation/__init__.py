@@ -1,0 +1,1 @@
+"""Online rules that combine experts."""

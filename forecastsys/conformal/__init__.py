@@ -1,0 +1,1 @@
+"""Forecast distributions from past errors."""

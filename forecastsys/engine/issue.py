@@ -1,0 +1,30 @@
+"""What a tick gives."""
+
+from dataclasses import dataclass
+
+from forecastsys.arrays import Floats, Ints
+from forecastsys.engine.learner import Standing
+from forecastsys.hours import Hour
+
+WEATHER_LABELS = ("actual", "forecast", "model", "none")
+"""Where a forecast's temperature came from. "none" is for a zone with no station."""
+
+
+@dataclass(frozen=True)
+class Issue:
+    """The forecasts of one issue time, for the zones of `Grid.all_zones` in that order, in the grid's unit."""
+
+    hour: Hour
+    mean: Floats
+    """(zones, leads), coherent and within bounds. The rows of the zones in `skipped` are NaN in every array."""
+    base_mean: Floats
+    quantiles: Floats
+    """(zones, leads, 99) as float32, in order and within bounds."""
+    weather: Ints
+    """(zones, leads): positions in `WEATHER_LABELS`."""
+    status: list[str]
+    """For each zone "ok", or the ways in which it is degraded, joined by commas."""
+    skipped: dict[str, str]
+    """The zones that have no forecast, with the reason."""
+    experts: tuple[str, ...]
+    standing: Standing

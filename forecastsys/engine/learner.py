@@ -1,0 +1,61 @@
+"""The parts of the chain that learn online, and what passes between them."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from forecastsys.arrays import Arrays, Floats
+from forecastsys.experts.base import Opinions, View
+from forecastsys.hours import Hour
+
+
+class Learner(Protocol):
+    """Learns from settled forecasts.
+
+    With each forecast a learner hands the engine a memo: arrays of shape (zones, leads, ...). Once the load of an
+    hour is known, the engine gives back, exactly once, the cells of the memos that aimed at that hour.
+    """
+
+    state: Arrays
+    """All that has been learnt. Each array has the zones on its first axis, and a shape that depends on the settings
+    alone. The engine stores it zone by zone, and restores it by writing into the arrays of a new learner."""
+
+    def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
+        """`actual` is (zones, leads). Where it is NaN, the memo is meaningless and nothing may change."""
+        ...
+
+
+@dataclass(frozen=True)
+class Base:
+    """Each zone's own forecast, before reconciliation."""
+
+    mean: Floats
+    """(zones, leads)."""
+    quantiles: Floats
+    """(zones, leads, 99), in order."""
+    samples: Floats
+    """(zones, leads): how many past errors the distribution rests on; inf if it needs none."""
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How each expert stands at one issue time. Every array is (zones, leads, experts)."""
+
+    competence: Floats
+    weight: Floats
+    """Its share of this forecast, competence included."""
+    mean_loss: Floats
+    regret: Floats
+    """Σ competence × (the aggregate's loss − its own), in the grid's unit."""
+    regret_bound: Floats
+    """NaN where no bound holds."""
+    calibration_size: Floats
+
+
+class Combiner(Learner, Protocol):
+    """Calibration and aggregation: from the experts' opinions to one distribution for each zone and lead."""
+
+    def issue(self, opinions: Opinions, view: View) -> tuple[Base, Arrays]:
+        """The forecast and its memo. Points are finite, and in each cell some expert has a competence above 0."""
+        ...
+
+    def standing(self, opinions: Opinions) -> Standing: ...

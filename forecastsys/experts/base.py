@@ -1,0 +1,89 @@
+"""What an expert sees, and what it answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.grid.calendar import Calendar
+from forecastsys.hours import Hour
+
+WINDOW = 360
+"""Hours of the past that an expert sees when it forecasts."""
+AHEAD = 24
+"""Hours past the last target for which there is a temperature and a calendar."""
+
+
+@dataclass(frozen=True)
+class View:
+    """What was known at one issue time. Column 0 of every array is the hour `start`.
+
+    The load ends before the issue time, so no expert can reach its future. A view to forecast from has many zones
+    and `WINDOW` hours of load. A view to fit on has one zone, all its history and a horizon of 0.
+    """
+
+    start: Hour
+    horizon: int
+    load: Floats
+    """(zones, hours before the issue time), NaN where unknown or flagged."""
+    temperature: Floats
+    """(stations, hours + horizon + AHEAD) in °C, never NaN: observed, then forecast or modelled."""
+    stations: Sequence[Ints]
+    """For each zone, its rows of `temperature`, the same when fitting and forecasting. A zone may have none."""
+    calendar: Calendar
+    """(zones, hours + horizon + AHEAD)."""
+
+    @property
+    def now(self) -> int:
+        """The column of lead 1."""
+        return self.load.shape[1]
+
+    @property
+    def issue(self) -> Hour:
+        return self.start + self.now
+
+    @property
+    def targets(self) -> slice:
+        """The columns of leads 1 to `horizon`."""
+        return slice(self.now, self.now + self.horizon)
+
+
+@dataclass(frozen=True)
+class Opinions:
+    """The experts' forecasts for one issue time, in the grid's unit."""
+
+    point: Floats
+    """(zones, leads, experts). NaN where an expert has nothing to say: it then counts as asleep."""
+    competence: Floats
+    """(zones, leads, experts), 0 to 1."""
+    quantiles: Floats | None = None
+    """(zones, leads, experts, 99), from families that make distributions of their own."""
+
+
+class Panel(Protocol):
+    """A family's fitted experts for some zones, laid out to forecast them all at once."""
+
+    def predict(self, view: View) -> Opinions:
+        """A pure function of the models and the view. No zone's answer may depend on which zones are beside it."""
+        ...
+
+
+class Family(Protocol):
+    """A kind of expert. Its constructor takes the grid's `Settings`."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The experts, in the order of the last axis of `Opinions.point`."""
+        ...
+
+    def fit(self, view: View, previous: Arrays | None) -> Arrays:
+        """One zone's model, from at least two days of load.
+
+        `previous` is the model that this one replaces, for choices that are costly and change slowly. A model may
+        hold "errors", (experts, n) padded with NaN: held-out errors, oldest first, that start its calibration sets.
+        """
+        ...
+
+    def panel(self, models: Sequence[Arrays]) -> Panel:
+        """The models of the zones of later views, in their order."""
+        ...

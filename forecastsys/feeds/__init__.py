@@ -1,0 +1,1 @@
+"""Observations from files and web sources."""

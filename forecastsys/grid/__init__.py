@@ -1,0 +1,1 @@
+"""Zones, their hierarchy, calendars and settings."""

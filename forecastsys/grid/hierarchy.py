@@ -1,0 +1,48 @@
+"""The hierarchy as rows of arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from graphlib import TopologicalSorter
+
+import numpy as np
+from scipy import sparse
+
+from forecastsys.arrays import Floats, Ints
+from forecastsys.grid.model import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    """Which zones add up to which, and their physical bounds."""
+
+    names: tuple[str, ...]
+    splits: tuple[tuple[int, Ints], ...]
+    """(parent, children) as rows. A zone's own splits come before any split that holds it as a child."""
+    lower: Floats
+    """(zones,), −inf where there is no bound."""
+    upper: Floats
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Hierarchy":
+        zones = grid.all_zones
+        row = {name: index for index, name in enumerate(zones)}
+        below = {name: [child for split in zone.children for child in split] for name, zone in zones.items()}
+        splits = tuple(
+            (row[name], np.array([row[child] for child in split]))
+            for name in TopologicalSorter(below).static_order()
+            for split in zones[name].children
+        )
+        lower = np.array([-np.inf if zone.min is None else zone.min for zone in zones.values()])
+        upper = np.array([np.inf if zone.max is None else zone.max for zone in zones.values()])
+        return cls(tuple(zones), splits, lower, upper)
+
+    @cached_property
+    def constraints(self) -> sparse.csr_array:
+        """S, (splits, zones), with S·x = 0 for a coherent x. A crossed hierarchy has dependent rows."""
+        if not self.splits:
+            return sparse.csr_array((0, len(self.names)))
+        columns = np.concatenate([[parent, *children] for parent, children in self.splits])
+        starts = np.cumsum([0, *(1 + len(children) for _, children in self.splits)])
+        signs = np.full(len(columns), -1.0)
+        signs[starts[:-1]] = 1.0
+        return sparse.csr_array((signs, columns, starts), shape=(len(self.splits), len(self.names)))

@@ -1,0 +1,41 @@
+"""The grid: zones, their hierarchy, stations and settings."""
+
+from functools import cached_property
+from typing import Literal
+
+from pydantic import Field
+
+from forecastsys.grid.section import Section
+from forecastsys.grid.settings import Settings
+from forecastsys.grid.zone import Station, Zone
+
+
+def remainder_name(parent: str) -> str:
+    """The zone that holds the gap between a metered parent and its children."""
+    return f"{parent}.remainder"
+
+
+class Grid(Section):
+    """The content of a grid file."""
+
+    unit: Literal["W", "kW", "MW", "GW"] = "MW"
+    forecast: Settings = Field(default_factory=lambda: Settings.model_validate({}))
+    zones: dict[str, Zone] = Field(min_length=1)
+    stations: dict[str, Station] = {}
+
+    @cached_property
+    def all_zones(self) -> dict[str, Zone]:
+        """The declared zones followed by their remainders. Arrays hold their zones in this order."""
+        zones = dict(self.zones)
+        for name, zone in self.zones.items():
+            if zone.remainder:
+                gap = remainder_name(name)
+                zones[name] = zone.model_copy(update={"children": tuple((*split, gap) for split in zone.children)})
+                zones[gap] = Zone(**zone.model_dump(include={"timezone", "holidays", "extra_holidays", "stations"}))
+        return zones
+
+    @cached_property
+    def station_names(self) -> tuple[str, ...]:
+        """Every station that a zone uses or the file declares. Arrays hold their stations in this order."""
+        used = [station for zone in self.zones.values() for station in zone.stations]
+        return tuple(dict.fromkeys([*used, *self.stations]))

@@ -1,0 +1,1 @@
+"""Projections that make zones add up."""

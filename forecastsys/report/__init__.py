@@ -1,0 +1,1 @@
+"""Forecasts as pages, terminal charts and files."""

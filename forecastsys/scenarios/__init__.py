@@ -1,0 +1,1 @@
+"""Coherent sample paths, and the peaks and energy that follow from them."""
