@@ -1,0 +1,1 @@
+"""The general reader of tables. `reader.py` is the way in."""

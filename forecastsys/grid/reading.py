@@ -1,0 +1,89 @@
+"""How to read a table of observations: the options of `ingest`, and the same keys of a feed in the grid file."""
+
+import codecs
+from typing import Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator, model_validator
+
+from forecastsys.grid.section import Section
+
+Kind = Literal["load", "temperature", "weather-forecast"]
+
+WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
+LOAD_UNITS = (*WATTS, *(f"{power}h" for power in WATTS))
+TEMPERATURE_UNITS = ("C", "F", "K")
+
+
+class Reading(Section):
+    """What a table cannot say about itself. Whatever is left out is worked out from the whole table, or asked for."""
+
+    timezone: str | None = None
+    stamps: Literal["start", "end"] | None = None
+    time: tuple[str, ...] = ()
+    period_minutes: int | None = Field(None, ge=1, le=60)
+    day_first: bool = False
+    month_first: bool = False
+    name_column: str | None = None
+    column: tuple[str, ...] = ()
+    """Each is `COL` or `COL=NAME`."""
+    unit: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    duplicates: Literal["first", "last", "mean"] | None = None
+    where: tuple[str, ...] = ()
+    """Each is `COL=VALUE`: only rows with that value are read."""
+    rename: tuple[str, ...] = ()
+    """Each is `OLD=NEW`: a name in the table, and its zone or station."""
+    missing: tuple[str, ...] = ()
+    """Further marks for a missing value."""
+    skip_unknown: bool = False
+
+    @field_validator("time", "column", "where", "rename", "missing", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str) else given
+
+    @field_validator("where", "rename")
+    @classmethod
+    def _pairs(cls, pairs: tuple[str, ...]) -> tuple[str, ...]:
+        for pair in pairs:
+            if "=" not in pair:
+                raise ValueError(f"{pair!r} needs two parts with = between them")
+        return pairs
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_timezone(cls, name: str | None) -> str | None:
+        try:
+            return name if name is None else ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(
+                f"unknown time zone {name!r}: use a name such as Europe/Berlin, UTC, or Etc/GMT+5 for UTC-5 all year"
+            ) from None
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str | None) -> str | None:
+        units = {known.casefold(): known for known in (*LOAD_UNITS, *TEMPERATURE_UNITS)}
+        if unit is not None and unit.casefold().lstrip("°") not in units:
+            raise ValueError(f"unknown unit {unit!r}: use one of {', '.join(units.values())}")
+        return unit and units[unit.casefold().lstrip("°")]
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "".encode(codecs.lookup("utf-8" if encoding is None else encoding).name)
+        except (LookupError, ValueError):
+            raise ValueError(f"unknown encoding {encoding!r}: use a name such as utf-8, cp1252 or cp1251") from None
+        return encoding
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.day_first and self.month_first:
+            raise ValueError("a date is either day-first or month-first: give one of the two")
+        if self.period_minutes and 60 % self.period_minutes:
+            raise ValueError(f"periods of {self.period_minutes} minutes do not fill an hour: use a divisor of 60")
+        return self
