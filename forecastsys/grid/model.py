@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from forecastsys.grid.checks import GridChecks
 from forecastsys.grid.section import Section
 from forecastsys.grid.settings import Settings
 from forecastsys.grid.zone import Station, Zone
@@ -22,6 +23,7 @@ class Grid(Section):
     forecast: Settings = Field(default_factory=lambda: Settings.model_validate({}))
     zones: dict[str, Zone] = Field(min_length=1)
     stations: dict[str, Station] = {}
+    checks: GridChecks = GridChecks()
 
     @cached_property
     def all_zones(self) -> dict[str, Zone]:

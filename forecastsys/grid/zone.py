@@ -5,7 +5,9 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from forecastsys.grid.checks import Checks, Period
 from forecastsys.grid.section import Section
+from forecastsys.hours import Hour
 
 
 class Zone(Section):
@@ -22,6 +24,13 @@ class Zone(Section):
     remainder: bool = False
     children: tuple[tuple[str, ...], ...] = ()
     """Each split of the zone into parts that add up to it."""
+    checks: Checks = Checks()
+    exclude: tuple[Period, ...] = ()
+
+    @property
+    def excluded_hours(self) -> list[tuple[Hour, Hour]]:
+        """[start, stop) of each period whose load is not to be used."""
+        return [period.hours for period in self.exclude]
 
     @field_validator("children", mode="before")
     @classmethod
