@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
+from forecastsys.grid.areas import Areas
 from forecastsys.grid.section import Section
 
 Method = Literal["default", "conformal-aa", "confhedge", "entropy"]
@@ -60,6 +61,7 @@ class Settings(Section):
 
     experts: tuple[Family, ...] = Field((), min_length=1)
     competence: Literal["smooth", "sleeping", "off"] = "smooth"
+    areas: Areas = Field(default_factory=lambda: Areas.model_validate({}))
     calibration: Calibration = "adaptive"
     aggregator: Aggregator = "ml-poly"
     fixed_share: float = Field(0.001, ge=0, lt=1)
