@@ -1,0 +1,78 @@
+"""Projection under a divergence that is a sum over zones, by semi-smooth Newton on the dual.
+
+Given the multipliers λ of the sums, each zone's best value is explicit: f′(x) = f′(x̂) − (Sᵀλ)/w, clipped to its
+bounds. So the bounds always hold, and what remains is S·x(λ) = 0, with the sparse Jacobian −S·diag(h)·Sᵀ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecastsys.arrays import Floats, Ints
+from forecastsys.reconciliation.constraints import Constraints
+from forecastsys.reconciliation.divergences import Separable
+from forecastsys.reconciliation.line_search import step_lengths
+
+_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Pull:
+    """What holds a batch of forecasts near their base. Arrays are (batch, zones)."""
+
+    divergence: Separable
+    base: Floats
+    weights: Floats
+    slack: Floats | None = None
+    """Where above 0, the zone is held by (x − base)² / (2·slack) instead, which has no domain."""
+
+    def response(self, rows: Ints, force: Floats) -> Floats:
+        """Where a force Sᵀλ takes each zone, bounds aside."""
+        x = self.divergence.moved(self.base[rows], -force / self.weights[rows])
+        if self.slack is None:
+            return x
+        return np.where(self.slack[rows] > 0, self.base[rows] - self.slack[rows] * force, x)
+
+    def compliance(self, rows: Ints, x: Floats) -> Floats:
+        """How far one more unit of force would move each zone from `x`."""
+        h = 1 / (self.weights[rows] * self.divergence.curvature(x))
+        return h if self.slack is None else np.where(self.slack[rows] > 0, self.slack[rows], h)
+
+
+def project_separable(pull: Pull, constraints: Constraints, force: Floats | None = None) -> tuple[Floats, Floats]:
+    """The projections, and the forces Sᵀλ that hold them there, each (batch, zones). `force` is a first guess."""
+    # Trial steps leave the domain on purpose: the line search reads inf and NaN as "too far".
+    with np.errstate(all="ignore"):
+        force = np.zeros_like(pull.base) if force is None else force.copy()
+        todo = np.arange(len(force))
+        unbounded = pull.response(todo, force)
+        for _ in range(_STEPS):
+            x = constraints.clip(unbounded[todo])
+            if not np.isfinite(x).all():
+                break
+            gaps = constraints.gaps(x)
+            still = ~constraints.closed(gaps, np.abs(x) + np.abs(pull.base[todo]))
+            if not still.any():
+                return constraints.clip(unbounded), force
+            todo = todo[still]
+            _step(pull, constraints, todo, gaps[still], unbounded, force)
+    raise constraints.failure()
+
+
+def _step(pull: Pull, constraints: Constraints, rows: Ints, gaps: Floats, unbounded: Floats, force: Floats) -> None:
+    """One damped Newton step for `rows`, written into `unbounded` and `force`."""
+    x = constraints.clip(unbounded[rows])
+    beyond = np.abs(unbounded[rows] - x)
+    # A zone on its bound does not move, which would leave a sum of such zones singular. It keeps a share of its
+    # compliance instead, large while the gaps around it could free it, and vanishing as they close.
+    around = constraints.gaps_around(gaps)
+    share = np.where(beyond > 0, (around / (around + beyond)) ** 2 + 1e-12, 1.0)
+    direction = constraints.solve(pull.compliance(rows, x) * share, gaps[:, None])[:, 0]
+    before, change = force[rows], constraints.spread(direction)
+
+    def slope_at(some: Ints, length: Floats) -> Floats:
+        force[rows[some]] = tried = before[some] + length[:, None] * change[some]
+        unbounded[rows[some]] = moved = pull.response(rows[some], tried)
+        return np.vecdot(direction[some], constraints.gaps(constraints.clip(moved)))
+
+    step_lengths(slope_at, np.vecdot(direction, gaps))
