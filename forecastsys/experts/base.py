@@ -1,7 +1,7 @@
 """What an expert sees, and what it answers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from forecastsys.arrays import Arrays, Floats, Ints
@@ -32,6 +32,8 @@ class View:
     """For each zone, its rows of `temperature`, the same when fitting and forecasting. A zone may have none."""
     calendar: Calendar
     """(zones, hours + horizon + AHEAD)."""
+    temperature_error: Floats | None = None
+    """(stations, horizon): the error to expect in each target hour's temperature, in °C."""
 
     @property
     def now(self) -> int:
@@ -47,6 +49,16 @@ class View:
         """The columns of leads 1 to `horizon`."""
         return slice(self.now, self.now + self.horizon)
 
+    def of_zones(self, rows: Ints) -> "View":
+        stations = [self.stations[row] for row in rows]
+        return replace(self, load=self.load[rows], stations=stations, calendar=self.calendar[rows, :])
+
+    def since(self, column: int) -> "View":
+        """The view without its first `column` hours."""
+        rest = slice(column, None)
+        arrays = {"load": self.load[:, rest], "temperature": self.temperature[:, rest]}
+        return replace(self, start=self.start + column, calendar=self.calendar[:, rest], **arrays)
+
 
 @dataclass(frozen=True)
 class Opinions:
@@ -58,6 +70,8 @@ class Opinions:
     """(zones, leads, experts), 0 to 1."""
     quantiles: Floats | None = None
     """(zones, leads, experts, 99), from families that make distributions of their own."""
+    sensitivity: Floats | None = None
+    """(zones, leads): how far the load would move if the coming temperatures were 1 °C off."""
 
 
 class Panel(Protocol):
@@ -87,3 +101,8 @@ class Family(Protocol):
     def panel(self, models: Sequence[Arrays]) -> Panel:
         """The models of the zones of later views, in their order."""
         ...
+
+
+def is_stale(made_at: Hour, now: Hour, history_hours: int) -> bool:
+    """Whether a costly choice is worth making again: after eight weeks, or once the history has grown by an eighth."""
+    return not 0 <= now - made_at < min(56 * 24, history_hours / 8)

@@ -94,7 +94,14 @@ def _block(timezone: str, code: str | None, extra: tuple[date, ...], block: int)
         weekend = set(public.weekend)
     numbers = {(when - EPOCH.date()).days: _holiday_number(name) for when, name in names.items()}
     holiday = np.array([numbers.get(d, 0) for d in range(day.min(), day.max() + 1)])[day - day.min()]
-    rows = [local.hour, day, local.weekday, holiday, np.isin(local.weekday, list(weekend)), offset > offset.min()]
+    rows = [
+        local.hour,
+        day,
+        local.day_of_week,
+        holiday,
+        np.isin(local.day_of_week, list(weekend)),
+        offset > offset.min(),
+    ]
     return np.array(rows, dtype=np.int32)
 
 

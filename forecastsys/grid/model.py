@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from forecastsys.grid.alerts import Alerts, Scenarios
 from forecastsys.grid.checks import GridChecks
 from forecastsys.grid.section import Section
 from forecastsys.grid.settings import Settings
@@ -21,6 +22,8 @@ class Grid(Section):
 
     unit: Literal["W", "kW", "MW", "GW"] = "MW"
     forecast: Settings = Field(default_factory=lambda: Settings.model_validate({}))
+    scenarios: Scenarios = Scenarios()
+    alerts: Alerts = Alerts()
     zones: dict[str, Zone] = Field(min_length=1)
     stations: dict[str, Station] = {}
     checks: GridChecks = GridChecks()
@@ -41,3 +44,15 @@ class Grid(Section):
         """Every station that a zone uses or the file declares. Arrays hold their stations in this order."""
         used = [station for zone in self.zones.values() for station in zone.stations]
         return tuple(dict.fromkeys([*used, *self.stations]))
+
+    @cached_property
+    def zone_names(self) -> tuple[str, ...]:
+        return tuple(self.all_zones)
+
+    @cached_property
+    def zone_rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.all_zones)}
+
+    @cached_property
+    def station_rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.station_names)}

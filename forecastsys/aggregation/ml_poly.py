@@ -1,0 +1,39 @@
+"""ML-Poly: polynomially weighted averages with a learning rate for each expert.
+
+Gaillard, Stoltz and van Erven, "A second-order bound with excess losses", 2014, on the gradient of the absolute error.
+"""
+
+import numpy as np
+
+from forecastsys.aggregation.rule import normalised
+from forecastsys.arrays import Arrays, Floats
+
+_MEMORY_ROUNDS = 2000
+
+
+class MLPoly:
+    """A `PointRule`. Learning from the gradient makes it compete with the best blend, not just the best expert.
+
+    An expert's weight is its positive regret over its summed squared regrets. Both sums fade, so that the rule
+    follows the seasons; that forfeits the paper's bound.
+    """
+
+    def __init__(self, experts: int, shape: tuple[int, ...] = ()) -> None:
+        self.state: Arrays = {"regret": np.zeros((*shape, experts)), "squares": np.zeros((*shape, experts))}
+
+    def shares(self, competence: Floats) -> Floats:
+        squares = self.state["squares"]
+        weights = competence * np.maximum(self.state["regret"], 0) / np.where(squares > 0, squares, 1)
+        return normalised(np.where(weights.any(axis=-1, keepdims=True), weights, competence))
+
+    def learn(self, points: Floats, competence: Floats, forecast: Floats, actual: Floats) -> None:
+        known = np.isfinite(actual)[..., None]
+        gradient = np.sign(forecast - actual)[..., None]
+        regret = np.where(known & (competence > 0), competence * gradient * (forecast[..., None] - points), 0.0)
+        fading = 1 - known / _MEMORY_ROUNDS
+        for name, term in (("regret", regret), ("squares", regret**2)):
+            self.state[name] *= fading
+            self.state[name] += term
+
+    def regret_bound(self) -> Floats:
+        return np.full(self.state["regret"].shape[:-1], np.nan)

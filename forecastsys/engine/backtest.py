@@ -1,0 +1,53 @@
+"""The ticks of a period in memory, trained and retrained just as `train` and `replay` would."""
+
+from collections.abc import Iterator
+
+from forecastsys.arrays import Arrays
+from forecastsys.engine.batch import Workers, batch_size, run_ticks
+from forecastsys.engine.fitting import Progress
+from forecastsys.engine.issue import Issue
+from forecastsys.engine.models import Models
+from forecastsys.engine.records import Past, Records, Weather
+from forecastsys.engine.training import due, train
+from forecastsys.errors import ForecastsysError
+from forecastsys.hours import format_hour
+
+
+def backtest(
+    records: Records,
+    hours: range,
+    weather: Weather = "forecast",
+    every: int = 1,
+    workers: Workers = map,
+    progress: Progress | None = None,
+) -> Iterator[Issue]:
+    """Tick at each of `hours`, and yield every `every`-th issue."""
+    grid, wanted = records.grid, hours[::every]
+    first = train(grid, records, hours.start, weather, Models(), {}, workers=workers, progress=progress)
+    if not first.models.zones:
+        zone, reason = next(iter(first.refused.items()))
+        raise ForecastsysError(
+            f"no zone can be trained as of {format_hour(hours.start)} ({zone}: {reason}):"
+            " ingest more load, or choose a later --from"
+        )
+    models, states = first.models, first.states
+    batch: list[Past] = []
+
+    def run_batch() -> tuple[list[Issue], dict[str, Arrays]]:
+        result = run_ticks(grid, models, states, batch, wanted, workers)
+        if progress:
+            progress("Forecasting", batch[-1].issue + 1 - hours.start, len(hours))
+        batch.clear()
+        return result
+
+    for hour in hours:
+        past = records.past(hour, weather)
+        zones = due(grid, models, past)
+        if batch and (zones or len(batch) == batch_size(grid)):
+            issues, states = run_batch()
+            yield from issues
+        if zones:
+            trained = train(grid, records, hour, weather, models, states, zones, workers=workers)
+            models, states = models | trained.models, states | trained.states
+        batch.append(past)
+    yield from run_batch()[0]

@@ -1,0 +1,86 @@
+"""Many ticks at once: the shards run ahead on workers, and the grid is finished here, tick by tick.
+
+The stages are those of `Engine`, in the same order for each zone, so the forecasts are the same.
+"""
+
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from forecastsys.arrays import Arrays, nest, unnest
+from forecastsys.engine.engine import SHARD_ZONES
+from forecastsys.engine.finishing import Finishing
+from forecastsys.engine.issue import Issue
+from forecastsys.engine.models import Models, Signatures, usable_models
+from forecastsys.engine.records import Past
+from forecastsys.engine.shard import Shard, ShardForecast
+from forecastsys.engine.views import shard_lenses
+from forecastsys.engine.weather import WeatherModel
+from forecastsys.experts.base import View
+from forecastsys.grid.model import Grid
+from forecastsys.grid.settings import Settings
+from forecastsys.hours import Hour
+
+Workers: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+"""Like `map`. Tasks are pure, so a worker that is lost costs only time."""
+
+
+def batch_size(grid: Grid) -> int:
+    """The ticks of one batch: many for few zones, to spread a task's overhead; few for many, to bound memory."""
+    return max(24, min(168, 40_000 // len(grid.zone_names)))
+
+
+@dataclass(frozen=True)
+class _Task:
+    settings: Settings
+    signature: str
+    models: list[Arrays]
+    states: list[Arrays]
+    views: list[View]
+    wanted: list[bool]
+
+
+def run_ticks(
+    grid: Grid,
+    models: Models,
+    states: dict[str, Arrays],
+    pasts: Sequence[Past],
+    wanted: Container[Hour] = (),
+    workers: Workers = map,
+) -> tuple[list[Issue], dict[str, Arrays]]:
+    """Tick through `pasts`. Returns the issues of the `wanted` hours, and each zone's state after the last tick."""
+    models = usable_models(grid, models)
+    weather = WeatherModel(grid, models.stations)
+    temperatures = [weather.fill(past) for past in pasts]
+    combiners = {zone: unnest("combiner", states.get(zone, {})) for zone in grid.zone_names}
+    lenses = shard_lenses(grid, models, min(SHARD_ZONES, max(4, -(-len(models.zones) // 2))))
+    tasks = (
+        _Task(
+            grid.forecast,
+            Signatures.of(grid).combiner,
+            [models.zones[zone] for zone in lens.zones],
+            [combiners[zone] for zone in lens.zones],
+            [lens.view(*tick) for tick in zip(pasts, temperatures, strict=True)],
+            [past.issue in wanted for past in pasts],
+        )
+        for lens in lenses
+    )
+    by_shard = []
+    for lens, (forecasts, after) in zip(lenses, workers(_run_shard, tasks), strict=True):
+        by_shard.append(forecasts)
+        combiners.update(zip(lens.zones, after, strict=True))
+
+    finishing, issues = Finishing(grid, models, states), []
+    for tick, past in enumerate(pasts):
+        parts = [(lens.rows, forecasts[tick]) for lens, forecasts in zip(lenses, by_shard, strict=True)]
+        if past.issue in wanted:
+            issues.append(finishing.issue(past, parts, weather.labels(past)))
+        else:
+            finishing.rehearse(past, parts)
+    return issues, {z: nest("combiner", combiners[z]) | finishing.state(row) for row, z in enumerate(grid.zone_names)}
+
+
+def _run_shard(task: _Task) -> tuple[list[ShardForecast], list[Arrays]]:
+    shard = Shard(task.settings, task.signature, task.models, task.states)
+    ticks = zip(task.views, task.wanted, strict=True)
+    return [shard.tick(view, quantiles=wanted, standing=wanted) for view, wanted in ticks], shard.states()

@@ -1,0 +1,73 @@
+"""The built-in temperature model: climatology, plus the recent departure from it, decaying with distance."""
+
+import numpy as np
+
+from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.hours import Hour
+
+MIN_READINGS = 48
+REACH = 216
+"""Hours after the last reading at which its departure has no more effect."""
+
+_HOURS_PER_YEAR = 365.2425 * 24
+_DISTANCES = np.array([1, 2, 3, 4, 6, 9, 12, 15, 18, 21, 24, 30, 36, 42, 48, 60, 72, 96, 120, 168])
+
+
+def seasonal_terms(start: Hour, stop: Hour) -> Floats:
+    """(terms, hours): the daily cycle (the first five), then the yearly one and its effect on the daily."""
+    hours = np.arange(start, stop)
+    day, year = np.exp(2j * np.pi * (hours % 24) / 24), np.exp(2j * np.pi * hours / _HOURS_PER_YEAR)
+    waves = np.stack([day, day**2, year, year**2, day * year, day / year, day**2 * year, day**2 / year])
+    return np.vstack([np.ones(len(hours)), np.stack([waves.real, waves.imag], axis=1).reshape(-1, len(hours))])
+
+
+def fit_climate(start: Hour, temperature: Floats) -> Arrays:
+    """One station's model from its readings, (hours,) with NaN for gaps."""
+    seen = np.isfinite(temperature)
+    terms = seasonal_terms(start, start + len(temperature))
+    x = terms[:, seen]
+    # Part of a year cannot tell the yearly wave from the weather, and would extrapolate it wildly.
+    ridge = np.full(len(terms), 1e-6 * seen.sum() + 0.01 * max(_HOURS_PER_YEAR - seen.sum(), 0))
+    ridge[:5] = 1e-3
+    ridge[7:] *= 10
+    normal = np.linalg.solve(x @ x.T + np.diag(ridge), x @ temperature[seen])
+    departure = temperature - normal @ terms
+    decay, error = _fit_decay(departure[-3 * 8766 :])
+    return {"normal": normal, "decay": decay, "error": error}
+
+
+def _fit_decay(departure: Floats) -> tuple[Floats, Floats]:
+    """By distance from 1 to REACH: the (REACH, 3) weights of `_recent`, and the standard error in °C."""
+    seen = np.isfinite(departure)
+    spread = max(float(departure[seen].std()), 1.0)
+    filled = np.where(seen, departure, 0.0)
+    daily = np.convolve(filled, np.full(24, 1 / 24))[: len(filled)]
+    weights, errors = [], []
+    for distance in _DISTANCES:
+        last = np.arange(24, len(filled) - distance)
+        last = last[seen[last] & seen[last + distance]]
+        x = np.stack([filled[last], daily[last], filled[last - (-distance) % 24]])
+        # With few readings, fall back on a departure that fades over some days.
+        fading = np.exp(-distance / 72)
+        prior = np.array([fading, 0, 0])
+        rest = filled[last + distance] - prior @ x
+        change = np.linalg.solve(x @ x.T + 50 * spread**2 * np.eye(3), x @ rest)
+        weights.append(prior + change)
+        errors.append(np.sqrt((np.sum((rest - change @ x) ** 2) + 50 * 16 * (1 - fading**2)) / (len(last) + 50)))
+    knots, every = [*_DISTANCES, REACH], np.arange(1, REACH + 1)
+    decay = np.stack([np.interp(every, knots, [*column, 0]) for column in np.transpose(weights)], axis=1)
+    return decay, np.interp(every, knots, [*errors, max(spread, errors[-1])])
+
+
+def extend(departure: Floats, last: Ints, decay: Floats) -> Floats:
+    """Continue each row of `departure`, (stations, hours), past its column `last`. `decay` is (stations, REACH, 3)."""
+    rows = np.arange(len(departure))[:, None]
+    first = int(last.min()) + 1
+    distance = np.arange(first, departure.shape[1]) - last[:, None]
+    day = departure[rows, np.maximum(last[:, None] - np.arange(24), 0)]
+    weights = decay[rows, np.clip(distance, 1, REACH) - 1]
+    ahead = weights[..., 0] * day[:, :1] + weights[..., 1] * day.mean(axis=1, keepdims=True)
+    ahead += weights[..., 2] * day[rows, -distance % 24]
+    extended = departure.copy()
+    np.copyto(extended[:, first:], ahead, where=distance > 0)
+    return extended

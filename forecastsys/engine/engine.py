@@ -1,0 +1,65 @@
+"""The engine: a deterministic state machine that turns each tick's input into forecasts."""
+
+from forecastsys.arrays import Arrays, Floats, nest, unnest
+from forecastsys.engine.finishing import Finishing
+from forecastsys.engine.issue import Issue
+from forecastsys.engine.models import Models, Signatures, usable_models
+from forecastsys.engine.records import Past
+from forecastsys.engine.shard import Shard
+from forecastsys.engine.views import shard_lenses
+from forecastsys.engine.weather import WeatherModel
+from forecastsys.grid.model import Grid
+
+SHARD_ZONES = 32
+"""Enough zones to share the cost of each NumPy call, and few enough for their arrays to stay in the cache."""
+
+
+class Engine:
+    """A zone whose model or state is missing, or no longer fits the grid, starts afresh and is labelled."""
+
+    def __init__(self, grid: Grid, models: Models, states: dict[str, Arrays]) -> None:
+        self.grid = grid
+        models = usable_models(grid, models)
+        self._weather = WeatherModel(grid, models.stations)
+        self._finishing = Finishing(grid, models, states)
+        signature = Signatures.of(grid).combiner
+        self._shards = [
+            (
+                lens,
+                Shard(
+                    grid.forecast,
+                    signature,
+                    [models.zones[zone] for zone in lens.zones],
+                    [unnest("combiner", states.get(zone, {})) for zone in lens.zones],
+                ),
+            )
+            for lens in shard_lenses(grid, models, SHARD_ZONES)
+        ]
+        # What a zone has learnt is kept while it waits for a model.
+        self._resting = {
+            zone: unnest("combiner", states.get(zone, {})) for zone in grid.zone_names if zone not in models.zones
+        }
+
+    def tick(self, past: Past) -> Issue:
+        """Settle every hour whose load has arrived, then forecast. Issue times must increase."""
+        temperatures = self._weather.fill(past)
+        parts = [(lens.rows, shard.tick(lens.view(past, temperatures))) for lens, shard in self._shards]
+        return self._finishing.issue(past, parts, self._weather.labels(past))
+
+    def states(self) -> dict[str, Arrays]:
+        """All that each zone has learnt. A new engine that is given it continues exactly as this one would."""
+        combiners = dict(self._resting)
+        for lens, shard in self._shards:
+            combiners.update(zip(lens.zones, shard.states(), strict=True))
+        return {
+            zone: nest("combiner", combiners[zone]) | self._finishing.state(row)
+            for row, zone in enumerate(self.grid.zone_names)
+        }
+
+    def past_ranks(self) -> Floats:
+        """(issues, zones, leads): the scaled errors of past issues, NaN where unknown. Scenarios copy their ranks."""
+        return self._finishing.recalibration.past_errors()
+
+    def project(self, paths: Floats) -> Floats:
+        """Make sample paths, (paths, zones, leads), add up within the bounds, as the last issue's means were."""
+        return self._finishing.reconciling.project(paths)

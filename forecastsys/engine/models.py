@@ -1,0 +1,80 @@
+"""Fitted models, and what tells whether one still fits the grid."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from forecastsys.arrays import Arrays
+from forecastsys.grid.model import Grid
+from forecastsys.grid.settings import Settings
+from forecastsys.grid.zone import Zone
+
+FORMAT = 1
+"""The version of the arrays in models and states. Those of another version are rebuilt from the observations."""
+
+_RECONCILER_KEYS = frozenset({"reconciler", "divergence", "divergence_parameter", "zone_weights"})
+_COMBINER_KEYS = frozenset({"calibration", "aggregator", "horizon_hours"})
+_HARMLESS_KEYS = frozenset({"method", "issue_delay_minutes", "retrain_days", "fixed_share", "weather_model"})
+
+
+@dataclass(frozen=True)
+class Models:
+    """Each zone's experts and each station's temperature model, by name."""
+
+    zones: dict[str, Arrays] = field(default_factory=dict)
+    stations: dict[str, Arrays] = field(default_factory=dict)
+
+    def __or__(self, newer: "Models") -> "Models":
+        return Models(self.zones | newer.zones, self.stations | newer.stations)
+
+
+@dataclass(frozen=True)
+class Signatures:
+    """Digests of the settings that each stored part depends on, so that a change rebuilds no more than it must."""
+
+    experts: str
+    combiner: str
+    reconciler: str
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Signatures":
+        return _signatures(grid.unit, grid.forecast)
+
+
+@lru_cache(maxsize=16)
+def _signatures(unit: str, settings: Settings) -> Signatures:
+    # Keys left at their defaults are left out, so that a release which adds a key keeps what is stored.
+    values = settings.model_dump(mode="json", exclude_defaults=True)
+
+    def digest(keys: set[str]) -> str:
+        return _digest(FORMAT, unit, sorted((key, value) for key, value in values.items() if key in keys))
+
+    experts = set(values) - _RECONCILER_KEYS - _COMBINER_KEYS - _HARMLESS_KEYS
+    return Signatures(digest(experts), digest(experts | _COMBINER_KEYS), digest({*_RECONCILER_KEYS, "horizon_hours"}))
+
+
+def zone_signature(zone: Zone) -> str:
+    """A digest of what a zone's model was fitted for. A model with an older one serves until it is refitted."""
+    return _digest(zone.timezone, zone.holidays, zone.extra_holidays, zone.stations, zone.children)
+
+
+def usable_models(grid: Grid, models: Models) -> Models:
+    """The models that can forecast for this grid: of this format and these experts, and with their stations."""
+    signature = Signatures.of(grid).experts
+    stations = {
+        name: model
+        for name in grid.station_names
+        if (model := models.stations.get(name)) is not None and model.get("format") == FORMAT
+    }
+    zones = {
+        name: model
+        for name in grid.all_zones
+        if (model := models.zones.get(name)) is not None
+        and str(model.get("signature")) == signature
+        and all(station in stations for station in model["stations"].tolist())
+    }
+    return Models(zones, stations)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

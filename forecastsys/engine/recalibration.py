@@ -1,0 +1,49 @@
+"""The last link: conformal distributions from the scaled errors of the final, reconciled forecasts."""
+
+import numpy as np
+
+from forecastsys.arrays import Arrays, Floats
+from forecastsys.conformal.sketch import BINS, bin_of, sketch_quantiles
+from forecastsys.hours import Hour
+
+_BAND_STARTS = np.array([1, 2, 3, 5, 9, 15, 25, 37, 49, 73, 121])
+"""Leads whose scaled errors have much the same shape share a calibration set."""
+_MEMORY_HOURS = 120 * 24
+
+_KEPT_ISSUES = 120
+_KEPT_EVERY = 13
+
+
+class Recalibration:
+    """A `Learner` whose memo is the forecast's "mean" and "scale". It also keeps whole past issues for scenarios."""
+
+    def __init__(self, zones: int, horizon: int) -> None:
+        self._band = np.searchsorted(_BAND_STARTS, np.arange(1, horizon + 1), side="right") - 1
+        self._starts = _BAND_STARTS[: self._band[-1] + 1] - 1
+        self.state: Arrays = {
+            "counts": np.zeros((zones, len(self._starts), BINS)),
+            "kept": np.full((zones, _KEPT_ISSUES, horizon), np.nan, np.float16),
+        }
+
+    def quantiles(self, mean: Floats, scale: Floats) -> tuple[Floats, Floats]:
+        """(zones, leads, 99) as float32, and the size of each cell's calibration set."""
+        counts = self.state["counts"]
+        quantiles = sketch_quantiles(counts).astype(np.float32)[:, self._band]
+        quantiles *= scale.astype(np.float32)[..., None]
+        quantiles += mean.astype(np.float32)[..., None]
+        return quantiles, counts.sum(axis=-1)[:, self._band]
+
+    def past_errors(self) -> Floats:
+        """(issues, zones, leads)."""
+        return self.state["kept"].transpose(1, 0, 2).astype(np.float32)
+
+    def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
+        zones, leads = np.nonzero(np.isfinite(actual))
+        errors = (actual - memo["mean"])[zones, leads] / memo["scale"][zones, leads]
+        counts = self.state["counts"]
+        counts[np.isfinite(actual).any(axis=1)] *= 1 - 1 / _MEMORY_HOURS
+        np.add.at(counts, (zones, self._band[leads], bin_of(errors)), 1.0)
+
+        issue, offset = np.divmod(hour - leads, _KEPT_EVERY)
+        kept = offset == 0
+        self.state["kept"][zones[kept], issue[kept] % _KEPT_ISSUES, leads[kept]] = np.clip(errors[kept], -1e4, 1e4)

@@ -1,0 +1,105 @@
+"""All that was ever known of a grid, and the part of it that one forecast may see."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.engine.issue import WEATHER_LABELS
+from forecastsys.engine.timeline import LATEST, Revisions, Timeline
+from forecastsys.experts.base import AHEAD, WINDOW
+from forecastsys.grid.hierarchy import Hierarchy
+from forecastsys.grid.model import Grid, remainder_name
+from forecastsys.hours import MICROSECONDS_PER_HOUR, Hour
+
+__all__ = ["Past", "Records", "Revisions", "Weather"]
+
+Weather = Literal["forecast", "actual", "none"]
+ACTUAL, FORECAST, MODEL, NO_WEATHER = range(len(WEATHER_LABELS))
+
+
+@dataclass(frozen=True)
+class Past:
+    """The whole input of one tick."""
+
+    issue: Hour
+    load: Floats
+    """(zones, hours before the issue time), NaN where unknown, flagged or excluded."""
+    temperature: Floats
+    """(stations, hours + horizon + AHEAD), NaN where the temperature model must stand in."""
+    source: Ints
+    """(stations, horizon): where each target hour's temperature came from, as a position in `WEATHER_LABELS`."""
+
+    @property
+    def start(self) -> Hour:
+        return self.issue - self.load.shape[1]
+
+    def to_arrays(self) -> Arrays:
+        return {name: np.asarray(value) for name, value in vars(self).items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Past":
+        return cls(int(arrays["issue"]), arrays["load"], arrays["temperature"], arrays["source"])
+
+
+class Records:
+    """Load, temperature and weather-forecast runs, each value with the time at which it became known."""
+
+    def __init__(self, grid: Grid, load: Revisions, temperature: Revisions, weather_runs: Revisions) -> None:
+        self.grid = grid
+        self._load = Timeline(load, len(grid.all_zones))
+        self._temperature = Timeline(temperature, len(grid.station_names))
+        self._runs = Timeline(weather_runs, len(grid.station_names))
+        hierarchy = Hierarchy.of(grid)
+        row = {name: index for index, name in enumerate(hierarchy.names)}
+        self._splits = hierarchy.splits
+        self._remainders = {row[name]: row[remainder_name(name)] for name, z in grid.zones.items() if z.remainder}
+        self._excluded = [(row[name], *span) for name, zone in grid.zones.items() for span in zone.excluded_hours]
+
+    @property
+    def load_hours(self) -> range:
+        """From the first to the last hour for which any zone has a value."""
+        return range(self._load.start, self._load.stop)
+
+    def cutoff(self, issue: Hour) -> int:
+        """The cutoff of a replayed forecast, in microseconds."""
+        return issue * MICROSECONDS_PER_HOUR + self.grid.forecast.issue_delay_minutes * 60_000_000
+
+    def past(self, issue: Hour, weather: Weather = "forecast", cutoff: int | None = None, hours: int = WINDOW) -> Past:
+        """What a forecast issued at `issue` sees. Only `weather="actual"` looks past the cutoff, at temperature."""
+        cutoff = self.cutoff(issue) if cutoff is None else cutoff
+        horizon = self.grid.forecast.horizon_hours
+        start, stop = issue - hours, issue + horizon + AHEAD
+        temperature = self._temperature.between(start, stop, LATEST if weather == "actual" else cutoff)
+        if weather != "actual":
+            temperature[:, hours:] = np.nan
+        targets = temperature[:, hours : hours + horizon]
+        source = np.where(np.isnan(targets), MODEL, ACTUAL).astype(np.int8)
+        if weather != "none" and self._runs.stop > start:
+            # Runs also bridge the last hours before the issue time, whose readings may not be in yet.
+            recent = temperature[:, max(hours - 24, 0) :]
+            np.copyto(recent, self._runs.between(stop - recent.shape[1], stop, cutoff), where=np.isnan(recent))
+            source[(source == MODEL) & ~np.isnan(targets)] = FORECAST
+        return Past(issue, self.load_between(start, issue, cutoff), temperature, source)
+
+    def load_between(self, start: Hour, stop: Hour, cutoff: int | None = None) -> Floats:
+        """(zones, hours) as known at `cutoff`, or the newest values. Parents and remainders are filled in."""
+        load = self._load.between(start, stop, LATEST if cutoff is None else cutoff)
+        self._exclude(load, start)
+        for parent, children in self._splits:
+            if (gap := self._remainders.get(parent)) is not None:
+                derived, value = gap, load[parent] - load[children[children != gap]].sum(axis=0)
+            else:
+                derived, value = parent, load[children].sum(axis=0)
+            np.copyto(load[derived], value, where=np.isnan(load[derived]))
+        self._exclude(load, start)
+        return load
+
+    def temperature_between(self, start: Hour, stop: Hour) -> Floats:
+        """(stations, hours): the newest readings."""
+        return self._temperature.between(start, stop, LATEST)
+
+    def _exclude(self, load: Floats, start: Hour) -> None:
+        for row, first, last in self._excluded:
+            load[row, max(first - start, 0) : max(last - start, 0)] = np.nan

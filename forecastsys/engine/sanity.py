@@ -1,0 +1,37 @@
+"""The check that a model must pass before it is put in service."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from forecastsys.arrays import Arrays
+from forecastsys.experts.base import AHEAD, WINDOW, Family, View
+
+_LEADS = 24
+_MOST_RANGES = 3
+
+
+def fault(family: Family, model: Arrays, history: View) -> str | None:
+    """What is wrong with the model's forecast of the last day of its own history, if anything is."""
+    load = history.load[0]
+    now = max(int(np.flatnonzero(np.isfinite(load))[-1]) + 1 - _LEADS, WINDOW)
+    horizon = min(_LEADS, history.now - now)
+    if horizon < 1:
+        return None
+    columns = slice(now - WINDOW, now + horizon + AHEAD)
+    view = replace(
+        history,
+        start=history.start + columns.start,
+        horizon=horizon,
+        load=history.load[:, now - WINDOW : now],
+        temperature=history.temperature[:, columns],
+        calendar=history.calendar[:, columns],
+        temperature_error=np.zeros((len(history.temperature), horizon)),
+    )
+    opinions = family.panel([model]).predict(view)
+    points = opinions.point[(opinions.competence > 0) & ~np.isnan(opinions.point)]
+    low, high = np.nanmin(load), np.nanmax(load)
+    margin = _MOST_RANGES * max(high - low, 0.1 * abs(high), 1e-3)
+    if len(points) and np.mean((points < low - margin) | (points > high + margin)) > 0.25:
+        return f"it forecasts up to {np.abs(points).max():.4g} for a load between {low:.4g} and {high:.4g}"
+    return None

@@ -1,0 +1,112 @@
+"""Training: fit the models, warm up what learns online, and tell when that is due again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from forecastsys.arrays import Arrays
+from forecastsys.engine.batch import Workers, batch_size, run_ticks
+from forecastsys.engine.fitting import HISTORY_HOURS, Fitted, Progress, fit, too_little
+from forecastsys.engine.models import Models, Signatures, usable_models, zone_signature
+from forecastsys.engine.records import Past, Records, Weather
+from forecastsys.grid.model import Grid
+from forecastsys.hours import Hour
+
+__all__ = ["HISTORY_HOURS", "Fitted", "Progress", "Trained", "Workers", "due", "fit", "train"]
+
+# Days before the end of the warm-up at which it may refit, and the hours between its ticks from then on.
+# The steps share no factor with 24, so each hour of the day has its turn as the issue time.
+_STAGES = ((84, 5), (56, 5), (28, 5), (14, 5), (7, 1), (3, 1), (0, 1))
+_GROWTH_FOR_REFIT = 1.25
+
+
+@dataclass(frozen=True)
+class Trained:
+    models: Models
+    refused: dict[str, str]
+    states: dict[str, Arrays]
+    """For the zones that were warmed up. The others keep the state that they had."""
+
+
+def due(grid: Grid, models: Models, past: Past) -> list[str]:
+    """The zones to train before this issue: by the schedule, since the grid changed, or new and now old enough."""
+    usable = usable_models(grid, models)
+    has_readings = np.isfinite(past.temperature[:, : past.load.shape[1]]).sum(axis=1) >= 72
+
+    def is_due(zone: str) -> bool:
+        model, settings = usable.zones.get(zone), grid.all_zones[zone]
+        if model is None:
+            return not too_little(grid, past.load, zone)
+        if past.issue >= model["due_at"] or str(model["zone"]) != zone_signature(settings):
+            return True
+        woke = not len(model["stations"]) and any(has_readings[grid.station_rows[s]] for s in settings.stations)
+        return woke and past.issue > model["fitted_at"]
+
+    return [zone for zone in grid.zone_names if is_due(zone)]
+
+
+def train(
+    grid: Grid,
+    records: Records,
+    as_of: Hour,
+    weather: Weather,
+    previous: Models,
+    states: dict[str, Arrays],
+    zones: Sequence[str] | None = None,
+    *,
+    cutoff: int | None = None,
+    workers: Workers = map,
+    progress: Progress | None = None,
+) -> Trained:
+    """Fit `zones`, or all, and warm up those of them that have no state for these settings."""
+    fitted = fit(grid, records, as_of, previous, zones, cutoff=cutoff, workers=workers, progress=progress)
+    signature = Signatures.of(grid).combiner
+    cold = [zone for zone in fitted.models.zones if str(states.get(zone, {}).get("combiner/signature")) != signature]
+    warm = _warm_up(grid, records, as_of, weather, cold, workers, progress) if cold else {}
+    return Trained(fitted.models, fitted.refused, warm)
+
+
+def _warm_up(
+    grid: Grid,
+    records: Records,
+    as_of: Hour,
+    weather: Weather,
+    zones: list[str],
+    workers: Workers,
+    progress: Progress | None,
+) -> dict[str, Arrays]:
+    """Tick through the weeks before `as_of`, with models that have not seen them."""
+    rows = [grid.zone_rows[zone] for zone in zones]
+    start = max(records.load_hours.start, as_of - HISTORY_HOURS)
+    hours_seen = np.isfinite(records.load_between(start, as_of, records.cutoff(as_of))[rows]).cumsum(axis=1, dtype="i4")
+    end = start + int(hours_seen.argmax(axis=1).max()) + 1
+    stages = [range(end - 24 * days, end - 24 * until, step) for (days, step), (until, _) in pairwise(_STAGES)]
+    stages = [stage for stage in stages if stage.start > start]
+    total, done = sum(map(len, stages)), 0
+
+    models, states = Models(), dict[str, Arrays]()
+    for stage in stages:
+        had = np.array([int(models.zones.get(zone, {}).get("hours", 0)) for zone in zones])
+        grown = np.flatnonzero(hours_seen[:, stage.start - start - 1] > _GROWTH_FOR_REFIT * had)
+        if len(grown):
+            models |= fit(grid, records, stage.start, models, [zones[i] for i in grown], workers=workers).models
+        for first in range(0, len(stage), batch_size(grid)):
+            hours = stage[first : first + batch_size(grid)]
+            if models.zones:
+                pasts = [_only(records.past(hour, weather), rows) for hour in hours]
+                _, states = run_ticks(grid, models, states, pasts, workers=workers)
+            done += len(hours)
+            if progress:
+                progress("Warming up", done, total)
+    return {zone: states[zone] for zone in zones if zone in states}
+
+
+def _only(past: Past, rows: list[int]) -> Past:
+    """Hide the other zones, whose naive stand-ins would only pull these ones off when reconciled."""
+    if len(rows) == len(past.load):
+        return past
+    load = np.full_like(past.load, np.nan)
+    load[rows] = past.load[rows]
+    return replace(past, load=load)

@@ -1,0 +1,106 @@
+"""Where training and backtests run: on this machine's cores, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from itertools import chain, islice
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from forecastsys.engine.batch import Workers
+from forecastsys.errors import ForecastsysError
+
+_CONNECT_SECONDS = 15
+
+
+@contextmanager
+def open_workers(address: str | None = None) -> Iterator[Workers]:
+    """A `map` over the Dask scheduler at `address`, or over FORECASTSYS_WORKERS local processes (default: all cores).
+
+    Every task runs on one thread, wherever it is, so that its sums and hence its results are the same everywhere.
+    """
+    with threadpool_limits(1):
+        if address is not None:
+            with _dask_executor(address) as (executor, width):
+                yield lambda function, tasks: _in_order(executor, width, function, tasks)
+        elif (count := _local_count()) == 1 or multiprocessing.current_process().daemon:
+            yield map
+        else:
+            with _local_executor(count) as executor:
+                yield lambda function, tasks: _in_order(executor, count, function, tasks)
+
+
+def _local_count() -> int:
+    text = os.environ.get("FORECASTSYS_WORKERS", "")
+    if not text:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not text.isdecimal() or int(text) < 1:
+        raise ForecastsysError(f"FORECASTSYS_WORKERS is {text!r}: set it to a number of processes, or unset it")
+    return int(text)
+
+
+@contextmanager
+def _local_executor(count: int) -> Iterator[Executor]:
+    # A forked worker would share the database's connections, and hold their locks after this process died.
+    executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+    try:
+        yield executor
+    except BrokenProcessPool:
+        message = "a worker process died, perhaps out of memory: try again with a smaller FORECASTSYS_WORKERS"
+        raise ForecastsysError(message) from None
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def wait() -> None:
+        if (parent := multiprocessing.parent_process()) is not None:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+@contextmanager
+def _dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
+    try:
+        import distributed
+    except ImportError:
+        raise ForecastsysError("Dask is not installed: install forecastsys with its [dask] extra") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise ForecastsysError(f"no Dask scheduler answers at {address}: start one, or check the address") from None
+    with client:
+        yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)
+
+
+def _in_order(executor: Executor, width: int, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+    """The results in the order of the tasks, with only a few tasks made and held at a time."""
+    tasks = iter(tasks)
+    head = list(islice(tasks, 2))
+    if len(head) < 2:
+        yield from map(function, head)
+        return
+    running: deque[Future[Any]] = deque()
+    for task in chain(head, tasks):
+        running.append(executor.submit(_on_one_thread, function, task))
+        if len(running) > 2 * width:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()
+
+
+def _on_one_thread(function: Callable[[Any], Any], task: Any) -> Any:
+    with threadpool_limits(1):
+        return function(task)
