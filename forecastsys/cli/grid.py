@@ -1,0 +1,54 @@
+"""`grid apply` and `grid show`."""
+
+from pathlib import Path
+
+import click
+
+from forecastsys.cli.groups import LazyGroup
+from forecastsys.cli.output import note, say
+
+COMMANDS: dict[str, str] = {}
+_LINES_OF_A_FIRST_GRID = 40
+
+
+@click.group(cls=LazyGroup, lazy=COMMANDS)
+def grid() -> None:
+    """Store and print the zones, hierarchy and settings."""
+
+
+@grid.command()
+@click.argument("file", type=click.Path(path_type=Path, readable=False))
+@click.option("--dry-run", is_flag=True, help="Check the file and show the changes, but store nothing.")
+def apply(file: Path, dry_run: bool) -> None:
+    """Check a grid file, show what changes, and store it."""
+    from forecastsys.grid.file import read_grid
+    from forecastsys.service.database import open_database
+    from forecastsys.service.grids import apply_grid
+
+    new = read_grid(file)
+    with open_database() as database:
+        applied = apply_grid(database, new, dry_run=dry_run)
+    if not applied.changes:
+        say(f"No changes: grid version {applied.version} stays in force.")
+        return
+    if applied.version == (0 if dry_run else 1) and len(applied.changes) > _LINES_OF_A_FIRST_GRID:
+        say("\n".join([*applied.changes[:_LINES_OF_A_FIRST_GRID], "+ ..."]))
+    else:
+        say("\n".join(applied.changes))
+    size = f"zones: {len(new.all_zones):,}, stations: {len(new.station_names):,}, unit: {new.unit}"
+    say(f"Dry run: nothing stored ({size})." if dry_run else f"Stored grid version {applied.version} ({size}).")
+
+
+@grid.command()
+@click.option("--version", type=click.IntRange(1, 2**31 - 1), help="An earlier version. Default: the one in force.")
+def show(version: int | None) -> None:
+    """Print the stored grid as a grid file."""
+    from forecastsys.grid.file import format_grid
+    from forecastsys.service.database import open_database
+    from forecastsys.store.grids import current_grid, grid_at
+
+    with open_database() as database, database.snapshot() as connection:
+        stored = current_grid(connection) if version is None else grid_at(connection, version)
+    note(f"Grid version {stored.version}")
+    # TOML is UTF-8 whatever the terminal's encoding, and escapes control characters by itself.
+    click.echo(format_grid(stored.grid).encode(), nl=False)

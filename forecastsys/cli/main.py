@@ -1,0 +1,23 @@
+"""The `forecastsys` command."""
+
+import click
+
+from forecastsys.cli.groups import LazyGroup
+
+# In the order in which --help lists them.
+COMMANDS = {
+    "init": "forecastsys.cli.db:init",
+    "grid": "forecastsys.cli.grid:grid",
+    "sql": "forecastsys.cli.sql:sql",
+    "db": "forecastsys.cli.db:db",
+}
+
+
+@click.group(cls=LazyGroup, lazy=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="forecastsys")
+def main() -> None:
+    """Probabilistic forecasts of electricity load that add up across a grid.
+
+    FORECASTSYS_DATABASE_URL names a PostgreSQL server, version 15 or later. Unset, an embedded one runs in
+    FORECASTSYS_HOME. Times are ISO 8601, in UTC unless they carry an offset.
+    """

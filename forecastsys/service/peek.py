@@ -1,0 +1,22 @@
+"""The grid, for commands that also work with no database."""
+
+from forecastsys.grid.model import Grid
+from forecastsys.store.embedded.server import EmbeddedServer
+from forecastsys.store.home import external_url, home
+
+
+def peek_grid() -> Grid | None:
+    """The grid in force, or None if there is no database or grid yet. It never creates a database."""
+    if not external_url() and not EmbeddedServer(home()).exists():
+        return None
+
+    from forecastsys.service.database import open_database
+    from forecastsys.store import schema
+    from forecastsys.store.grids import find_grid
+
+    with open_database(check=False) as database, database.snapshot() as connection:
+        if schema.stored_revision(connection) is None:
+            return None
+        schema.require_current(connection, database.label)
+        stored = find_grid(connection)
+    return stored.grid if stored else None

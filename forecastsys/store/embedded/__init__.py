@@ -1,0 +1,1 @@
+"""A private PostgreSQL server in the home folder, for those who have none."""

@@ -1,0 +1,23 @@
+"""Advisory locks."""
+
+from enum import IntEnum
+
+from sqlalchemy import Connection, text
+
+NAMESPACE = 0x66637374
+"""The first key of all our locks, "fcst", which keeps them apart from other applications'."""
+
+
+class Lock(IntEnum):
+    """The second key. sql/views/30_adding.sql takes LOAD, TEMPERATURE and WEATHER_FORECAST by number."""
+
+    SCHEMA = 1
+    GRID = 2
+    LOAD = 3
+    TEMPERATURE = 4
+    WEATHER_FORECAST = 5
+
+
+def hold(connection: Connection, lock: Lock) -> None:
+    """Wait for `lock`, and keep it until the transaction ends."""
+    connection.execute(text("SELECT pg_advisory_xact_lock(:space, :key)"), {"space": NAMESPACE, "key": int(lock)})

@@ -1,0 +1,57 @@
+"""Decides which incoming values are news, and when each counts as known. sql/views/30_adding.sql does the same."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecastsys.arrays import Bools, Ints
+from forecastsys.engine.timeline import Revisions
+from forecastsys.hours import MICROSECONDS_PER_HOUR
+
+_HOUR_BITS = 24
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """How each incoming value stands to what is stored for its series and hour."""
+
+    stored: Ints
+    """How many values that hour has."""
+    earlier: Ints
+    """How many of them were known by the time at which the incoming one is."""
+    same: Bools
+    """Whether it equals the last of those, or the very first if all are later."""
+    last_known_at: Ints
+    """Of the last of those; the least integer if there is none."""
+
+
+def cells(series: Ints, hour: Ints) -> Ints:
+    """One number for each series and hour, which sorts by series and then by hour."""
+    return (series.astype(np.int64) << _HOUR_BITS) + hour
+
+
+def compare(incoming: Revisions, existing: Revisions) -> Comparison:
+    """Both are sorted by series and hour, and `existing` then by knowledge time, which is one for all `incoming`."""
+    count = len(incoming.hour)
+    never = np.iinfo(np.int64).min
+    if not len(existing.hour):
+        zeros = np.zeros(count, np.int64)
+        return Comparison(zeros, zeros, np.zeros(count, bool), np.full(count, never))
+    have, wanted = cells(existing.series, existing.hour), cells(incoming.series, incoming.hour)
+    first, stop = np.searchsorted(have, wanted), np.searchsorted(have, wanted, side="right")
+    known = np.concatenate([[0], np.cumsum(existing.known_at <= incoming.known_at[0])])
+    earlier = known[stop] - known[first]
+    held = np.minimum(first + np.maximum(earlier - 1, 0), len(have) - 1)
+    same = (stop > first) & (existing.value[held] == incoming.value)
+    return Comparison(stop - first, earlier, same, np.where(earlier > 0, existing.known_at[held], never))
+
+
+def knowledge_times(incoming: Revisions, comparison: Comparison, live_from: Ints, now: int) -> Ints:
+    """History counts as known when its hour ended, and any other value when it is said to be known.
+
+    History is the first value of an hour before `live_from`, the first issue time of each series. No value is known
+    before the one that it corrects, and history no later than `now`, in microseconds.
+    """
+    is_history = (comparison.stored == 0) & (incoming.hour < live_from[incoming.series])
+    hour_ended = np.minimum((incoming.hour + 1) * MICROSECONDS_PER_HOUR, now)
+    return np.where(is_history, hour_ended, np.maximum(incoming.known_at, comparison.last_known_at))

@@ -1,0 +1,1 @@
+"""The declared schema, one topic a module. The migrations must arrive at exactly this."""

@@ -1,0 +1,51 @@
+DO $$ BEGIN
+    IF to_regnamespace('forecast') IS NULL THEN CREATE SCHEMA forecast; END IF;
+END $$;
+COMMENT ON SCHEMA forecast IS 'The interface of forecastsys: observations, forecasts and scores.';
+
+CREATE OR REPLACE VIEW forecast.grid_versions AS
+SELECT version, applied_at, coalesce(content ->> 'unit', 'MW') AS unit,
+       (SELECT count(*) FROM json_object_keys(content -> 'zones'))::integer AS zones
+FROM forecastsys.grid_version;
+
+COMMENT ON VIEW forecast.grid_versions IS 'Each grid that has been applied. The highest version is in force.';
+COMMENT ON COLUMN forecast.grid_versions.version IS 'From 1. `forecastsys grid show --version N` prints it.';
+COMMENT ON COLUMN forecast.grid_versions.applied_at IS 'When it was applied.';
+COMMENT ON COLUMN forecast.grid_versions.unit IS 'The unit of all load: W, kW, MW or GW.';
+COMMENT ON COLUMN forecast.grid_versions.zones IS 'How many zones it declares.';
+
+CREATE OR REPLACE VIEW forecast.zones AS
+SELECT z.name AS zone, z.timezone, z.holidays, coalesce(used.names, '{}') AS stations,
+       z.min_load, z.max_load, z.load_limit,
+       (SELECT unit FROM forecast.grid_versions ORDER BY version DESC LIMIT 1) AS unit,
+       z.is_remainder, z.first_issued_at
+FROM forecastsys.zone z
+LEFT JOIN (
+    SELECT zs.zone_id, array_agg(s.name ORDER BY s.name) AS names
+    FROM forecastsys.zone_station zs JOIN forecastsys.station s ON s.id = zs.station_id
+    GROUP BY zs.zone_id
+) used ON used.zone_id = z.id
+WHERE z.in_grid;
+
+COMMENT ON VIEW forecast.zones IS 'The zones of the grid in force.';
+COMMENT ON COLUMN forecast.zones.zone IS 'The zone''s name.';
+COMMENT ON COLUMN forecast.zones.timezone IS 'Its IANA time zone, for use with AT TIME ZONE.';
+COMMENT ON COLUMN forecast.zones.holidays IS 'The country or subdivision whose holidays it keeps, if any.';
+COMMENT ON COLUMN forecast.zones.stations IS 'The weather stations that it uses.';
+COMMENT ON COLUMN forecast.zones.min_load IS 'Its physical lower bound (`min` in the grid file), if any.';
+COMMENT ON COLUMN forecast.zones.max_load IS 'Its physical upper bound (`max` in the grid file), if any.';
+COMMENT ON COLUMN forecast.zones.load_limit IS 'The load that it should stay under (`limit` in the grid file), if any.';
+COMMENT ON COLUMN forecast.zones.unit IS 'The unit of its load: W, kW, MW or GW.';
+COMMENT ON COLUMN forecast.zones.is_remainder IS 'Whether it is the gap between a metered parent and its children.';
+COMMENT ON COLUMN forecast.zones.first_issued_at IS 'The issue time of its first forecast; NULL if it has none yet.';
+
+CREATE OR REPLACE VIEW forecast.hierarchy AS
+SELECT parent.name AS parent, child.name AS child, h.split
+FROM forecastsys.hierarchy h
+JOIN forecastsys.zone parent ON parent.id = h.parent_id
+JOIN forecastsys.zone child ON child.id = h.child_id;
+
+COMMENT ON VIEW forecast.hierarchy IS 'Which zones add up to which. The children of each split add up to the parent.';
+COMMENT ON COLUMN forecast.hierarchy.parent IS 'The zone that is the sum.';
+COMMENT ON COLUMN forecast.hierarchy.child IS 'One of its parts.';
+COMMENT ON COLUMN forecast.hierarchy.split IS 'From 1. A parent that is divided in several ways has several splits.';

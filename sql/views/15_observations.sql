@@ -1,0 +1,59 @@
+-- "later.revision > 0" is implied, but lets the planner use the small index of corrections.
+CREATE OR REPLACE VIEW forecast.load AS
+SELECT z.name AS zone, o.hour, o.value, o.known_at, o.flag, o.revision
+FROM forecastsys.load o
+JOIN forecastsys.zone z ON z.id = o.zone_id
+WHERE NOT EXISTS (
+    SELECT FROM forecastsys.load later
+    WHERE later.zone_id = o.zone_id AND later.hour = o.hour AND later.revision > o.revision AND later.revision > 0
+);
+
+COMMENT ON VIEW forecast.load IS
+    'The newest revision of each stored load. Sums for unmetered parents and remainders are not stored.';
+COMMENT ON COLUMN forecast.load.zone IS 'The zone''s name.';
+COMMENT ON COLUMN forecast.load.hour IS 'The start of the hour.';
+COMMENT ON COLUMN forecast.load.value IS 'The mean power over the hour, in the grid''s unit.';
+COMMENT ON COLUMN forecast.load.known_at IS 'When this value became known.';
+COMMENT ON COLUMN forecast.load.flag IS 'Why the value is kept out of forecasts; NULL if it is sound.';
+COMMENT ON COLUMN forecast.load.revision IS '0 for the first value of the hour, and one more for each correction.';
+
+CREATE OR REPLACE VIEW forecast.load_revisions AS
+SELECT z.name AS zone, o.hour, o.value, o.known_at, o.flag, o.revision
+FROM forecastsys.load o
+JOIN forecastsys.zone z ON z.id = o.zone_id;
+
+COMMENT ON VIEW forecast.load_revisions IS 'Every load ever stored, corrected ones included.';
+COMMENT ON COLUMN forecast.load_revisions.zone IS 'The zone''s name.';
+COMMENT ON COLUMN forecast.load_revisions.hour IS 'The start of the hour.';
+COMMENT ON COLUMN forecast.load_revisions.value IS 'The mean power over the hour, in the grid''s unit.';
+COMMENT ON COLUMN forecast.load_revisions.known_at IS 'When this value became known.';
+COMMENT ON COLUMN forecast.load_revisions.flag IS 'Why the value is kept out of forecasts; NULL if it is sound.';
+COMMENT ON COLUMN forecast.load_revisions.revision IS '0 for the first value of the hour, and one more for each correction.';
+
+CREATE OR REPLACE VIEW forecast.temperature AS
+SELECT s.name AS station, o.hour, o.value, o.known_at, o.flag, o.revision
+FROM forecastsys.temperature o
+JOIN forecastsys.station s ON s.id = o.station_id
+WHERE NOT EXISTS (
+    SELECT FROM forecastsys.temperature later
+    WHERE later.station_id = o.station_id AND later.hour = o.hour AND later.revision > o.revision AND later.revision > 0
+);
+
+COMMENT ON VIEW forecast.temperature IS 'The newest revision of each observed temperature.';
+COMMENT ON COLUMN forecast.temperature.station IS 'The station''s name.';
+COMMENT ON COLUMN forecast.temperature.hour IS 'The start of the hour.';
+COMMENT ON COLUMN forecast.temperature.value IS 'The temperature in °C.';
+COMMENT ON COLUMN forecast.temperature.known_at IS 'When this value became known.';
+COMMENT ON COLUMN forecast.temperature.flag IS 'Why the value is kept out of forecasts; NULL if it is sound.';
+COMMENT ON COLUMN forecast.temperature.revision IS '0 for the first value of the hour, and one more for each correction.';
+
+CREATE OR REPLACE VIEW forecast.weather_forecasts AS
+SELECT s.name AS station, w.hour, w.value, w.known_at
+FROM forecastsys.weather_forecast w
+JOIN forecastsys.station s ON s.id = w.station_id;
+
+COMMENT ON VIEW forecast.weather_forecasts IS 'Every stored run of temperature forecasts.';
+COMMENT ON COLUMN forecast.weather_forecasts.station IS 'The station''s name.';
+COMMENT ON COLUMN forecast.weather_forecasts.hour IS 'The start of the hour that is forecast.';
+COMMENT ON COLUMN forecast.weather_forecasts.value IS 'The temperature in °C.';
+COMMENT ON COLUMN forecast.weather_forecasts.known_at IS 'When the run became known. It is the same for a whole run.';

@@ -1,0 +1,121 @@
+-- The hour from which a series' values are known on arrival; NULL while all of them still count as history.
+CREATE OR REPLACE VIEW forecastsys.load_series AS
+SELECT id, name, first_issued_at AS live_from FROM forecastsys.zone WHERE in_grid AND NOT is_remainder;
+
+CREATE OR REPLACE VIEW forecastsys.temperature_series AS
+SELECT s.id, s.name, (
+    SELECT min(z.first_issued_at)
+    FROM forecastsys.zone_station zs JOIN forecastsys.zone z ON z.id = zs.zone_id
+    WHERE zs.station_id = s.id
+) AS live_from
+FROM forecastsys.station s WHERE s.in_grid;
+
+CREATE OR REPLACE FUNCTION forecastsys.check_observation(
+    noun text, name text, id integer, hour timestamptz, value double precision
+) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    IF id IS NULL THEN
+        RAISE 'the grid has no % "%" that takes values: check the name, or add it with `forecastsys grid apply`',
+            noun, name USING ERRCODE = 'invalid_parameter_value';
+    ELSIF hour IS NULL OR hour NOT BETWEEN '1900-01-01Z' AND '2199-12-31 23:00Z'
+            OR hour <> date_bin('1 hour', hour, 'epoch') THEN
+        RAISE '% is not the start of a UTC hour in the years 1900 to 2199: give the mean of each whole hour', hour
+            USING ERRCODE = 'invalid_parameter_value';
+    ELSIF abs(value) >= 1e15 THEN
+        RAISE 'the value % of % "%" is no measurement: give NULL for a missing one', value, noun, name
+            USING ERRCODE = 'invalid_parameter_value';
+    END IF;
+END $$;
+
+-- From here on, the rules are those of forecastsys/store/revising.py, and the locks those of locks.py.
+CREATE OR REPLACE FUNCTION forecastsys.known_at(hour timestamptz, live_from timestamptz, previous timestamptz)
+RETURNS timestamptz LANGUAGE sql
+RETURN CASE
+    WHEN previous IS NULL AND (live_from IS NULL OR hour < live_from)
+        THEN least(hour + interval '1 hour', statement_timestamp())
+    ELSE greatest(statement_timestamp(), previous)
+END;
+
+CREATE OR REPLACE FUNCTION forecastsys.has_come_due(flag text, hour timestamptz) RETURNS boolean LANGUAGE sql
+RETURN flag IS NOT DISTINCT FROM 'future' AND hour + interval '1 hour' <= statement_timestamp();
+
+CREATE OR REPLACE FUNCTION forecast.add_load(zone text, hour timestamptz, value double precision) RETURNS text
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+#variable_conflict use_variable
+DECLARE
+    series forecastsys.load_series;
+    newest forecastsys.load;
+BEGIN
+    PERFORM pg_advisory_xact_lock(x'66637374'::integer, 3);
+    SELECT * INTO series FROM forecastsys.load_series s WHERE s.name = zone;
+    PERFORM forecastsys.check_observation('zone', zone, series.id, hour, value);
+    IF value IS NULL THEN
+        RETURN 'blank';
+    END IF;
+    SELECT * INTO newest FROM forecastsys.load o
+    WHERE o.zone_id = series.id AND o.hour = hour ORDER BY o.revision DESC LIMIT 1;
+    IF newest.value = value AND NOT forecastsys.has_come_due(newest.flag, hour) THEN
+        RETURN 'unchanged';
+    END IF;
+    INSERT INTO forecastsys.load (zone_id, hour, revision, value, known_at, arrival, checked)
+    VALUES (series.id, hour, coalesce(newest.revision + 1, 0), value,
+            forecastsys.known_at(hour, series.live_from, newest.known_at), nextval('forecastsys.arrival'), false);
+    RETURN CASE WHEN newest.revision IS NULL THEN 'new' ELSE 'revised' END;
+END $$;
+
+COMMENT ON FUNCTION forecast.add_load IS
+    'Stores a zone''s mean power over an hour, in the grid''s unit. Returns new, revised, unchanged, or blank for NULL.';
+
+CREATE OR REPLACE FUNCTION forecast.add_temperature(station text, hour timestamptz, value double precision) RETURNS text
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+#variable_conflict use_variable
+DECLARE
+    series forecastsys.temperature_series;
+    newest forecastsys.temperature;
+BEGIN
+    PERFORM pg_advisory_xact_lock(x'66637374'::integer, 4);
+    SELECT * INTO series FROM forecastsys.temperature_series s WHERE s.name = station;
+    PERFORM forecastsys.check_observation('station', station, series.id, hour, value);
+    IF value IS NULL THEN
+        RETURN 'blank';
+    END IF;
+    SELECT * INTO newest FROM forecastsys.temperature o
+    WHERE o.station_id = series.id AND o.hour = hour ORDER BY o.revision DESC LIMIT 1;
+    IF newest.value = value AND NOT forecastsys.has_come_due(newest.flag, hour) THEN
+        RETURN 'unchanged';
+    END IF;
+    INSERT INTO forecastsys.temperature (station_id, hour, revision, value, known_at, arrival, checked)
+    VALUES (series.id, hour, coalesce(newest.revision + 1, 0), value,
+            forecastsys.known_at(hour, series.live_from, newest.known_at), nextval('forecastsys.arrival'), false);
+    RETURN CASE WHEN newest.revision IS NULL THEN 'new' ELSE 'revised' END;
+END $$;
+
+COMMENT ON FUNCTION forecast.add_temperature IS
+    'Stores a station''s temperature for an hour, in °C. Returns new, revised, unchanged, or blank for NULL.';
+
+CREATE OR REPLACE FUNCTION forecast.add_weather_forecast(station text, hour timestamptz, value double precision)
+RETURNS text LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+#variable_conflict use_variable
+DECLARE
+    series forecastsys.temperature_series;
+    newest forecastsys.weather_forecast;
+BEGIN
+    PERFORM pg_advisory_xact_lock(x'66637374'::integer, 5);
+    SELECT * INTO series FROM forecastsys.temperature_series s WHERE s.name = station;
+    PERFORM forecastsys.check_observation('station', station, series.id, hour, value);
+    IF value IS NULL THEN
+        RETURN 'blank';
+    END IF;
+    SELECT * INTO newest FROM forecastsys.weather_forecast w
+    WHERE w.station_id = series.id AND w.hour = hour AND w.known_at <= statement_timestamp()
+    ORDER BY w.known_at DESC LIMIT 1;
+    IF newest.value = value THEN
+        RETURN 'unchanged';
+    END IF;
+    INSERT INTO forecastsys.weather_forecast (station_id, hour, known_at, value)
+    VALUES (series.id, hour, statement_timestamp(), value);
+    RETURN CASE WHEN newest.value IS NULL THEN 'new' ELSE 'revised' END;
+END $$;
+
+COMMENT ON FUNCTION forecast.add_weather_forecast IS
+    'Stores a temperature forecast in °C, known from now. Returns new, revised, unchanged, or blank for NULL.';
