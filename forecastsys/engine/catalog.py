@@ -2,18 +2,32 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from forecastsys.aggregation.confhedge import ConfHedge
 from forecastsys.aggregation.ml_poly import MLPoly
 from forecastsys.aggregation.rule import PointRule
-from forecastsys.arrays import Arrays
+from forecastsys.arrays import Arrays, Floats
 from forecastsys.engine.adaptive import Adaptive
+from forecastsys.engine.calibration import Calibration
+from forecastsys.engine.distributions import Conformal, Own
+from forecastsys.engine.hedge import Hedge
 from forecastsys.engine.learner import Combiner
+from forecastsys.engine.mixture import Mixture
 from forecastsys.experts.base import Family
+from forecastsys.experts.cubic import Cubic
+from forecastsys.experts.forest import Forest
+from forecastsys.experts.gmm import Gmm
 from forecastsys.experts.regression import Regression
+from forecastsys.experts.stepwise import Stepwise
 from forecastsys.grid.settings import Settings
 
 FAMILIES: dict[str, Callable[[Settings], Family]] = {
     "regression": Regression,
+    "cubic": Cubic,
+    "gmm": Gmm,
+    "forest": Forest,
+    "stepwise": Stepwise,
 }
 
 POINT_RULES: dict[str, Callable[[int, tuple[int, ...]], PointRule]] = {"ml-poly": MLPoly, "confhedge": ConfHedge}
@@ -30,6 +44,18 @@ def expert_names(settings: Settings) -> tuple[str, ...]:
 
 def combiner(settings: Settings, experts: Sequence[str], models: Sequence[Arrays]) -> Combiner:
     """A combiner that has learnt nothing yet, for the zones whose models these are."""
+    if settings.aggregator not in POINT_RULES:
+        own = settings.calibration == "none"
+        distributions = Own() if own else Conformal(Calibration(settings, _held_out_errors(settings, models)))
+        return Mixture(settings, distributions, len(experts), len(models))
     shape = (len(models), settings.horizon_hours)
     rule = POINT_RULES[settings.aggregator](len(experts), shape)
+    if settings.calibration != "adaptive":
+        return Hedge(settings, rule, len(experts), len(models))
     return Adaptive(rule, len(experts), shape)
+
+
+def _held_out_errors(settings: Settings, models: Sequence[Arrays]) -> list[list[Floats]]:
+    """For each zone and expert, the errors that came with its model; most families have none."""
+    none = {f"{name}/errors": np.empty((len(family.names), 0)) for name, family in families(settings).items()}
+    return [[errors for key in none for errors in model.get(key, none[key])] for model in models]

@@ -16,6 +16,10 @@ Divergence = Literal["euclidean", "mahalanobis", "kl", "itakura-saito", "homogen
 
 POINT_AGGREGATORS = frozenset({"ml-poly", "confhedge"})
 """Rules that combine point forecasts. The others combine distributions."""
+OWN_DISTRIBUTIONS = ("gmm", "entropy")
+"""Families that give distributions, which `calibration = "none"` uses as they are."""
+_WITH_AREAS = frozenset({"cubic", "gmm", "forest", "stepwise"})
+_FIXED_SHARE = 0.001
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {
@@ -64,10 +68,11 @@ class Settings(Section):
     areas: Areas = Field(default_factory=lambda: Areas.model_validate({}))
     calibration: Calibration = "adaptive"
     aggregator: Aggregator = "ml-poly"
-    fixed_share: float = Field(0.001, ge=0, lt=1)
+    fixed_share: float = Field(_FIXED_SHARE, ge=0, lt=1)
 
     reconciler: Reconciler = "shrunk"
     divergence: Divergence = "euclidean"
+    divergence_parameter: float | None = None
     zone_weights: Literal["fixed", "inverse-error", "cross-validated"] = "inverse-error"
 
     @model_validator(mode="before")
@@ -75,4 +80,51 @@ class Settings(Section):
     def _fill_from_preset(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
-        return PRESETS.get(str(table.get("method", "default")), {}) | table
+        filled = PRESETS.get(str(table.get("method", "default")), {}) | table
+        if "calibration" not in table and isinstance(experts := filled.get("experts"), list | tuple):
+            # The preset's calibration suits its own experts and aggregator, which the file may have swapped.
+            if (
+                all(name in OWN_DISTRIBUTIONS for name in experts)
+                and str(filled.get("aggregator")) not in POINT_AGGREGATORS
+            ):
+                filled["calibration"] = "none"
+            elif filled.get("calibration") == "none":
+                filled["calibration"] = "cp+"
+        return filled
+
+    @model_validator(mode="after")
+    def _check_chain(self) -> "Settings":
+        if len(set(self.experts)) < len(self.experts):
+            raise ValueError("experts names a family twice: remove one")
+        if self.calibration == "none":
+            if self.aggregator in POINT_AGGREGATORS:
+                raise ValueError(
+                    f'aggregator "{self.aggregator}" gives only a point, and calibration "none" no distribution'
+                    ' around it: set calibration = "cp+"'
+                )
+            if points := [name for name in self.experts if name not in OWN_DISTRIBUTIONS]:
+                raise ValueError(
+                    f'the "{points[0]}" experts give only points, and calibration "none" no distribution'
+                    ' around them: set calibration = "cp+"'
+                )
+        if self.fixed_share != _FIXED_SHARE and self.aggregator not in ("aa", "wa"):
+            raise ValueError(f'aggregator "{self.aggregator}" takes no fixed_share: remove it, or use "aa" or "wa"')
+        if self.areas != Areas.model_validate({}) and _WITH_AREAS.isdisjoint(self.experts):
+            raise ValueError('areas are for "cubic", "gmm", "forest" and "stepwise" experts: add one, or remove areas')
+        if self.competence != "smooth" and self.experts == ("entropy",):
+            raise ValueError('the "entropy" expert is competent everywhere: remove competence')
+        return self
+
+    @model_validator(mode="after")
+    def _check_reconciler(self) -> "Settings":
+        a = self.divergence_parameter
+        if self.divergence != "euclidean" and self.reconciler not in ("gtop", "mgtop"):
+            raise ValueError(f'reconciler "{self.reconciler}" takes no divergence: set reconciler = "mgtop" or "gtop"')
+        if self.zone_weights != "inverse-error" and self.reconciler != "mgtop":
+            raise ValueError(f'reconciler "{self.reconciler}" takes no zone_weights: set reconciler = "mgtop"')
+        if a is not None and self.divergence not in ("homogeneous", "non-homogeneous"):
+            raise ValueError(f'divergence "{self.divergence}" has no parameter: remove divergence_parameter')
+        if a is not None and (a <= 1 if self.divergence == "homogeneous" else a == 0):
+            need = "above 1" if self.divergence == "homogeneous" else "other than 0"
+            raise ValueError(f'divergence "{self.divergence}" needs a divergence_parameter {need}')
+        return self
