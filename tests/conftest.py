@@ -20,6 +20,7 @@ def _away_from_real_data(tmp_path_factory):
         patch.delenv("FORECASTSYS_DATABASE_URL", raising=False)
         patch.delenv("FORECASTSYS_DEBUG", raising=False)
         patch.setenv("FORECASTSYS_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.setenv("FORECASTSYS_WORKERS", "1")
         yield
 
 

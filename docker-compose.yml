@@ -1,0 +1,48 @@
+# PostgreSQL and the scheduler. Put POSTGRES_PASSWORD=... in .env, then: docker compose up --detach
+# The scheduler gets all of .env, so the secrets of feeds go there too.
+name: forecastsys
+
+services:
+  postgres:
+    image: postgres:18
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: forecastsys
+      POSTGRES_DB: forecastsys
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
+    ports:
+      - 127.0.0.1:${POSTGRES_PORT:-5432}:5432
+    volumes:
+      - database:/var/lib/postgresql
+    shm_size: 256mb
+    stop_grace_period: 1m
+    healthcheck:
+      # Over TCP, which the image's temporary first server does not listen on.
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=forecastsys]
+      interval: 5s
+      timeout: 5s
+      retries: 24
+
+  scheduler:
+    build: .
+    restart: unless-stopped
+    init: true
+    depends_on:
+      postgres:
+        condition: service_healthy
+    env_file:
+      - path: .env
+        required: false
+    environment:
+      FORECASTSYS_DATABASE_URL: postgresql://forecastsys@postgres/forecastsys
+      # Apart from the URL, so that it needs no escaping.
+      PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
+    volumes:
+      - home:/var/lib/forecastsys
+    stop_grace_period: 2m
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+
+volumes:
+  database:
+  home:
