@@ -8,8 +8,13 @@ from forecastsys.cli.groups import LazyGroup
 COMMANDS = {
     "init": "forecastsys.cli.db:init",
     "grid": "forecastsys.cli.grid:grid",
+    "show": "forecastsys.cli.show:show",
+    "explain": "forecastsys.cli.show:explain",
+    "report": "forecastsys.cli.report:report",
+    "export": "forecastsys.cli.export:export",
     "sql": "forecastsys.cli.sql:sql",
     "db": "forecastsys.cli.db:db",
+    "completion": "forecastsys.cli.completion:completion",
 }
 
 

@@ -1,0 +1,21 @@
+"""`report`."""
+
+from pathlib import Path
+
+import click
+
+from forecastsys.cli.output import note
+
+
+@click.command()
+@click.option("--out", required=True, type=click.Path(dir_okay=False, path_type=Path), help="The HTML file to write.")
+@click.option("--days", type=click.IntRange(1, 3660), default=14, show_default=True, help="Days of issues to score.")
+@click.option("--title", default="Load forecast", show_default=True, help="The page's heading.")
+def report(out: Path, days: int, title: str) -> None:
+    """Write forecasts, risk and scores as one HTML page that works offline."""
+    from forecastsys.service.database import open_database
+    from forecastsys.service.report import write_report
+
+    with open_database() as database:
+        write_report(database, out, title, days)
+    note(f"Wrote {out}")

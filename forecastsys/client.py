@@ -1,0 +1,116 @@
+"""Reads forecasts into pandas. It needs no more than the reader role.
+
+    with Client() as client:
+        tomorrow = client.latest("north", start="2026-01-31", end="2026-02-01")
+
+`zones` is a name or several, and all by default. `start` and `end` pick the target hours of [start, end), and are
+in UTC unless they carry an offset. Columns are those of the view of the same name in schema `forecast`, with times in
+UTC and the quantiles as q01 to q99. A mistake raises `ForecastsysError`.
+"""
+
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime
+from typing import Any, Self
+
+import pandas as pd
+import psycopg
+
+from forecastsys.errors import ForecastsysError
+from forecastsys.service.views import open_views
+from forecastsys.store.frames import read_frame, unfold_quantiles
+from forecastsys.store.selection import Selection
+
+__all__ = ["Client", "ForecastsysError"]
+
+Zones = str | Iterable[str] | None
+Time = datetime | date | str | None
+
+
+class Client:
+    """Connects to `url`, else to FORECASTSYS_DATABASE_URL, else to the embedded server. Threads may share one."""
+
+    def __init__(self, url: str | None = None) -> None:
+        self._database = open_views(url)
+
+    def zones(self) -> pd.DataFrame:
+        """The zones with their time zones, bounds, limits and unit."""
+        return self.query("SELECT * FROM forecast.zones ORDER BY zone")
+
+    def latest(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
+        """Each zone's newest forecast."""
+        return self._select("latest", zones, start, end)
+
+    def history(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
+        """Every stored forecast."""
+        return self._select("history", zones, start, end)
+
+    def loss(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
+        """The scores of past forecasts."""
+        return self._select("loss", zones, start, end)
+
+    def load(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
+        """Observed load."""
+        return self._select("load", zones, start, end)
+
+    def scenarios(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
+        """The sample paths of the newest issue."""
+        return self._select("scenarios", zones, start, end)
+
+    def peak(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
+        """The distribution of each local day's peak."""
+        return self._select("peak", zones, start, end)
+
+    def peak_hour(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
+        """The chance of each hour being its day's peak."""
+        return self._select("peak_hour", zones, start, end)
+
+    def energy(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
+        """The distribution of each local day's energy."""
+        return self._select("energy", zones, start, end)
+
+    def risk(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
+        """The chance of exceeding the limit, by hour and by day."""
+        return self._select("risk", zones, start, end)
+
+    def alerts(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
+        """Overload alerts that were open at some time in the period."""
+        return self._select("alerts", zones, start, end)
+
+    def query(self, statement: str, values: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """One query, in a read-only transaction, with `%(name)s` for each of `values`."""
+        with self._database.snapshot() as connection:
+            try:
+                return read_frame(connection, statement, values)
+            except psycopg.Error as error:
+                if isinstance(error, psycopg.OperationalError):
+                    raise
+                raise ForecastsysError(
+                    f"the query failed ({error.diag.message_primary or error}): correct it"
+                ) from None
+
+    def close(self) -> None:
+        self._database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _select(self, view: str, zones: Zones, start: Time, end: Time) -> pd.DataFrame:
+        names = [zones] if isinstance(zones, str) else [] if zones is None else list(zones)
+        selection = Selection(view, names, _aware(start), _aware(end))
+        if zones is not None and not names:
+            raise ForecastsysError("the list of zones is empty: name one, or pass None for all")
+        with self._database.snapshot() as connection:
+            selection.check(connection)
+            return unfold_quantiles(read_frame(connection, *selection.query()))
+
+
+def _aware(time: Time) -> datetime | None:
+    if time is None:
+        return None
+    try:
+        return pd.to_datetime(time, utc=True, format="ISO8601").to_pydatetime()
+    except ValueError:
+        raise ForecastsysError(f"{time!r} is not an ISO 8601 time: write 2026-01-31 or 2026-01-31T06:00Z") from None

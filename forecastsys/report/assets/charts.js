@@ -1,0 +1,184 @@
+// The charts of one zone.
+
+const css = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+const colours = Object.fromEntries(
+  ["page", "panel", "line", "text", "muted", "forecast", "warn", "bad"].map((name) => [name, css(name)]),
+);
+const PALETTE = ["#4db2ff", "#f5b84b", "#5fcf9a", "#c792ea", "#ff8a70", "#56d4dd", "#d4d96a", "#7d8ca0"];
+const PEAK_COLOUR = PALETTE[3];
+
+const axis = (options) => ({ gridcolor: colours.line, zeroline: false, automargin: true, fixedrange: true, ...options });
+const titled = (text) => ({ text, font: { size: 11 }, standoff: 6 });
+const line = (name, x, y, style, options) => ({ name, x, y, mode: "lines", line: style, ...options });
+const level = (y, style) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: style });
+
+function draw(id, traces, layout, whenEmpty) {
+  const node = byId(id);
+  Plotly.purge(node);
+  const empty = !traces.some((trace) => known(trace.y).length);
+  node.className = empty ? "chart empty" : "chart";
+  node.replaceChildren(empty ? whenEmpty : "");
+  if (empty) return;
+  const common = {
+    paper_bgcolor: colours.panel,
+    plot_bgcolor: colours.panel,
+    font: { color: colours.muted, size: 11, family: getComputedStyle(document.body).fontFamily },
+    margin: { l: 8, r: 8, t: 8, b: 8 },
+    hovermode: "x unified",
+    hoverlabel: { bgcolor: colours.page, bordercolor: colours.line, font: { color: colours.text }, namelength: -1 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+  };
+  Plotly.newPlot(node, traces, { ...common, ...layout }, { displayModeBar: false, responsive: true, showTips: false });
+}
+
+// Hours are categories, so that a clock change neither folds the axis nor leaves a hole in it.
+function clockAxis(labels, withNoon) {
+  const parts = labels.map((label) => label.split(" "));
+  const ticks = parts.flatMap(([weekday, day, month, time], index) => {
+    const newDay = index ? parts[index - 1][1] !== day : time.startsWith("00");
+    if (newDay) return [[index, withNoon ? `<b>${weekday} ${day} ${month}</b>` : `${weekday} ${day}`]];
+    return time.startsWith("12") && withNoon ? [[index, time]] : [];
+  });
+  return axis({
+    type: "category",
+    categoryarray: labels,
+    range: [-0.5, labels.length - 0.5],
+    ...(ticks.length && { tickvals: ticks.map(([index]) => index), ticktext: ticks.map(([, text]) => text) }),
+  });
+}
+
+function band(name, x, low, high, fillcolor) {
+  const edge = { width: 0, color: fillcolor };
+  const text = low.map((value, index) => `${amount(value)} to ${amount(high[index])}`);
+  return [
+    line(name, x, low, edge, { legendgroup: name, showlegend: false, hoverinfo: "skip" }),
+    line(name, x, high, edge, { legendgroup: name, fill: "tonexty", fillcolor, text, hovertemplate: "%{text}" }),
+  ];
+}
+
+function loadTraces(zone, series, labels) {
+  const past = labels.slice(0, data.now);
+  const ahead = labels.slice(data.now);
+  const earlier = `${data.earlier_lead} h ahead`;
+  // A backtest that keeps only some issues has gaps between its earlier forecasts.
+  const joined = { connectgaps: !data.live };
+  const limit = zone.limit === null ? [] : labels.map(() => zone.limit);
+  return [
+    ...band(`${earlier}, 90%`, past, series.earlier_q05, series.earlier_q95, "rgba(147,163,181,0.2)")
+      .map((trace) => ({ ...trace, ...joined, legendrank: 5 })),
+    ...band("90%", ahead, series.q05, series.q95, "rgba(77,178,255,0.2)").map((trace) => ({ ...trace, legendrank: 4 })),
+    ...band("50%", ahead, series.q25, series.q75, "rgba(77,178,255,0.38)").map((trace) => ({ ...trace, legendrank: 3 })),
+    line("Median", ahead, series.q50, { color: colours.forecast, width: 2 }, { legendrank: 2 }),
+    line("Actual", labels, series.load, { color: colours.text, width: 1.6 }, { legendrank: 1 }),
+    line("Limit", labels, limit, { color: colours.bad, width: 1.4, dash: "dash" }, { legendrank: 6 }),
+  ];
+}
+
+function drawFan(zone, series) {
+  const labels = data.clocks[zone.timezone];
+  const ahead = labels.slice(data.now);
+  const bars = (name, y, color) => ({ name, type: "bar", x: ahead, y, marker: { color }, yaxis: "y3" });
+  const strips = [
+    [[bars("Hour of the peak", series.peak_probability, PEAK_COLOUR), bars("Over the limit", series.probability, colours.bad)],
+      "yaxis3", { title: titled("Chance"), tickformat: ".0%", range: [0, 1.05], tickvals: [0, 0.5, 1] }],
+    [[line("Temperature", labels, series.temperature, { color: colours.warn, width: 1.4 }, { yaxis: "y2" })],
+      "yaxis2", { title: titled("°C"), nticks: 4 }],
+  ].filter(([traces]) => traces.some((trace) => known(trace.y).length));
+  const now = data.now - 0.5;
+  const layout = {
+    xaxis: { ...clockAxis(labels, labels.length <= 144), anchor: "free", position: 0 },
+    yaxis: axis({ title: titled(data.unit), domain: [0.19 * strips.length, 1], tickformat: ",~r", hoverformat: ",~r" }),
+    hoversubplots: "axis",
+    bargap: 0.15,
+    shapes: [{ type: "line", yref: "paper", x0: now, x1: now, y0: 0, y1: 1, line: { color: colours.muted, width: 1, dash: "dot" } }],
+  };
+  strips.forEach(([, name, options], row) => (layout[name] = axis({ domain: [0.19 * row, 0.19 * row + 0.14], ...options })));
+  const traces = [...loadTraces(zone, series, labels), ...strips.flatMap(([strip]) => strip)];
+  draw("fan", traces.filter((trace) => known(trace.y).length), layout, "No forecast and no recent load");
+  byId("fan-note").textContent = `Local time, ${zone.timezone}. Issued ${labels[data.now]}.`;
+}
+
+function drawCrps(series) {
+  const leads = series.scored_crps.map((_, index) => index + 1);
+  const mode = known(series.scored_crps).length < 4 ? "lines+markers" : "lines";
+  const traces = [
+    line("Forecast", leads, series.scored_crps, { color: colours.forecast, width: 2 }, { mode }),
+    line("Same hour last week", leads, series.scored_naive_error, { color: colours.muted, dash: "dot" }, { mode }),
+  ];
+  const layout = {
+    xaxis: axis({ title: titled("Lead, hours"), tick0: 0, dtick: Math.ceil(leads.length / 4) }),
+    yaxis: axis({ title: titled(data.unit), rangemode: "tozero" }),
+  };
+  draw("crps", traces, layout, "No forecast has been scored yet");
+  byId("crps-note").textContent = data.scored ? `Issues of ${data.scored[0]} to ${data.scored[1]}` : "";
+}
+
+// The share of actuals inside the central interval of that `width`.
+function coverage(zone, width) {
+  const outer = Math.round((zone.pit.length * (1 - width)) / 2);
+  return sum(zone.pit) ? sum(zone.pit.slice(outer, -outer)) / sum(zone.pit) : null;
+}
+
+function drawPit(zone) {
+  const [bins, total] = [zone.pit.length, sum(zone.pit)];
+  const bars = {
+    type: "bar",
+    x: zone.pit.map((_, bin) => (bin + 0.5) / bins),
+    y: zone.pit.map((count) => (total ? count / total : null)),
+    marker: { color: colours.forecast, opacity: 0.75 },
+    hovertemplate: "%{y:.1%} of actuals<extra></extra>",
+  };
+  const layout = {
+    xaxis: axis({ title: titled("PIT: flat is calibrated"), range: [0, 1], dtick: 0.25, showgrid: false }),
+    yaxis: axis({ tickformat: ".0%", nticks: 5 }),
+    shapes: [level(1 / bins, { color: colours.text, width: 1, dash: "dash" })],
+    bargap: 0.1,
+    hovermode: "closest",
+  };
+  draw("pit", [bars], layout, "No forecast has been scored yet");
+  const covered = [0.5, 0.9].map((width) => `${percent(width)} interval covers ${percent(coverage(zone, width))}`);
+  byId("pit-note").textContent = total ? covered.join(", ").replace(/(, \S+) interval/, "$1") : "";
+}
+
+function drawWeights(zone) {
+  const few = data.weight_days.length < 8;
+  const traces = Object.entries(zone.weights).map(([expert, packed], index) => {
+    // An expert keeps its colour from zone to zone where there are colours enough.
+    const color = PALETTE[data.experts.length <= PALETTE.length ? data.experts.indexOf(expert) : index];
+    const shape = few
+      ? { type: "bar", marker: { color } }
+      : { mode: "lines", stackgroup: "all", line: { width: 0, color }, fillcolor: color };
+    return { name: plain(expert), x: data.weight_days, y: unpack(packed), ...shape };
+  });
+  const layout = {
+    xaxis: axis({ type: "date", tickformat: "%-d %b", hoverformat: "%-d %b %Y", showgrid: false, ...(few ? { dtick: 864e5 } : { nticks: 4 }) }),
+    yaxis: axis({ tickformat: ".0%", range: [0, 1], dtick: 0.5 }),
+    legend: { font: { size: 10 }, itemwidth: 30, tracegroupgap: 0 },
+    showlegend: true,
+    barmode: "stack",
+  };
+  draw("weights", traces, layout, "No weights are stored yet");
+}
+
+function drawShift(zone, series) {
+  const ahead = data.clocks[zone.timezone].slice(data.now);
+  const size = sum(series.shift.map(Math.abs));
+  const load = sum(series.mean.map(Math.abs));
+  const moved = size > 1e-7 * load;
+  const bars = { name: "Shift", type: "bar", x: ahead, y: moved ? series.shift : [], marker: { color: colours.forecast, opacity: 0.75 } };
+  const layout = {
+    xaxis: clockAxis(ahead, false),
+    yaxis: axis({ title: titled(data.unit), zeroline: true, zerolinecolor: colours.muted }),
+  };
+  draw("shift", [bars], layout, series.shift.length ? "The zone's own forecast stands unchanged" : "No forecast");
+  byId("shift-note").textContent = moved && load ? `Moved the mean by ${percent(size / load, 2)} on average` : "";
+}
+
+function drawCharts(zone) {
+  const series = new Proxy(zone.series, { get: (packed, name) => unpack(packed[name]) });
+  drawFan(zone, series);
+  drawCrps(series);
+  drawPit(zone);
+  drawWeights(zone);
+  drawShift(zone, series);
+}

@@ -1,0 +1,154 @@
+// The header, the overview, and the switch from zone to zone. Only the chosen zone is drawn.
+
+const MAX_ROWS = 300;
+const MAX_LINKS = 8;
+const STALE_HOURS = 2;
+const RELOAD_MINUTES = 10;
+const WEATHER = { actual: "observed temperature", forecast: "weather forecast", model: "modelled temperature" };
+
+const zones = new Map(data.zones.map((zone, rank) => [zone.name, Object.assign(zone, { rank, parents: [] })]));
+for (const zone of data.zones) {
+  zone.children = [...new Set(zone.splits.flat())].map((name) => zones.get(name));
+  for (const child of zone.children) child.parents.push(zone);
+  zone.faults = data.faults.filter(([kind, name]) => (kind === "load" ? name === zone.name : zone.stations.includes(name)));
+}
+let chosen;
+
+const badge = (tone, text) => element("span", `badge ${tone}`, text);
+const address = (zone) => `#${encodeURIComponent(zone.name)}`;
+const link = (zone) => Object.assign(element("a", "", zone.name), { href: address(zone) });
+const riskTone = (zone) => (zone.risk >= data.raise_at ? "bad" : zone.risk >= 0.01 ? "warn" : "");
+const zoneTone = (zone) => (zone.alert ? "bad" : riskTone(zone) || (zone.status !== "ok" || zone.faults.length ? "warn" : "good"));
+const feedTone = (status) => ({ ok: "good", waiting: "muted" })[status] ?? "bad";
+
+function showHeader() {
+  const issued = data.issued_at.slice(0, 16).replace("T", " ");
+  byId("issued").textContent = `${data.live ? "Issued" : "Last issue"} ${issued} UTC · ${counted(zones.size, "zone")} · ${data.method} method`;
+  byId("peak-heading").textContent = `Peak, ${data.unit}`;
+  const age = Math.floor((Date.now() - Date.parse(data.issued_at)) / 36e5);
+  const count = (test) => data.zones.filter(test).length;
+  const troubles = [
+    [data.live && age >= STALE_HOURS ? age : 0, "warn", (n) => `${n < 48 ? counted(n, "hour") : counted(Math.floor(n / 24), "day")} old`],
+    [count((zone) => zone.alert), "bad", (n) => counted(n, "alert")],
+    [count((zone) => zone.status !== "ok"), "warn", (n) => `${counted(n, "zone")} degraded`],
+    [data.faults.length, "warn", (n) => counted(n, "data fault")],
+    [data.feeds.filter((feed) => feedTone(feed[1]) === "bad").length, "bad", (n) => `${counted(n, "feed")} down`],
+  ];
+  const badges = troubles.filter(([n]) => n).map(([n, tone, text]) => badge(tone, text(n)));
+  byId("summary").replaceChildren(...(badges.length || !data.live ? badges : [badge("good", "All normal")]));
+}
+
+// [zone, depth] from the top down, the branch with the worst zone first. A zone with two parents is listed once.
+function hierarchy() {
+  const worst = (zone) => (zone.worst ??= zone.children.reduce((rank, child) => Math.min(rank, worst(child)), zone.rank));
+  const depths = new Map();
+  const visit = (siblings, depth) => {
+    for (const zone of [...siblings].sort((a, b) => worst(a) - worst(b))) {
+      if (!depths.has(zone)) visit(depths.set(zone, depth) && zone.children, depth + 1);
+    }
+  };
+  visit(data.zones.filter((zone) => !zone.parents.length), 0);
+  return [...depths];
+}
+
+function overviewRow([zone, depth]) {
+  const name = element("td", "", element("span", `dot ${zoneTone(zone)}`), link(zone));
+  name.style.paddingLeft = `${12 + 14 * depth}px`;
+  name.title = [zone.name, ...zone.parents.map((parent) => `in ${parent.name}`), zone.status].join(" · ");
+  const cells = [["", amount(zone.peak)], [riskTone(zone) || "muted", chance(zone.risk)], ["", percent(zone.error, 1)]];
+  const row = element("tr", "", name, ...cells.map(([tone, text]) => element("td", tone, text)));
+  row.dataset.zone = zone.name;
+  row.onclick = () => (location.hash = address(zone));
+  return row;
+}
+
+function showOverview() {
+  const order = byId("order").value;
+  const words = byId("search").value.trim().toLowerCase();
+  let rows = order === "hierarchy" ? hierarchy() : data.zones.map((zone) => [zone, 0]);
+  if (order === "name") rows.sort(([a], [b]) => a.name.localeCompare(b.name, undefined, { numeric: true }));
+  rows = rows.filter(([zone]) => zone.name.toLowerCase().includes(words));
+  byId("overview").tBodies[0].replaceChildren(...rows.slice(0, MAX_ROWS).map(overviewRow));
+  const more = rows.length > MAX_ROWS ? `${counted(rows.length - MAX_ROWS, "more zone")}: type a name to find one.` : "";
+  byId("more").textContent = rows.length ? more : "No zone has such a name.";
+  markChosen();
+}
+
+function markChosen() {
+  for (const row of byId("overview").tBodies[0].rows) row.classList.toggle("chosen", row.dataset.zone === chosen?.name);
+}
+
+function links(label, relatives) {
+  const listed = relatives.slice(0, MAX_LINKS).flatMap((zone, index) => [index ? ", " : label, link(zone)]);
+  return relatives.length > MAX_LINKS ? [...listed, ` and ${relatives.length - MAX_LINKS} more`] : listed;
+}
+
+const tile = (label, value, notes, tone = "") =>
+  element("div", "tile", element("small", "", label), element("strong", tone, value), ...notes.map((note) => element("small", "", note)));
+
+function dayTile(day) {
+  const [low, median, high] = day.peak.map(amount);
+  const notes = [`90%: ${low} to ${high}`, `Likeliest at ${day.hour} (${chance(day.chance)})`];
+  return tile(`Peak, ${day.day}`, `${median} ${data.unit}`, notes);
+}
+
+function tiles(zone) {
+  const all = zone.days.slice(0, 2).map(dayTile);
+  if (!all.length) all.push(tile("Highest median, next 24 h", `${amount(zone.peak)} ${data.unit}`, []));
+  for (const day of zone.days.slice(0, 2).slice(-1)) {
+    const [low, median, high] = day.energy.map(amount);
+    all.push(tile(`Energy, ${day.day}`, `${median} ${data.unit}h`, [`90%: ${low} to ${high}`]));
+  }
+  if (zone.risk !== null) {
+    const daily = unpack(zone.series.day_probability);
+    const day = data.clocks[zone.timezone][data.now + daily.indexOf(Math.max(...known(daily)))].split(" ", 3).join(" ");
+    const notes = [`Limit ${amount(zone.limit)} ${data.unit}`, ...(zone.risk >= 0.01 ? [`Highest on ${day}`] : [])];
+    all.push(tile("Overload risk", chance(zone.risk), notes, riskTone(zone)));
+  }
+  const naive = zone.naive_error === null ? [] : [`Same hour last week: ${percent(zone.naive_error, 2)}`];
+  all.push(tile("CRPS, share of load", percent(zone.error, 2), naive, zone.error > (zone.naive_error ?? Infinity) ? "warn" : ""));
+  all.push(tile("90% interval covers", percent(coverage(zone, 0.9), 1), [`of ${counted(sum(zone.pit), "scored forecast")}`]));
+  return all;
+}
+
+function showTable(id, headings, rows, whenEmpty) {
+  const row = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
+  const table = element("table", "", row("th", headings), ...rows.map((cells) => row("td", cells)));
+  byId(id).replaceChildren(rows.length ? table : element("p", "muted", whenEmpty));
+}
+
+function zoneInAddress() {
+  try {
+    return zones.get(decodeURIComponent(location.hash.slice(1)));
+  } catch {
+    return undefined; // A mistyped address shows the first zone.
+  }
+}
+
+function showZone() {
+  const zone = (chosen = zoneInAddress() ?? data.zones[0]);
+  byId("zone").textContent = zone.name;
+  byId("badges").replaceChildren(
+    ...(zone.alert ? [badge("bad", `Alert since ${zone.alert}`)] : []),
+    ...(zone.status === "ok" ? [] : [badge("warn", zone.status)]),
+    ...(zone.weather in WEATHER ? [badge("muted", WEATHER[zone.weather])] : []),
+  );
+  const between = zone.parents.length && zone.children.length ? " · " : "";
+  byId("family").replaceChildren(...links("Part of ", zone.parents), between, ...links("Made of ", zone.children));
+  byId("tiles").replaceChildren(...tiles(zone));
+  showTable("faults", ["Series", "Fault", "Hours", "Last", "What to do"], zone.faults.map((fault) => fault.slice(1)), "None");
+  markChosen();
+  drawCharts(zone);
+}
+
+showHeader();
+showOverview();
+const feeds = data.feeds.map(([feed, status, ...rest]) => [feed, element("span", feedTone(status), status), ...rest]);
+showTable("feeds", ["Feed", "Status", "Last success", "Message"], feeds, "The grid declares none");
+byId("health").hidden = !data.live;
+showZone();
+addEventListener("hashchange", showZone);
+byId("order").onchange = byId("search").oninput = showOverview;
+byId("search").onkeydown = (event) => event.key === "Enter" && byId("overview").tBodies[0].rows[0]?.click();
+// A page left open on a wall follows the file that the scheduler rewrites.
+if (data.live) setTimeout(() => location.reload(), RELOAD_MINUTES * 6e4);

@@ -1,0 +1,53 @@
+"""What a report shows, as plain tables. Times are aware, and loads are in the grid's unit."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import pandas as pd
+
+from forecastsys.grid.model import Grid
+
+PAST_HOURS = 72
+"""How far the fan chart looks back."""
+PIT_BINS = 20
+BANDS = ("q05", "q25", "q50", "q75", "q95")
+
+
+def earlier_lead(grid: Grid) -> int:
+    """The lead of the old forecasts that the fan chart lays over recent load."""
+    return min(24, grid.forecast.horizon_hours)
+
+
+@dataclass(frozen=True)
+class Report:
+    """Any table may be empty, and any zone may be absent from it."""
+
+    grid: Grid
+    title: str
+    live: bool
+    """Whether the page describes the present, and so can go stale."""
+    forecasts: pd.DataFrame
+    """Each zone's newest issue: zone, issued_at, target_at, mean, base_mean and `BANDS`.
+    Optional: status, weather, probability and day_probability (of exceeding the limit), peak_probability."""
+    load: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Hours by zones."""
+    temperature: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Hours by stations, in °C."""
+    earlier: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Forecasts of recent hours at `earlier_lead`: zone, target_at, q05, q50, q95."""
+    scored: tuple[datetime, datetime] | None = None
+    """The first and last issue time behind `scores` and `pit`."""
+    scores: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """zone, lead_hours, count, and the means of crps, naive_error and |actual| as load."""
+    pit: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """zone, bin (0 to `PIT_BINS` − 1), count."""
+    weights: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """zone, day, expert, weight."""
+    days: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """zone, day, peak_q05, peak_q50, peak_q95, peak_at, peak_probability, energy_q05, energy_q50, energy_q95."""
+    alerts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Those that are open: zone, raised_at."""
+    faults: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """kind, name, flag, hours, last_hour, hint."""
+    feeds: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """feed, status, succeeded_at, message."""

@@ -1,0 +1,151 @@
+"""A report as the JSON document that the page draws from."""
+
+import math
+from collections import defaultdict
+from datetime import UTC, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from forecastsys.arrays import Floats
+from forecastsys.report.content import PAST_HOURS, Report, earlier_lead
+from forecastsys.report.series import pack, zone_series, zone_weights
+
+_RISK_WORTH_RANKING = 0.01
+_DIGITS = {"shift": 3, "temperature": 3, "probability": 3, "day_probability": 3, "peak_probability": 2}
+
+Document = dict[str, Any]
+
+
+def payload(report: Report) -> Document:
+    """Zones come in order of the attention that they need. `report.forecasts` must not be empty."""
+    grid = report.grid
+    issued_at = report.forecasts["issued_at"].max()
+    hours = pd.date_range(
+        issued_at - pd.Timedelta(hours=PAST_HOURS), periods=PAST_HOURS + grid.forecast.horizon_hours, freq="h"
+    )
+    weight_days, experts, weights = zone_weights(report)
+    zones = _zones(report, hours)
+    for zone, zone_weight in zip(zones, weights, strict=True):
+        zone["weights"] = zone_weight
+    return {
+        "title": report.title,
+        "live": report.live,
+        "unit": grid.unit,
+        "method": grid.forecast.method,
+        "issued_at": issued_at.isoformat(),
+        "now": PAST_HOURS,
+        "earlier_lead": earlier_lead(grid),
+        "raise_at": grid.alerts.raise_at,
+        "scored": report.scored and [f"{time.day} {time:%b %Y}" for time in report.scored],
+        "clocks": {name: _clock(hours, name) for name in {zone.timezone for zone in grid.all_zones.values()}},
+        "weight_days": weight_days,
+        "experts": experts,
+        "faults": [
+            [row["kind"], row["name"], row["flag"], int(row["hours"]), _utc(row["last_hour"]), _text(row["hint"])]
+            for row in report.faults.to_dict("records")
+        ],
+        "feeds": [
+            [row["feed"], row["status"], _utc(row["succeeded_at"]), _text(row["message"])]
+            for row in report.feeds.to_dict("records")
+        ],
+        "zones": sorted(zones, key=_attention),
+    }
+
+
+def _zones(report: Report, hours: pd.DatetimeIndex) -> list[Document]:
+    series = zone_series(report, hours[:PAST_HOURS], hours[PAST_HOURS:])
+    newest, days = _by_zone(report.forecasts.drop_duplicates("zone")), _by_zone(report.days)
+    alerts = _by_zone(report.alerts)
+    documents = []
+    for row, (name, zone) in enumerate(report.grid.all_zones.items()):
+        own = {key: values[row] for key, values in series.items()}
+        issue, timezone = newest[name][0] if name in newest else {}, ZoneInfo(zone.timezone)
+        load, count = own.pop("scored_load"), own.pop("scored_count")
+        documents.append(
+            {
+                "name": name,
+                "timezone": zone.timezone,
+                "stations": zone.stations,
+                "splits": zone.children,
+                "limit": zone.limit,
+                "status": _status(issue, hours[PAST_HOURS]),
+                "weather": issue.get("weather"),
+                "alert": _local(alerts[name][0]["raised_at"], timezone) if name in alerts else None,
+                "peak": _number(np.fmax.reduce(own["q50"][:24])),
+                "risk": _number(np.fmax.reduce(own["day_probability"])),
+                "days": [_day(day, timezone) for day in days[name]],
+                "pit": own.pop("pit").astype(int).tolist(),
+                "error": _share_of_load(own["scored_crps"], load, count),
+                "naive_error": _share_of_load(own["scored_naive_error"], load, count),
+                "series": {
+                    key: packed for key, values in own.items() if (packed := pack(values, _digits(key, values)))
+                },
+            }
+        )
+    return documents
+
+
+def _digits(key: str, values: Floats) -> int:
+    """A large load gets a fifth digit, so that 12,345 is not shown as 12,350."""
+    largest = np.fmax.reduce(np.abs(values))
+    return _DIGITS.get(key, 5 if largest >= 10_000 else 4)
+
+
+def _status(issue: Document, newest: pd.Timestamp) -> str:
+    if not issue:
+        return "no forecast"
+    return issue.get("status", "ok") if issue["issued_at"] == newest else f"last issued {_utc(issue['issued_at'])}"
+
+
+def _share_of_load(loss: Floats, load: Floats, count: Floats) -> float | None:
+    """Over all leads."""
+    both = np.isfinite(loss + load)
+    total = count[both] @ load[both]
+    return _number(count[both] @ loss[both] / total) if total else None
+
+
+def _attention(zone: Document) -> tuple[Any, ...]:
+    risk = zone["risk"] or 0
+    return (not zone["alert"], -risk * (risk >= _RISK_WORTH_RANKING), zone["status"] == "ok", -(zone["error"] or 0))
+
+
+def _day(day: Document, timezone: ZoneInfo) -> Document:
+    return {
+        "day": f"{day['day']:%a} {day['day'].day} {day['day']:%b}",
+        "peak": [_number(day[f"peak_{level}"]) for level in ("q05", "q50", "q95")],
+        "energy": [_number(day[f"energy_{level}"]) for level in ("q05", "q50", "q95")],
+        "hour": f"{day['peak_at'].astimezone(timezone):%H:%M}",
+        "chance": _number(day["peak_probability"]),
+    }
+
+
+def _clock(hours: pd.DatetimeIndex, timezone: str) -> list[str]:
+    """Labels such as "Sun 6 Nov 01:00 EDT". The abbreviation tells apart the two hours of an autumn clock change."""
+    return [_local(hour, ZoneInfo(timezone)) for hour in hours]
+
+
+def _local(time: datetime, timezone: ZoneInfo) -> str:
+    local = time.astimezone(timezone)
+    return f"{local:%a} {local.day} {local:%b %H:%M %Z}"
+
+
+def _utc(time: Any) -> str:
+    return "never" if pd.isna(time) else f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def _text(value: Any) -> str:
+    return "" if pd.isna(value) else str(value)
+
+
+def _number(value: float) -> float | None:
+    return float(f"{value:.6g}") if math.isfinite(value) else None
+
+
+def _by_zone(table: pd.DataFrame) -> dict[str, list[Document]]:
+    rows: dict[str, list[Any]] = defaultdict(list)
+    for row in table.to_dict("records"):
+        rows[row["zone"]].append(row)
+    return rows

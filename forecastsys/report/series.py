@@ -1,0 +1,89 @@
+"""A report's tables as arrays with a row for each zone, and their compact form in the page."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forecastsys.arrays import Floats
+from forecastsys.report.content import BANDS, PIT_BINS, Report
+
+MAX_WEIGHT_DAYS = 60
+MAX_EXPERTS = 7
+"""More cannot be told apart by colour. The lightest are shown as one."""
+
+
+def pack(values: Floats, digits: int = 4) -> list[int | None] | None:
+    """[e, n₀, n₁, ...] for the values nᵢ·10ᵉ, with `digits` digits in the largest. None if none is known."""
+    known = np.isfinite(values)
+    if not known.any():
+        return None
+    exponent = math.floor(math.log10(max(np.abs(values[known]).max(), 1e-9))) + 1 - digits
+    numbers = np.round(np.where(known, values, 0) / 10.0**exponent).astype(int)
+    return [exponent, *(n if ok else None for n, ok in zip(numbers.tolist(), known.tolist(), strict=True))]
+
+
+def spread(table: pd.DataFrame, zones: Sequence[str], key: str, keys: "pd.Index[Any]", column: str) -> Floats:
+    """(zones, keys) from the long `table`, NaN where it has no row or no such column."""
+    array = np.full((len(zones), len(keys)), np.nan)
+    if column in table and len(table):
+        rows, columns = pd.Index(zones).get_indexer(pd.Index(table["zone"])), keys.get_indexer(pd.Index(table[key]))
+        inside = (rows >= 0) & (columns >= 0)
+        array[rows[inside], columns[inside]] = table[column].to_numpy(float, na_value=np.nan)[inside]
+    return array
+
+
+def zone_series(report: Report, past: pd.DatetimeIndex, ahead: pd.DatetimeIndex) -> dict[str, Floats]:
+    """Each (zones, n): forecasts over `ahead`, old forecasts over `past`, observations over both, scores by lead."""
+    zones = list(report.grid.all_zones)
+    hours = past.union(ahead)
+    forecast_columns = (*BANDS, "mean", "base_mean", "probability", "day_probability", "peak_probability")
+    series = {name: spread(report.forecasts, zones, "target_at", ahead, name) for name in forecast_columns}
+    series["shift"] = series["mean"] - series.pop("base_mean")
+    for name in "q05", "q50", "q95":
+        series[f"earlier_{name}"] = spread(report.earlier, zones, "target_at", past, name)
+    for name in "count", "crps", "naive_error", "load":
+        series[f"scored_{name}"] = spread(report.scores, zones, "lead_hours", pd.RangeIndex(1, len(ahead) + 1), name)
+    series["pit"] = np.nan_to_num(spread(report.pit, zones, "bin", pd.RangeIndex(PIT_BINS), "count"))
+    series["load"] = report.load.reindex(index=hours, columns=zones).to_numpy(float).T
+    series["temperature"] = _temperature(report, hours)
+    return series
+
+
+def _temperature(report: Report, hours: "pd.Index[Any]") -> Floats:
+    """The mean of each zone's stations that have a value."""
+    stations = report.temperature.reindex(index=hours, columns=report.grid.station_names)
+    means: dict[tuple[str, ...], Floats] = {}
+    for zone in report.grid.all_zones.values():
+        if zone.stations not in means:
+            means[zone.stations] = stations[list(zone.stations)].mean(axis=1).to_numpy(float)
+    return np.array([means[zone.stations] for zone in report.grid.all_zones.values()])
+
+
+def zone_weights(report: Report) -> tuple[list[str], list[str], list[dict[str, Any]]]:
+    """The dates, the experts, and for each zone its heaviest experts' weights on those dates."""
+    zones = list(report.grid.all_zones)
+    if report.weights.empty:
+        return [], [], [{} for _ in zones]
+    days = pd.Index(report.weights["day"].unique()).sort_values()
+    days = days[:: -math.ceil(len(days) / MAX_WEIGHT_DAYS)][::-1]
+    by_expert = {
+        str(expert): spread(rows, zones, "day", days, "weight")
+        for expert, rows in report.weights.groupby("expert", sort=False)
+    }
+    experts, weights = list(by_expert), np.stack(list(by_expert.values()), axis=1)
+    return [f"{day:%Y-%m-%d}" for day in days], experts, [_heaviest(experts, zone) for zone in weights]
+
+
+def _heaviest(experts: list[str], weights: Floats) -> dict[str, Any]:
+    totals = np.nansum(weights, axis=1)
+    ranked = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
+    shown, rest = np.sort(ranked[:MAX_EXPERTS]), ranked[MAX_EXPERTS:]
+    packed = {experts[expert]: pack(weights[expert], 3) for expert in shown}
+    if len(rest):
+        packed[experts[rest[0]] if len(rest) == 1 else f"{len(rest)} others"] = pack(
+            np.nansum(weights[rest], axis=0), 3
+        )
+    return packed

@@ -1,0 +1,135 @@
+"""One zone's forecast, and the reasons for it, as text and tables. Times are local."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forecastsys.report.content import Report
+from forecastsys.report.terminal import Marks, decimals_for, fan_chart
+from forecastsys.scoring.table import BANDS
+
+_CHART_COLUMNS = 68
+_CHART_PAST = 20
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headers: list[str]
+    rows: list[list[str]]
+
+
+class ZoneText:
+    """`report` has the forecasts of `zone` alone."""
+
+    def __init__(self, report: Report, zone: str) -> None:
+        self._report, self._name, self._zone = report, zone, report.grid.all_zones[zone]
+        self._unit, self._forecasts = report.grid.unit, report.forecasts
+        self._issued_at = self._forecasts["issued_at"].iloc[0]
+        self._decimals = decimals_for(self._forecasts[["q05", "q95"]].to_numpy())
+
+    def heading(self, now: pd.Timestamp) -> list[str]:
+        first = self._forecasts.iloc[0]
+        age = (now - self._issued_at) // pd.Timedelta(hours=1)
+        old = "" if age < 2 else f", {age} hours ago" if age < 48 else f", {age // 24} days ago"
+        weather = ", ".join(self._forecasts["weather"].unique())
+        lines = [
+            f"{self._name}, issued {self._issued_at.tz_convert(self._zone.timezone):%a %Y-%m-%d %H:%M %Z}{old}",
+            f"status: {first['status']}; weather: {weather}; origin: {first['origin']}",
+        ]
+        if self._zone.limit is not None:
+            alerts = [f"; ALERT since {self._local(time)}" for time in self._report.alerts["raised_at"]]
+            lines.append(f"limit: {self._load(self._zone.limit)} {self._unit}{''.join(alerts)}")
+        return lines
+
+    def chart(self, marks: Marks) -> list[str]:
+        fan = self._forecasts[["q05", "q50", "q95"]].to_numpy(float)[: _CHART_COLUMNS - _CHART_PAST].T
+        past = _CHART_COLUMNS - fan.shape[1]
+        hours = pd.date_range(self._issued_at - pd.Timedelta(hours=past), periods=_CHART_COLUMNS, freq="h")
+        actual = self._report.load[self._name].reindex(hours[:past]).to_numpy(float)
+        local = hours.tz_convert(self._zone.timezone)
+        labels = [{0: f"^{time:%a} {time.day}", 12: f"^{time:%H:%M}"}.get(time.hour, "") for time in local]
+        return fan_chart(actual, fan, self._zone.limit, labels, marks)
+
+    def hours(self, count: int) -> Table:
+        forecasts = self._forecasts.head(count)
+        columns = {"hour": forecasts["target_at"].map(self._local)}
+        for header, name in ("5%", "q05"), ("median", "q50"), ("95%", "q95"), ("mean", "mean"):
+            columns[header] = forecasts[name].map(self._load)
+        for header, name in ("day's peak", "peak_probability"), ("over limit", "probability"):
+            if self._forecasts[name].notna().any():
+                columns[header] = forecasts[name].map(_chance)
+        return _table(f"Next hours, in {self._unit}", columns)
+
+    def days(self) -> Table:
+        days = self._report.days
+        columns = {"day": [f"{day:%a %Y-%m-%d}" for day in days["day"]], "peak": days["peak_q50"].map(self._load)}
+        columns["90% interval"] = self._intervals(days["peak_q05"], days["peak_q95"])
+        columns["likeliest at"] = [
+            f"{time.tz_convert(self._zone.timezone):%H:%M} ({chance:.0%})"
+            for time, chance in zip(days["peak_at"], days["peak_probability"], strict=True)
+        ]
+        columns["energy"] = days["energy_q50"].map(self._load)
+        if self._forecasts["day_probability"].notna().any():
+            dates = self._forecasts["target_at"].dt.tz_convert(self._zone.timezone).dt.date
+            columns["over limit"] = (
+                days["day"].map(self._forecasts.groupby(dates)["day_probability"].max()).map(_chance)
+            )
+        return _table(f"Whole days, in {self._unit} and {self._unit}h", columns)
+
+    def reasoning(self, lead: int) -> list[str]:
+        """From the experts to the final mean, for the target hour of `lead`."""
+        row, settings = self._forecasts.iloc[lead - 1], self._report.grid.forecast
+        own, final = (f"{self._load(row[name])} {self._unit}" for name in ("base_mean", "mean"))
+        return [
+            f"Lead {lead}, the hour from {self._local(row['target_at'])}:",
+            f"  the zone's own forecast is {own} ({settings.method} method, {settings.aggregator} weights),",
+            f"  reconciliation ({settings.reconciler}) moves it by {self._shift(row['mean'] - row['base_mean'])} to {final},",
+            f"  and its 90% interval is {self._load(row['q05'])} to {self._load(row['q95'])} {self._unit}.",
+        ]
+
+    def experts(self, standing: pd.DataFrame, lead: int) -> Table:
+        """`standing` has the zone's rows of `forecast.experts`."""
+        rows = standing[standing["lead_hours"] == lead].dropna(subset="weight")
+        rows = rows.sort_values("weight", ascending=False, kind="stable")
+        columns = {"expert": rows["expert"]}
+        forms = {"competence": ".2f", "weight": ".1%", "mean_loss": f",.{self._decimals + 1}f"}
+        for name, form in (forms | {"regret": forms["mean_loss"], "calibration_size": ",.0f"}).items():
+            columns[name.replace("_", " ")] = ["-" if pd.isna(value) else format(value, form) for value in rows[name]]
+        return _table(f"Experts at lead {lead}; loss and regret in {self._unit}", columns)
+
+    def by_lead(self, standing: pd.DataFrame) -> Table:
+        rows = []
+        for first, last in BANDS:
+            forecasts = self._forecasts[self._forecasts["lead_hours"].between(first, last)]
+            if forecasts.empty:
+                continue
+            shift, last = forecasts["mean"] - forecasts["base_mean"], forecasts["lead_hours"].max()
+            weights = standing[standing["lead_hours"].between(first, last)].groupby("expert")["weight"].mean()
+            heaviest = ", ".join(f"{name} {weight:.0%}" for name, weight in weights[weights > 0].nlargest(3).items())
+            shifts = [self._shift(shift.mean()), self._shift(shift.loc[shift.abs().idxmax()])]
+            rows.append([str(first) if first == last else f"{first}-{last}", *shifts, heaviest])
+        headers = ["leads", "mean shift", "largest shift", "heaviest experts"]
+        return Table(f"By lead; shifts by reconciliation in {self._unit}", headers, rows)
+
+    def _intervals(self, lows: Any, highs: Any) -> list[str]:
+        return [f"{self._load(low)} to {self._load(high)}" for low, high in zip(lows, highs, strict=True)]
+
+    def _load(self, value: float) -> str:
+        return f"{value:z,.{self._decimals}f}"
+
+    def _shift(self, value: float) -> str:
+        return f"{value:+z,.{self._decimals + 1}f}"
+
+    def _local(self, time: pd.Timestamp) -> str:
+        return f"{time.tz_convert(self._zone.timezone):%a %d %H:%M %Z}"
+
+
+def _chance(share: float) -> str:
+    return "" if np.isnan(share) else "-" if share < 0.005 else f"{share:.0%}"
+
+
+def _table(title: str, columns: dict[str, Any]) -> Table:
+    return Table(title, list(columns), [list(row) for row in zip(*columns.values(), strict=True)])

@@ -1,0 +1,10 @@
+CREATE OR REPLACE VIEW forecast.daily_weights AS
+SELECT z.name AS zone, w.issued_at, w.expert, w.weight
+FROM forecastsys.daily_weight w
+JOIN forecastsys.zone z ON z.id = w.zone_id;
+
+COMMENT ON VIEW forecast.daily_weights IS 'The experts'' weights in the first issue of each UTC day.';
+COMMENT ON COLUMN forecast.daily_weights.zone IS 'The zone''s name.';
+COMMENT ON COLUMN forecast.daily_weights.issued_at IS 'The issue time.';
+COMMENT ON COLUMN forecast.daily_weights.expert IS 'The expert''s name.';
+COMMENT ON COLUMN forecast.daily_weights.weight IS 'Its share of the forecast, 0 to 1, averaged over the leads.';
