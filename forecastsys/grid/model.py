@@ -7,6 +7,7 @@ from pydantic import Field
 
 from forecastsys.grid.alerts import Alerts, Scenarios
 from forecastsys.grid.checks import GridChecks
+from forecastsys.grid.retention import Retention
 from forecastsys.grid.section import Section
 from forecastsys.grid.settings import Settings
 from forecastsys.grid.zone import Station, Zone
@@ -24,6 +25,7 @@ class Grid(Section):
     forecast: Settings = Field(default_factory=lambda: Settings.model_validate({}))
     scenarios: Scenarios = Scenarios()
     alerts: Alerts = Alerts()
+    retention: Retention = Retention()
     zones: dict[str, Zone] = Field(min_length=1)
     stations: dict[str, Station] = {}
     checks: GridChecks = GridChecks()

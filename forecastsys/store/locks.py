@@ -16,6 +16,8 @@ class Lock(IntEnum):
     LOAD = 3
     TEMPERATURE = 4
     WEATHER_FORECAST = 5
+    WRITER = 6
+    LEADER = 7
 
 
 def hold(connection: Connection, lock: Lock) -> None:

@@ -1,0 +1,47 @@
+"""What the scheduler needs to know of a job."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+from forecastsys.grid.model import Grid
+from forecastsys.store.connection import Database
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What decides which jobs there are. Each job file has `jobs(setup) -> list[Job]`, asked again when the grid changes."""
+
+    grid: Grid
+    inbox: Path
+    """The watched folder."""
+    report: Path | None = None
+    """Where to keep an hourly report, if anywhere."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """Work that the leader wakes again and again. The job itself asks the database whether anything is due.
+
+    Each job has a process of its own, which lives from one wake to the next unless the job fails or overruns.
+    """
+
+    name: str
+    run: Callable[[Database], str | None]
+    """Sent to that process once, so a function of a module, a `partial` of one, or a callable object that keeps state.
+
+    It returns what it did, which is logged and recorded in `forecast.runs`, or None if there was nothing to do.
+    An exception is recorded as a failure. Nothing commits through this `Database` once the leader has lost its lock.
+    """
+    every: timedelta
+    limit: timedelta
+    """A run that takes longer is killed."""
+    after: tuple[str, ...] = ()
+    """Jobs that also wake this one, whenever they have done something."""
+    feeds_tick: bool = False
+    """Brings in data: a new leader gives it a head start over the first tick."""
+    background: bool = False
+    """Heavy and safe to abandon: it runs at low priority, and is not waited for at shutdown."""
+    records_itself: bool = False
+    """Writes its successes to `forecast.runs` in its own transaction."""
