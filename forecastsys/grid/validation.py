@@ -12,8 +12,10 @@ from itertools import permutations
 import holidays
 
 from forecastsys.errors import ForecastsysError, did_you_mean
+from forecastsys.grid.feeds import check_feed
 from forecastsys.grid.file import key_path
 from forecastsys.grid.model import Grid, remainder_name
+from forecastsys.grid.reconcilers import reconciler_problems
 from forecastsys.grid.zone import Zone
 
 MAX_NAME_LENGTH = 200
@@ -28,9 +30,13 @@ def check_grid(grid: Grid) -> None:
         _check_remainder(grid, name, zone)
     _check_names("zone", grid.all_zones)
     _check_names("station", grid.station_names)
+    for name, feed in grid.feeds.items():
+        check_feed(name, feed, grid.zones, grid.stations)
     upwards = _children_first(grid)
     _check_overlaps(grid, upwards)
     _check_bounds(grid, upwards)
+    if problem := next(reconciler_problems(grid), None):
+        raise ForecastsysError(problem)
 
 
 def folded(name: str) -> str:

@@ -1,5 +1,6 @@
 """The set that forecasts are projected onto, and the linear algebra that every Newton step shares."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +35,9 @@ class Constraints:
         self._signed, self._signed_t = signed, signed.T
         self._absolute = abs(signed)
         self._absolute_t = self._absolute.T
+        # A zone in two sums links them. Crossed hierarchies have so many links that sparse factors gain nothing.
+        memberships = np.bincount(self.matrix.indices)
+        self._dense = self.sums <= _DENSE_ROWS or memberships @ (memberships - 1) > self.sums**2 / 8
 
     def gaps(self, x: Floats) -> Floats:
         """S·x."""
@@ -52,7 +56,8 @@ class Constraints:
 
     def closed(self, gaps: Floats, size: Floats) -> Bools:
         """Whether every gap is mere rounding beside terms of that `size`."""
-        allowed = _TOLERANCE * (_apply(self._absolute, size) + 1e-4 * size.max(axis=-1, keepdims=True))
+        terms = _apply(self._absolute, size)
+        allowed = _TOLERANCE * (terms + 1e-4 * terms.max(axis=-1, keepdims=True, initial=0.0))
         return np.asarray((np.abs(gaps) <= allowed).all(axis=-1))
 
     def solve(self, diagonal: Floats, right: Floats) -> Floats:
@@ -66,12 +71,12 @@ class Constraints:
         entries[:, on_diagonal] = entries[:, on_diagonal] * (1 + _RIDGE) + np.finfo(float).tiny
         if sums == 1:
             return right / entries[:, :, None]
-        order = self._order
-        if sums <= _DENSE_ROWS:
+        if self._dense:
             normal = np.zeros((batch, sums, sums))
-            normal[:, order[rows], order[columns]] = entries
+            normal[:, rows, columns] = entries
             return np.linalg.solve(normal, right.mT).mT
         # The whole batch is one block-diagonal matrix, already in an order that keeps its factors sparse.
+        order = self._order
         starts = np.concatenate([[0], np.tile(np.bincount(columns), batch).cumsum()])
         indices = (rows + sums * np.arange(batch)[:, None]).ravel()
         blocks = sparse.csc_array((entries.ravel(), indices, starts), shape=(batch * sums, batch * sums))
@@ -93,7 +98,7 @@ class Constraints:
     @cached_property
     def _order(self) -> Ints:
         """The rows of S, in an order of elimination with little fill."""
-        if self.sums <= _DENSE_ROWS:
+        if self._dense:
             return np.arange(self.sums)
         absolute = abs(self.matrix)
         pattern = (absolute @ absolute.T + sparse.eye_array(self.sums)).tocsc()
@@ -109,15 +114,15 @@ class Constraints:
         pair = np.arange(len(zone)) - np.repeat(np.cumsum(lengths**2) - lengths**2, lengths**2)
         first, second = (ordered.indptr[zone] + offset for offset in np.divmod(pair, lengths[zone]))
         cells = ordered.indices[first].astype(np.int64) * self.sums + ordered.indices[second]
-        distinct = np.union1d(cells, np.arange(self.sums) * (self.sums + 1))
+        distinct, entry = np.unique(np.append(cells, np.arange(self.sums) * (self.sums + 1)), return_inverse=True)
         products = ordered.data[first] * ordered.data[second]
-        terms = sparse.csr_array((products, (np.searchsorted(distinct, cells), zone)), (len(distinct), self.zones))
+        terms = sparse.csr_array((products, (entry[: len(cells)], zone)), (len(distinct), self.zones))
         columns, rows = np.divmod(distinct, self.sums)
         return rows, columns, terms
 
 
 def _apply(matrix: Floats | sparse.sparray, x: Floats) -> Floats:
     """The matrix times each vector on the last axis of `x`."""
-    flat = x.reshape(int(np.prod(x.shape[:-1])), x.shape[-1])
+    flat = x.reshape(math.prod(x.shape[:-1]), x.shape[-1])
     product = flat @ matrix.T if isinstance(matrix, np.ndarray) else (matrix @ flat.T).T
     return product.reshape(*x.shape[:-1], matrix.shape[0])

@@ -15,40 +15,52 @@ from forecastsys.reconciliation.separable import Pull, project_separable
 _STEPS = 50
 _TOLERANCE = 1e-7
 """On the gradient in z, whose unit is one standard deviation."""
-_CHUNK_ENTRIES = 4_000_000
+_CHUNK_ENTRIES = 500_000
+"""Factors are worked through in pieces of about this size, which stay in the cache."""
 
 
 def project_correlated(base: Floats, variance: Floats, factors: Floats, constraints: Constraints) -> Floats:
     """`base` is (metrics, count, zones), `variance` (metrics, zones) and `factors` (metrics, rank, zones)."""
-    x, z, force = project_unbounded(base, variance, factors, constraints)
-    within = ((x >= constraints.lower) & (x <= constraints.upper)).all(axis=-1)
-    metric, column = np.nonzero(~(within & constraints.closed(constraints.gaps(x), np.abs(base))))
-    chunk = max(1, _CHUNK_ENTRIES // (factors[0].size + constraints.zones))
-    for start in range(0, len(metric), chunk):
-        own = metric[start : start + chunk]
-        cells = own, column[start : start + chunk]
-        x[cells] = _Bounded(base[cells], variance[own], factors[own], constraints).solve(z[cells], force[cells])
+    size = max(1, _CHUNK_ENTRIES // (factors[0].size + constraints.zones))
+    pieces = [
+        _project(*(array[start : start + size] for array in (base, variance, factors)), constraints, size)
+        for start in range(0, len(base), size)
+    ]
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
+def _project(base: Floats, variance: Floats, factors: Floats, constraints: Constraints, size: int) -> Floats:
+    """The closed form for all, then Newton's method for those that it leaves out of bounds."""
+    x, z, multipliers = _ignoring_bounds(base, variance, factors, constraints)
+    unfinished = ~constraints.closed(constraints.gaps(x), np.abs(base))
+    outside = (x < constraints.lower) | (x > constraints.upper)
+    metric, column = np.nonzero(unfinished | outside.any(axis=-1) if outside.any() else unfinished)
+    for start in range(0, len(metric), size):
+        own = metric[start : start + size]
+        cells = own, column[start : start + size]
+        bounded = _Bounded(base[cells], variance[own], factors[own], constraints)
+        x[cells] = bounded.solve(z[cells], constraints.spread(multipliers[cells]))
     return x
 
 
-def project_unbounded(
+def _ignoring_bounds(
     base: Floats, variance: Floats, factors: Floats, constraints: Constraints
 ) -> tuple[Floats, Floats, Floats]:
-    """The closed form without bounds, by Woodbury's identity: x, z and the forces Sᵀλ."""
-    rank = factors.shape[1]
-    gaps = constraints.gaps(np.concatenate([factors, base], axis=1))
-    solved = constraints.solve(variance, gaps)
-    factor_gaps, per_factor, multipliers = gaps[:, :rank], solved[:, :rank], solved[:, rank:]
-    coupling = per_factor.mT @ factor_gaps if constraints.sums < rank else None
-    if coupling is None:
+    """x, z and the multipliers λ, by Woodbury's identity in the smaller of the rank and the number of sums."""
+    rank, sums = factors.shape[1], constraints.sums
+    factor_gaps = constraints.gaps(factors)
+    solved = constraints.solve(variance, np.concatenate([factor_gaps, constraints.gaps(base)], axis=1))
+    per_factor, multipliers = solved[:, :rank], solved[:, rank:]
+    if sums <= max(rank, 1):
+        multipliers = multipliers @ np.linalg.inv(np.eye(sums) + factor_gaps.mT @ per_factor)
+        z = -multipliers @ factor_gaps.mT
+        x = -multipliers @ (factor_gaps.mT @ factors + variance[:, None] * constraints.spread(np.eye(sums)))
+    else:
         z = -np.linalg.solve(np.eye(rank) + per_factor @ factor_gaps.mT, factor_gaps @ multipliers.mT).mT
         multipliers = multipliers + z @ per_factor
-    else:
-        # With fewer sums than factors, the same system is smaller in λ.
-        multipliers = np.linalg.solve(np.eye(constraints.sums) + coupling, multipliers.mT).mT
-        z = -multipliers @ factor_gaps.mT
-    force = constraints.spread(multipliers)
-    return base + z @ factors - variance[:, None] * force, z, force
+        x = z @ factors - variance[:, None] * constraints.spread(multipliers)
+    x += base
+    return x, z, multipliers
 
 
 class _Bounded:

@@ -12,7 +12,7 @@ _HALF_TRUST = 48
 
 
 def shrunk_correlation(errors: Floats) -> tuple[Floats, Floats]:
-    """The diagonal d (..., zones) and factors U (..., rank, zones) of R = diag(d) + UᵀU, which has ones on its diagonal.
+    """The d (..., zones) and U (..., rank, zones) of a correlation matrix R = diag(d) + UᵀU.
 
     `errors` is (..., zones, samples), standardised, with 0 for an unknown one. They are not centred: a bias that
     zones share is an error that they share. A zone with few errors or none is nearly or wholly uncorrelated, and R
@@ -27,12 +27,12 @@ def shrunk_correlation(errors: Floats) -> tuple[Floats, Floats]:
         sample = (errors @ errors.mT) * gain[..., None] * gain[..., None, :]
         factors = np.linalg.cholesky(sample + (1 - SAMPLE_SHARE) / 2 * np.eye(zones)).mT
     else:
-        factors = _leading_components(errors * gain[..., None].astype(errors.dtype))
+        factors = _leading_components(errors, gain[..., None].astype(errors.dtype))
     return 1 - (factors**2).sum(axis=-2), factors
 
 
-def _leading_components(rows: Floats) -> Floats:
-    """The rows' coordinates in an orthonormal basis near their leading subspace, by one round of subspace iteration."""
-    sketch = np.random.default_rng(0).standard_normal((rows.shape[-1], RANK)).astype(rows.dtype)
-    basis = np.linalg.qr(rows.mT @ (rows @ sketch)).Q
-    return (rows @ basis).mT.astype(float)
+def _leading_components(errors: Floats, gain: Floats) -> Floats:
+    """The rows of gain·errors in an orthonormal basis near their leading subspace, by one subspace iteration."""
+    sketch = np.random.default_rng(0).standard_normal((errors.shape[-1], RANK)).astype(errors.dtype)
+    basis = np.linalg.qr(errors.mT @ (gain**2 * (errors @ sketch))).Q
+    return np.ascontiguousarray((gain * (errors @ basis)).mT, dtype=float)

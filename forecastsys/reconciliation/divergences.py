@@ -21,6 +21,10 @@ class Separable(ABC):
     def __call__(self, u: Floats, v: Floats) -> Floats: ...
 
     @abstractmethod
+    def gradient(self, u: Floats) -> Floats:
+        """f′(u), up to a constant."""
+
+    @abstractmethod
     def moved(self, v: Floats, push: Floats) -> Floats:
         """The u with f′(u) = f′(v) + push; ±inf where f′ never gets that far."""
 
@@ -35,6 +39,9 @@ class Euclidean(Separable):
 
     def __call__(self, u: Floats, v: Floats) -> Floats:
         return (u - v) ** 2
+
+    def gradient(self, u: Floats) -> Floats:
+        return 2 * u
 
     def moved(self, v: Floats, push: Floats) -> Floats:
         return v + push / 2
@@ -52,6 +59,9 @@ class KullbackLeibler(Separable):
     def __call__(self, u: Floats, v: Floats) -> Floats:
         return kl_div(u, v)
 
+    def gradient(self, u: Floats) -> Floats:
+        return np.log(u)
+
     def moved(self, v: Floats, push: Floats) -> Floats:
         return v * np.exp(push)
 
@@ -67,6 +77,9 @@ class ItakuraSaito(Separable):
 
     def __call__(self, u: Floats, v: Floats) -> Floats:
         return u / v - np.log(u / v) - 1
+
+    def gradient(self, u: Floats) -> Floats:
+        return -1 / u
 
     def moved(self, v: Floats, push: Floats) -> Floats:
         return v / np.maximum(1 - v * push, 0.0)
@@ -86,7 +99,10 @@ class Homogeneous(Separable):
             raise ForecastsysError(f"the homogeneous divergence is not convex for a = {self.a}: choose a above 1")
 
     def __call__(self, u: Floats, v: Floats) -> Floats:
-        return np.abs(u) ** self.a - np.abs(v) ** self.a - self.a * _signed_power(v, self.a - 1) * (u - v)
+        return np.abs(u) ** self.a - np.abs(v) ** self.a - self.gradient(v) * (u - v)
+
+    def gradient(self, u: Floats) -> Floats:
+        return self.a * _signed_power(u, self.a - 1)
 
     def moved(self, v: Floats, push: Floats) -> Floats:
         return _signed_power(_signed_power(v, self.a - 1) + push / self.a, 1 / (self.a - 1))
@@ -110,6 +126,9 @@ class NonHomogeneous(Separable):
     def __call__(self, u: Floats, v: Floats) -> Floats:
         step = self.a * (u - v)
         return self.curvature(v) * (np.expm1(step) - step) / self.a**2
+
+    def gradient(self, u: Floats) -> Floats:
+        return 2 * np.expm1(self.a * u) / self.a
 
     def moved(self, v: Floats, push: Floats) -> Floats:
         return v + np.log1p(np.maximum(self.a * push / self.curvature(v), -1.0)) / self.a

@@ -1,5 +1,6 @@
 """Game-theoretically optimal reconciliation: the Bregman projection onto the coherent forecasts within bounds."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -53,20 +54,23 @@ def gtop(
 def _quadratic(base: Floats, variance: Floats, factors: Floats, constraints: Constraints) -> Floats:
     """Forecasts that share a metric, and lack the same zones, share its factorisation."""
     zones, missing = constraints.zones, np.isnan(base)
-    shape = np.broadcast_shapes(variance.shape[:-1], factors.shape[:-2])
-    shape = base.shape[base.ndim - 1 - len(shape) : -1]
-    metrics = int(np.prod(shape))
-    if not (missing.reshape(-1, metrics, zones) == missing.reshape(-1, metrics, zones)[0]).all():
-        shape, metrics = base.shape[:-1], base.size // zones
+    shape = base.shape[base.ndim - max(variance.ndim, factors.ndim - 1) : -1]
+    grouped = missing.reshape(-1, math.prod(shape), zones)
+    if missing.any() and not (grouped == grouped[0]).all():
+        shape = base.shape[:-1]
+    metrics, rank = math.prod(shape), factors.shape[-2]
     variance = np.broadcast_to(variance, (*shape, zones)).reshape(metrics, zones)
-    factors = np.broadcast_to(factors, (*shape, *factors.shape[-2:])).reshape(metrics, factors.shape[-2], zones)
-    grouped = base.reshape(-1, metrics, zones).swapaxes(0, 1)
-    free = np.isnan(grouped[:, 0])
-    if not free.any():
-        return project_correlated(grouped, variance, factors, constraints).swapaxes(0, 1).reshape(base.shape)
-    largest = _largest(variance + (factors**2).sum(axis=1), free)
-    variance, factors = np.where(free, _SLACK * largest, variance), np.where(free[:, None], 0.0, factors)
-    x = _with_free_zones(lambda x: project_correlated(x, variance, factors, constraints), grouped, constraints)
+    factors = np.broadcast_to(factors, (*shape, rank, zones)).reshape(metrics, rank, zones)
+    free = missing.reshape(-1, metrics, zones)[0]
+    if free.any():
+        largest = _largest(variance + (factors**2).sum(axis=1), free)
+        variance, factors = np.where(free, _SLACK * largest, variance), np.where(free[:, None], 0.0, factors)
+
+    def project(centre: Floats) -> Floats:
+        return project_correlated(centre, variance, factors, constraints)
+
+    by_metric = np.ascontiguousarray(base.reshape(-1, metrics, zones).swapaxes(0, 1))
+    x = _with_free_zones(project, by_metric, constraints)
     return x.swapaxes(0, 1).reshape(base.shape)
 
 
@@ -96,11 +100,13 @@ def _largest(variance: Floats, free: Bools) -> Floats:
 def _with_free_zones(project: Callable[[Floats], Floats], base: Floats, constraints: Constraints) -> Floats:
     """Proximal steps: a free zone is held loosely to where the last step left it, until that no longer pulls."""
     free = np.isnan(base)
+    if not free.any():
+        return project(base)
     centre = constraints.clip(np.zeros_like(base))
     tolerance = 1e-5 * np.nanmax(np.abs(base))
     for _ in range(_RECENTRINGS):
         x = project(np.where(free, centre, base))
-        if np.abs(x - centre)[free].max(initial=0.0) <= tolerance:
+        if np.abs(x - centre)[free].max() <= tolerance:
             break
         centre = x
     return np.where(free, np.nan, x)

@@ -13,7 +13,9 @@ from forecastsys.reconciliation.constraints import Constraints
 from forecastsys.reconciliation.divergences import Separable
 from forecastsys.reconciliation.line_search import step_lengths
 
-_STEPS = 100
+_STEPS = 300
+_HELD = 0.03
+"""The most of its compliance that a zone keeps on a bound. More slows Newton down; less costs line searches."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,13 @@ class Pull:
         if self.slack is None:
             return x
         return np.where(self.slack[rows] > 0, self.base[rows] - self.slack[rows] * force, x)
+
+    def force_for(self, rows: Ints, x: Floats) -> Floats:
+        """The inverse of `response`."""
+        force = self.weights[rows] * (self.divergence.gradient(self.base[rows]) - self.divergence.gradient(x))
+        if self.slack is None:
+            return force
+        return np.where(self.slack[rows] > 0, (self.base[rows] - x) / self.slack[rows], force)
 
     def compliance(self, rows: Ints, x: Floats) -> Floats:
         """How far one more unit of force would move each zone from `x`."""
@@ -62,12 +71,15 @@ def project_separable(pull: Pull, constraints: Constraints, force: Floats | None
 def _step(pull: Pull, constraints: Constraints, rows: Ints, gaps: Floats, unbounded: Floats, force: Floats) -> None:
     """One damped Newton step for `rows`, written into `unbounded` and `force`."""
     x = constraints.clip(unbounded[rows])
-    beyond = np.abs(unbounded[rows] - x)
-    # A zone on its bound does not move, which would leave a sum of such zones singular. It keeps a share of its
-    # compliance instead, large while the gaps around it could free it, and vanishing as they close.
-    around = constraints.gaps_around(gaps)
-    share = np.where(beyond > 0, (around / (around + beyond)) ** 2 + 1e-12, 1.0)
-    direction = constraints.solve(pull.compliance(rows, x) * share, gaps[:, None])[:, 0]
+    compliance, held = pull.compliance(rows, x), x != unbounded[rows]
+    if held.any():
+        # A zone on its bound does not move, which would leave a sum of such zones singular. It keeps a share of its
+        # compliance instead, large while the gaps around it could free it, and vanishing as they close.
+        usual = pull.compliance(rows, pull.base[rows])
+        beyond = np.abs(force[rows] - pull.force_for(rows, x)) * usual
+        around = constraints.gaps_around(gaps)
+        compliance = np.where(held, usual * np.fmax(_HELD * (around / (around + beyond)) ** 2, 1e-12), compliance)
+    direction = constraints.solve(compliance, gaps[:, None])[:, 0]
     before, change = force[rows], constraints.spread(direction)
 
     def slope_at(some: Ints, length: Floats) -> Floats:
