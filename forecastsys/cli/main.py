@@ -8,12 +8,21 @@ from forecastsys.cli.groups import LazyGroup
 COMMANDS = {
     "init": "forecastsys.cli.db:init",
     "grid": "forecastsys.cli.grid:grid",
+    "ingest": "forecastsys.cli.ingest:ingest",
+    "train": "forecastsys.cli.train:train",
+    "tick": "forecastsys.cli.tick:tick",
+    "replay": "forecastsys.cli.replay:replay",
+    "run": "forecastsys.cli.run:run",
+    "status": "forecastsys.cli.status:status",
+    "score": "forecastsys.cli.score:score",
     "show": "forecastsys.cli.show:show",
     "explain": "forecastsys.cli.show:explain",
     "report": "forecastsys.cli.report:report",
     "export": "forecastsys.cli.export:export",
+    "poll": "forecastsys.cli.poll:poll",
     "sql": "forecastsys.cli.sql:sql",
     "db": "forecastsys.cli.db:db",
+    "demo": "forecastsys.cli.demo:demo",
     "completion": "forecastsys.cli.completion:completion",
 }
 

@@ -1,9 +1,10 @@
 """The `[checks]` and `[zones.NAME.checks]` tables, and the periods that a zone excludes."""
 
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from forecastsys.grid.section import Section
 from forecastsys.hours import ONE_HOUR, Hour, to_hour
@@ -27,7 +28,33 @@ class Checks(Section):
 class GridChecks(Checks):
     """The settings of every zone that has none of its own, and the switch for the stations."""
 
-    temperature: bool = True
+    temperature: bool | None = None
+
+    @property
+    def checks_stations(self) -> bool:
+        return self.enabled is not False if self.temperature is None else self.temperature
+
+
+class Rules(NamedTuple):
+    """The settings in force for a zone, with their defaults."""
+
+    enabled: bool = True
+    stuck: bool = True
+    stuck_hours: int = 5
+    dead: bool = True
+    dead_share: float = 0.05
+    spike: bool = True
+    spike_factor: float = 3.0
+    spike_hours: int = 3
+    mismatch: bool = True
+    mismatch_share: float = 0.02
+
+
+@lru_cache(maxsize=1024)
+def rules_of(grid: Checks, zone: Checks) -> Rules:
+    """A zone's own settings, then the grid's, then the defaults."""
+    given = grid.model_dump(exclude_none=True, exclude={"temperature"}) | zone.model_dump(exclude_none=True)
+    return Rules(**given)
 
 
 class Period(Section):
@@ -39,7 +66,7 @@ class Period(Section):
 
     @field_validator("start", "end", mode="before")
     @classmethod
-    def _whole_day(cls, value: Any, info: Any) -> Any:
+    def _whole_day(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, str) and len(value) == len("2026-01-31"):
             value = date.fromisoformat(value)
         if isinstance(value, int | float):

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from forecastsys.grid.alerts import Alerts, Scenarios
 from forecastsys.grid.checks import GridChecks
+from forecastsys.grid.feeds import Feed
 from forecastsys.grid.retention import Retention
 from forecastsys.grid.section import Section
 from forecastsys.grid.settings import Settings
@@ -29,6 +30,7 @@ class Grid(Section):
     zones: dict[str, Zone] = Field(min_length=1)
     stations: dict[str, Station] = {}
     checks: GridChecks = GridChecks()
+    feeds: dict[str, Feed] = Field(default_factory=dict)
 
     @cached_property
     def all_zones(self) -> dict[str, Zone]:

@@ -6,8 +6,10 @@ from forecastsys.errors import ForecastsysError
 from forecastsys.grid.changes import describe_changes
 from forecastsys.grid.model import Grid
 from forecastsys.grid.validation import check_grid
+from forecastsys.service.quality import follow_grid
 from forecastsys.store.connection import Database
-from forecastsys.store.grids import find_grid, store_grid
+from forecastsys.store.feeds import register_feeds
+from forecastsys.store.grids import find_grid, grid_at, store_grid
 from forecastsys.store.locks import Lock, hold
 from forecastsys.store.observations import has_load
 
@@ -37,4 +39,6 @@ def apply_grid(database: Database, grid: Grid, *, dry_run: bool = False) -> Appl
         if dry_run or not changes:
             return Applied(old.version if old else 0, changes)
         version = store_grid(connection, grid)
+        follow_grid(connection, old and old.grid, grid_at(connection, version))
+        register_feeds(connection, grid)
     return Applied(version, changes)

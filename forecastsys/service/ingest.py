@@ -13,8 +13,9 @@ from forecastsys.engine.timeline import LATEST, Revisions
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import MICROSECONDS_PER_HOUR, Hour, format_hour, to_microseconds
 from forecastsys.service.incoming import describe_cell, tidy
+from forecastsys.service.mismatch import compare_parents
+from forecastsys.service.quality import flag_values
 from forecastsys.store import observations
-from forecastsys.store.binary import Labels
 from forecastsys.store.connection import Database
 from forecastsys.store.grids import StoredGrid, current_grid
 from forecastsys.store.locks import hold
@@ -111,15 +112,13 @@ def _store_observations(
     news, revision = _pick(replace(incoming, known_at=known_at), is_news), comparison.stored[is_news]
     if not len(revision):
         return Summary(unchanged=len(is_news))
-    flags = _flags(connection, stored, kind, news, now)
+    flags = flag_values(connection, stored, kind, news)
     observations.insert_observations(connection, stored, kind, news, revision, flags)
+    if kind == "load":
+        compare_parents(connection, stored, news.series, news.hour)
     revised = int(np.count_nonzero(revision))
     flagged = int(np.array([flag is not None for flag in flags.names])[flags.codes].sum())
     return Summary(len(revision) - revised, revised, len(is_news) - len(revision), flagged=flagged)
-
-
-def _flags(connection: Connection, stored: StoredGrid, kind: Kind, news: Revisions, now: datetime) -> Labels:
-    return Labels(np.zeros(len(news.hour), np.int8), [None])
 
 
 def _come_due(

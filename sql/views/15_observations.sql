@@ -1,8 +1,17 @@
 -- "later.revision > 0" is implied, but lets the planner use the small index of corrections.
 CREATE OR REPLACE VIEW forecast.load AS
-SELECT z.name AS zone, o.hour, o.value, o.known_at, o.flag, o.revision
+SELECT z.name AS zone, o.hour, o.value, o.known_at,
+    CASE
+        WHEN EXISTS (
+            SELECT FROM forecastsys.exclusion e WHERE e.zone_id = o.zone_id AND o.hour >= e.start AND o.hour < e.stop
+        ) THEN 'excluded'
+        WHEN o.flag IS NULL AND m.hour IS NOT NULL THEN 'mismatch'
+        ELSE o.flag
+    END AS flag,
+    o.revision
 FROM forecastsys.load o
 JOIN forecastsys.zone z ON z.id = o.zone_id
+LEFT JOIN forecastsys.mismatch m ON m.zone_id = o.zone_id AND m.hour = o.hour
 WHERE NOT EXISTS (
     SELECT FROM forecastsys.load later
     WHERE later.zone_id = o.zone_id AND later.hour = o.hour AND later.revision > o.revision AND later.revision > 0
@@ -14,7 +23,8 @@ COMMENT ON COLUMN forecast.load.zone IS 'The zone''s name.';
 COMMENT ON COLUMN forecast.load.hour IS 'The start of the hour.';
 COMMENT ON COLUMN forecast.load.value IS 'The mean power over the hour, in the grid''s unit.';
 COMMENT ON COLUMN forecast.load.known_at IS 'When this value became known.';
-COMMENT ON COLUMN forecast.load.flag IS 'Why the value is kept out of forecasts; NULL if it is sound.';
+COMMENT ON COLUMN forecast.load.flag IS
+    'Why the value is kept out of forecasts; NULL if it is sound. Only a value flagged mismatch is still used.';
 COMMENT ON COLUMN forecast.load.revision IS '0 for the first value of the hour, and one more for each correction.';
 
 CREATE OR REPLACE VIEW forecast.load_revisions AS

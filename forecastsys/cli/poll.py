@@ -1,0 +1,58 @@
+"""`forecastsys poll`."""
+
+from pathlib import Path
+
+import click
+
+from forecastsys.cli.output import note, print_csv, say
+from forecastsys.errors import ForecastsysError
+from forecastsys.grid.feeds import INBOX, Feed, FolderFeed
+from forecastsys.grid.model import Grid
+from forecastsys.hours import format_hour
+
+
+@click.command()
+@click.argument("names", nargs=-1, metavar="[FEED]...")
+@click.option("--inbox", type=click.Path(file_okay=False, path_type=Path), help="Default: inbox in FORECASTSYS_HOME.")
+@click.option("--dry-run", is_flag=True, help="Store nothing: print one feed's trailing window as CSV.")
+def poll(names: tuple[str, ...], inbox: Path | None, dry_run: bool) -> None:
+    """Poll feeds now: those named, or all of them and the inbox."""
+    from forecastsys.service.database import open_database
+    from forecastsys.service.polling import choose_feeds, poll_through
+    from forecastsys.store.grids import current_grid
+    from forecastsys.store.home import home
+
+    if dry_run and len(names) != 1:
+        raise click.UsageError("--dry-run takes exactly one FEED")
+    with open_database() as database:
+        with database.snapshot() as connection:
+            grid = current_grid(connection).grid
+        feeds = choose_feeds(grid, names, inbox or home() / INBOX)
+        if dry_run:
+            _print_window(grid, next(iter(feeds.values())))
+            return
+        failures, heard = [], False
+        for name, feed in feeds.items():
+            for outcome in poll_through(database, grid, name, feed):
+                heard = True
+                if outcome.failed:
+                    failures.append(f"{name}: {outcome.message}")
+                else:
+                    say(f"{name}: {outcome.message}")
+    if failures:
+        raise ForecastsysError("; ".join(failures))
+    if not heard:
+        note("No file is waiting.")
+
+
+def _print_window(grid: Grid, feed: Feed) -> None:
+    from forecastsys.service.feeds import preview
+
+    if isinstance(feed, FolderFeed):
+        raise ForecastsysError("a folder has no window to print: try a file with `forecastsys ingest ... --dry-run`")
+    rows = [
+        (kind, format_hour(hour), table.names[series], value)
+        for kind, table in preview(grid, feed)
+        for series, hour, value in zip(table.series, table.hour.tolist(), table.value.tolist(), strict=True)
+    ]
+    print_csv(["data", "hour", "name", "value"], rows)

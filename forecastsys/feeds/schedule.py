@@ -1,0 +1,73 @@
+"""When a feed is polled, and for which hours."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from forecastsys.grid.feeds import Remote
+from forecastsys.hours import EPOCH, Hour, to_hour, to_time
+
+MINUTE = timedelta(minutes=1)
+LONGEST_WAIT_HOURS = 31 * 24
+"""How far back a poll reaches for the data of a source that answers but has fallen behind."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a feed has come."""
+
+    polled_at: datetime | None = None
+    succeeded_at: datetime | None = None
+    newest_hour: datetime | None = None
+    resume_from: datetime | None = None
+    """Set while a backfill or a catch-up is unfinished."""
+    retry_at: datetime | None = None
+    """Set after a failure."""
+    failures: int = 0
+
+
+@dataclass(frozen=True)
+class Window:
+    """The hours [start, stop) of one request."""
+
+    start: Hour
+    stop: Hour
+    is_last: bool
+
+
+def is_due(feed: Remote, progress: Progress, now: datetime, issue_delay: timedelta) -> bool:
+    """Polls keep to the clock, a minute past the hour and every `every_minutes` from there.
+
+    A feed that still lacks the last hour gets one more poll, a minute before the tick.
+    """
+    if progress.retry_at:
+        return now >= progress.retry_at
+    if progress.polled_at is None or progress.resume_from or progress.polled_at > now:
+        return True
+    first = EPOCH + min(MINUTE, issue_delay - MINUTE)
+    if progress.polled_at < now - (now - first) % (feed.every_minutes * MINUTE):
+        return True
+    hour = to_hour(now)
+    lacking = progress.newest_hour is None or to_hour(progress.newest_hour) < hour - 1
+    return lacking and feed.every_minutes <= 60 and progress.polled_at < to_time(hour) + issue_delay - MINUTE <= now
+
+
+def retry_time(feed: Remote, failures: int, now: datetime, retry_after: float) -> datetime:
+    """After 1, 2, 4... minutes, at most the feed's interval, and never sooner than the source asked."""
+    return now + max(min(2 ** min(failures - 1, 11), feed.every_minutes) * MINUTE, timedelta(seconds=retry_after))
+
+
+def first_hour(feed: Remote, progress: Progress, now: datetime) -> Hour:
+    """Where a poll starts: the backfill at first, and then a trailing window before the newest hour received."""
+    if progress.resume_from:
+        return min(to_hour(progress.resume_from), to_hour(now))
+    if progress.succeeded_at is None:
+        return to_hour(now) - max(24 * feed.backfill_days, feed.window_hours)
+    polled = to_hour(min(progress.succeeded_at, now))
+    newest = to_hour(progress.newest_hour) if progress.newest_hour else polled
+    return min(max(newest, polled - LONGEST_WAIT_HOURS), polled) - feed.window_hours
+
+
+def windows(start: Hour, now: datetime, days: int) -> list[Window]:
+    """From `start` through the present hour, oldest first. Only the oldest may be shorter than `days`."""
+    end, step = to_hour(now) + 1, 24 * days
+    return [Window(max(stop - step, start), stop, stop == end) for stop in reversed(range(end, start, -step))]

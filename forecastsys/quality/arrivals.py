@@ -1,0 +1,106 @@
+"""Judge each value against its series as it stood when the value arrived.
+
+Rows are replayed in order of knowledge time. While the hours of a series keep rising, no row can change what an
+earlier one saw, so the whole stretch is judged at once: a history is one stretch, and each correction starts another.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from forecastsys.arrays import Bools, Floats, Ints
+from forecastsys.quality.flags import Codes
+from forecastsys.quality.habits import DAY, LOOKBACK_DAYS
+
+BATCH_HOURS = 60_000
+"""Stretches are laid end to end and checked together up to this length, which stays in the processor's cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Observations as equal-length arrays, in any order. Of two for one hour and time, the later is the newer."""
+
+    series: Ints
+    hour: Ints
+    value: Floats
+    known_at: Ints
+    """Microseconds from the epoch."""
+
+    def __getitem__(self, rows: Bools | Ints) -> "Rows":
+        return Rows(self.series[rows], self.hour[rows], self.value[rows], self.known_at[rows])
+
+    def __add__(self, later: "Rows") -> "Rows":
+        return Rows(*(np.concatenate(pair) for pair in zip(vars(self).values(), vars(later).values(), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.hour)
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    values: Floats
+    """Whole days, from the lookback of the first row to the day of the last."""
+    rows: slice
+    places: Ints
+    """Where each row stands in `values`."""
+
+
+def lookback_start(hour: Ints) -> Ints:
+    """The earliest hour on which the flag of `hour` can depend."""
+    return (hour // DAY - LOOKBACK_DAYS) * DAY
+
+
+def judge(rows: Rows, wanted: Bools, check: Callable[[Floats], Codes]) -> Codes:
+    """The flag that `check` gives each `wanted` row. The others are only its past, and their codes mean nothing."""
+    if not _is_in_order(rows):
+        order = np.lexsort((rows.hour, rows.known_at, rows.series))
+        codes = np.empty(len(rows), np.uint8)
+        codes[order] = judge(rows[order], wanted[order], check)
+        return codes
+    codes = np.zeros(len(rows), np.uint8)
+    for batch in _batches(_stretches(rows, wanted)):
+        found, offset = check(np.concatenate([stretch.values for stretch in batch])), 0
+        for stretch in batch:
+            codes[stretch.rows] = found[offset:][stretch.places]
+            offset += len(stretch.values)
+    return codes
+
+
+def _is_in_order(rows: Rows) -> bool:
+    rising = rows.hour[1:] >= rows.hour[:-1]
+    for key in (rows.known_at, rows.series):
+        rising = (key[1:] > key[:-1]) | ((key[1:] == key[:-1]) & rising)
+    return bool(rising.all())
+
+
+def _stretches(rows: Rows, wanted: Bools) -> Iterator[_Stretch]:
+    if not len(rows):
+        return
+    for first, stop in pairwise([0, *np.flatnonzero(np.diff(rows.series)) + 1, len(rows)]):
+        hours = rows.hour[first:stop]
+        places = hours - lookback_start(hours.min())
+        known = np.full((places.max() // DAY + 1) * DAY, np.nan, np.float32)
+        steps = np.diff(places)
+        breaks = np.flatnonzero((steps <= 0) | (steps > LOOKBACK_DAYS * DAY)) + 1
+        for start, end in pairwise([0, *breaks, len(places)]):
+            here, at = slice(first + start, first + end), places[start:end]
+            known[at] = rows.value[here]
+            if wanted[here].any():
+                skip = int(wanted[here].argmax())
+                begin = lookback_start(at[skip])
+                days = known[begin : (at[-1] // DAY + 1) * DAY].copy()
+                yield _Stretch(days, slice(here.start + skip, here.stop), at[skip:] - begin)
+
+
+def _batches(stretches: Iterator[_Stretch]) -> Iterator[list[_Stretch]]:
+    batch, hours = [], 0
+    for stretch in stretches:
+        batch.append(stretch)
+        hours += len(stretch.values)
+        if hours >= BATCH_HOURS:
+            yield batch
+            batch, hours = [], 0
+    if batch:
+        yield batch

@@ -1,0 +1,94 @@
+"""What a series usually does, from its last two weeks.
+
+Every function takes (hours,) of whole UTC days, NaN where there is no value, and looks only backwards.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from forecastsys.arrays import Bools, Floats, Ints
+
+DAY = 24
+WEEK = 7 * DAY
+LOOKBACK_DAYS = 16
+"""No check looks further back than this many days before the day of a value."""
+FEWEST_DAYS = 3
+"""With less history than this in the last two weeks, nothing is known to be unusual."""
+
+
+def earlier(values: Floats, hours: int) -> Floats:
+    """The value `hours` before each hour."""
+    shifted = np.empty_like(values)
+    shifted[:hours] = np.nan
+    shifted[hours:] = values[:-hours]
+    return shifted
+
+
+def hours_since(happened: Bools) -> Ints:
+    """Hours since it last happened: 0 in such an hour, and more than any lookback before the first."""
+    index = np.arange(len(happened), dtype=np.int32)
+    return index - np.maximum.accumulate(np.where(happened, index, np.int32(-(2**20))))
+
+
+def run_length(values: Floats) -> Ints:
+    """For how many hours in a row the value has been the same, this one included."""
+    return hours_since(values != earlier(values, 1)) + 1
+
+
+def over_last_week(values: Floats, extreme: np.ufunc) -> Floats:
+    """The `extreme` (np.fmin or np.fmax) at this time of day on the seven days before.
+
+    The hours on either side count too, for clock changes and the drift of dawn and dusk.
+    """
+    found = earlier(values, DAY - 1)
+    for hours in (1, 1, DAY, 2 * DAY, 3 * DAY):
+        found[hours:] = extreme(found[hours:], found[:-hours])
+    return found
+
+
+def is_stuck(values: Floats, run: Ints, hours: int, habitual: int) -> Bools:
+    """Runs of `hours`, unless each of the last two weeks had a run of `habitual` hours at this time of day.
+
+    A week with too little data to tell is given the benefit of the doubt.
+    """
+    stuck = run >= hours
+    if not stuck.any():
+        return stuck
+    can_tell = hours_since(np.isnan(values)) >= habitual
+    last_week = over_last_week(np.where(can_tell, run >= habitual, np.float32(np.nan)), np.fmax)
+    return stuck & ((last_week == 0) | (earlier(last_week, WEEK) == 0))
+
+
+def daily_peaks(values: Floats) -> Floats:
+    """(days, 14): the maxima of the 14 days before each day."""
+    peaks = np.fmax.reduce(values.reshape(-1, DAY), axis=1)
+    return sliding_window_view(np.concatenate([np.full(14, np.nan, values.dtype), peaks[:-1]]), 14)
+
+
+def is_familiar(values: Floats, margin: Floats) -> Bools:
+    """Whether the value lies within `margin` of the range of the 14 days before, at whatever time of day."""
+    high, low = np.fmax.reduce(daily_peaks(values), axis=1), -np.fmax.reduce(daily_peaks(-values), axis=1)
+    return (values >= np.repeat(low, DAY) - margin) & (values <= np.repeat(high, DAY) + margin)
+
+
+def usual_daily_peak(values: Floats) -> Floats:
+    """The upper quartile of `daily_peaks`, for each hour: weekends and a few faulty days do not move it."""
+    ranked = np.sort(daily_peaks(values), axis=1)
+    days = np.count_nonzero(~np.isnan(ranked), axis=1)
+    quartile = ranked[np.arange(len(ranked)), 3 * np.maximum(days - 1, 0) // 4]
+    return np.repeat(np.where(days >= FEWEST_DAYS, quartile, np.nan), DAY)
+
+
+@dataclass(frozen=True, eq=False)
+class Range:
+    """The lowest and highest value at each hour's time of day, within one week."""
+
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of_two_weeks(cls, values: Floats) -> tuple["Range", "Range"]:
+        low, high = over_last_week(values, np.fmin), over_last_week(values, np.fmax)
+        return cls(low, high), cls(earlier(low, WEEK), earlier(high, WEEK))

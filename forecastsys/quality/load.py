@@ -1,0 +1,91 @@
+"""Checks of one meter against its own past. Arrays are (hours,) of whole UTC days, as in `habits`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecastsys.arrays import Bools, Floats
+from forecastsys.grid.checks import Rules
+from forecastsys.quality.flags import Codes, Flag
+from forecastsys.quality.habits import (
+    DAY,
+    WEEK,
+    Range,
+    earlier,
+    is_familiar,
+    is_stuck,
+    run_length,
+    usual_daily_peak,
+)
+from forecastsys.quality.spikes import find_spikes
+
+SMALLEST_STEP = 0.05
+"""However smooth a zone is, a step of this share of its peak counts as usual."""
+STEADY = 0.2
+"""A week is steady at a time of day if its smallest value is at least this share of its largest."""
+
+
+@dataclass(frozen=True)
+class LoadChecks:
+    """The dead, spike and stuck checks under one set of rules."""
+
+    rules: Rules
+
+    def __call__(self, values: Floats) -> Codes:
+        rules = self.rules
+        codes = np.zeros(len(values), np.uint8)
+        weeks = Range.of_two_weeks(values)
+        peak = usual_daily_peak(np.abs(values))
+        if rules.stuck:
+            codes[_stuck(values, rules.stuck_hours)] = Flag.STUCK
+        dead = _dead(values, weeks, rules.dead_share)
+        if rules.spike:
+            codes[_spiking(values, weeks, peak, dead, rules) & ~dead] = Flag.SPIKE
+        if rules.dead:
+            codes[dead] = Flag.DEAD
+        codes[np.isnan(peak)] = Flag.SOUND
+        return codes
+
+    @property
+    def probes(self) -> tuple[int, ...]:
+        """The hours before a value that `is_plainly_sound` needs."""
+        return (*range(self.rules.spike_hours + 1), DAY, DAY + WEEK)
+
+    def is_plainly_sound(self, probed: Floats) -> Bools:
+        """(values,) from (values, probes): True only where no check can flag the value, whatever else came before.
+
+        Most values pass, which saves reading two weeks of history for each.
+        """
+        rules, size = self.rules, np.abs(probed)
+        steps = np.abs(np.diff(probed[:, :-2], axis=1))
+        smooth = (steps < rules.spike_factor * SMALLEST_STEP * size[:, 1:-2]).all(axis=1)
+        alive = size[:, 0] > rules.dead_share * size[:, -2:].max(axis=1)
+        return smooth & alive & (steps[:, 0] > 0)
+
+
+def _dead(values: Floats, weeks: tuple[Range, Range], share: float) -> Bools:
+    """Near zero at a time of day when the zone kept well clear of zero throughout one of the last two weeks."""
+    size = np.abs(values)
+    dead = np.zeros(len(values), bool)
+    for week in weeks:
+        smallest, largest = np.maximum(week.low, -week.high), np.maximum(week.high, -week.low)
+        dead |= (size < share * smallest) & (smallest >= STEADY * largest)
+    return dead
+
+
+def _spiking(values: Floats, weeks: tuple[Range, Range], peak: Floats, dead: Bools, rules: Rules) -> Bools:
+    before = earlier(values, 1)
+    peak = np.where(peak > 0, peak, np.nan)
+    step = np.fmax(usual_daily_peak(np.abs(values - before)), SMALLEST_STEP * peak)
+    # Steps grow with the level, so a zone that has just quadrupled may take steps four times as large.
+    jump = rules.spike_factor * step * np.maximum(np.fmax(np.abs(before), peak) / peak, 1)
+    # A load that switches between known levels at odd times is erratic, not broken.
+    jump *= 1 + is_familiar(values, SMALLEST_STEP * peak).astype(jump.dtype)
+    jump[1:][dead[:-1]] = np.inf
+    return find_spikes(values, weeks, jump=jump, margin=step, hours=rules.spike_hours)
+
+
+def _stuck(values: Floats, hours: int) -> Bools:
+    """The same value for `hours`, or for a day, unless nearly as long a run is a habit. Zeros are left to `_dead`."""
+    run = run_length(values) * (values != 0)
+    return is_stuck(values, run, hours, habitual=max(hours - 2, 2)) | is_stuck(values, run, DAY, habitual=DAY // 2)

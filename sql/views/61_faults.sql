@@ -1,0 +1,49 @@
+CREATE OR REPLACE VIEW forecast.faults AS
+WITH recent AS (
+    SELECT 'load' AS kind, z.name, o.flag, o.hour, NULL::double precision AS share
+    FROM forecastsys.load o JOIN forecastsys.zone z ON z.id = o.zone_id AND z.in_grid
+    WHERE o.flag IS NOT NULL AND o.hour >= now() - interval '168 hours' AND NOT EXISTS (
+        SELECT FROM forecastsys.load later
+        WHERE later.zone_id = o.zone_id AND later.hour = o.hour AND later.revision > o.revision
+    ) AND NOT EXISTS (
+        SELECT FROM forecastsys.exclusion e WHERE e.zone_id = o.zone_id AND o.hour >= e.start AND o.hour < e.stop
+    )
+    UNION ALL
+    SELECT 'temperature', s.name, o.flag, o.hour, NULL
+    FROM forecastsys.temperature o JOIN forecastsys.station s ON s.id = o.station_id AND s.in_grid
+    WHERE o.flag IS NOT NULL AND o.hour >= now() - interval '168 hours' AND NOT EXISTS (
+        SELECT FROM forecastsys.temperature later
+        WHERE later.station_id = o.station_id AND later.hour = o.hour AND later.revision > o.revision
+    )
+    UNION ALL
+    SELECT 'load', z.name, 'mismatch', m.hour, m.share
+    FROM forecastsys.mismatch m JOIN forecastsys.zone z ON z.id = m.zone_id AND z.in_grid
+    WHERE m.hour >= now() - interval '168 hours'
+)
+SELECT kind, name, flag, count(*)::integer AS hours, min(hour) AS first_hour, max(hour) AS last_hour,
+    CASE flag
+        WHEN 'future' THEN 'sent before its hour was over: check the time zone and stamps of the source'
+        WHEN 'out_of_bounds' THEN 'outside the bounds: check the unit, and a zone''s min and max'
+        WHEN 'wrong_unit' THEN 'looks like Fahrenheit or kelvin: send it again with its unit'
+        WHEN 'dead' THEN 'near zero: check the meter, or set checks.dead = false if this is real'
+        WHEN 'spike' THEN 'a sudden jump: a new level is accepted within hours'
+        WHEN 'stuck' THEN 'the same value hour after hour: check the source'
+        WHEN 'mismatch' THEN format(
+            '%s%% %s its children on average, and still in use: %s',
+            round(abs(100 * avg(share))::numeric, 1),
+            CASE WHEN avg(share) > 0 THEN 'above' ELSE 'below' END,
+            CASE WHEN count(*) >= 24 AND min(share) * max(share) > 0
+                THEN 'set remainder = true to forecast the gap' ELSE 'check the meters' END
+        )
+    END AS hint
+FROM recent
+GROUP BY kind, name, flag;
+
+COMMENT ON VIEW forecast.faults IS 'What the quality checks found in the last seven days and nobody has corrected.';
+COMMENT ON COLUMN forecast.faults.kind IS 'load or temperature.';
+COMMENT ON COLUMN forecast.faults.name IS 'The zone or station.';
+COMMENT ON COLUMN forecast.faults.flag IS 'future, out_of_bounds, wrong_unit, dead, spike, stuck or mismatch.';
+COMMENT ON COLUMN forecast.faults.hours IS 'How many hours have this flag.';
+COMMENT ON COLUMN forecast.faults.first_hour IS 'The first of them.';
+COMMENT ON COLUMN forecast.faults.last_hour IS 'The last of them.';
+COMMENT ON COLUMN forecast.faults.hint IS 'What it means, and what to do.';
