@@ -1,0 +1,76 @@
+"""`ingest load`, `ingest temperature` and `ingest weather-forecast`."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from forecastsys.cli.options import TIME
+from forecastsys.cli.output import note, print_csv, say
+from forecastsys.cli.reading import FILE, read_file, reading_options, to_reading
+from forecastsys.hours import format_hour
+
+if TYPE_CHECKING:
+    from forecastsys.feeds.files.hourly import Hourly
+    from forecastsys.grid.reading import Kind, Reading
+
+_HOW = """
+
+    FILE is text, Excel, JSON or Parquet, packed or not, or - for standard input. Its layout is worked out from the
+    whole file, and what the file cannot decide is asked for by naming the option. If one file is refused, none is
+    stored. Storing a file again changes nothing.
+"""
+
+
+@click.group()
+def ingest() -> None:
+    """Store load, temperature or weather forecasts from files."""
+
+
+def _add_command(kind: "Kind", purpose: str) -> None:
+    @ingest.command(kind, help=purpose + _HOW.replace("\n    ", "\n"))
+    @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=FILE)
+    @reading_options
+    @click.option("--known-at", type=TIME, help="When the values became known. Default: now.")
+    @click.option(
+        "--dry-run", is_flag=True, help="Store nothing: print hour,name,value in UTC and the grid's unit or °C."
+    )
+    def command(files: tuple[str, ...], known_at: datetime | None, dry_run: bool, **options: Any) -> None:
+        reading = to_reading(options)
+        if dry_run:
+            _print(files, kind, reading)
+        else:
+            _store(files, kind, reading, known_at)
+
+
+_add_command("load", "Store measured load.")
+_add_command("temperature", "Store measured temperatures.")
+_add_command("weather-forecast", "Store one run of temperature forecasts.")
+
+
+def _store(files: Sequence[str], kind: "Kind", reading: "Reading", known_at: datetime | None) -> None:
+    from forecastsys.service.database import open_database
+    from forecastsys.service.files import ingest_files
+
+    with open_database() as database:
+        stored = ingest_files(database, kind, lambda grid: [read_file(f, kind, reading, grid) for f in files], known_at)
+    for source, summary in stored:
+        say(f"{source}: {summary}")
+
+
+def _print(files: Sequence[str], kind: "Kind", reading: "Reading") -> None:
+    from forecastsys.service.peek import peek_grid
+
+    grid = peek_grid()
+    read = [read_file(file, kind, reading, grid) for file in files]
+    print_csv(("hour", "name", "value"), (row for rows in read for row in _rows(rows)))
+    unit = "°C" if kind != "load" else grid.unit if grid else "MW"
+    values, blank = sum(len(rows.value) for rows in read), sum(rows.blank for rows in read)
+    note(f"Dry run: {values:,} hourly values in {unit}, {blank:,} blank; nothing stored.")
+
+
+def _rows(rows: "Hourly") -> Iterator[tuple[str, str, str]]:
+    stamps = {hour: format_hour(hour) for hour in set(rows.hour.tolist())}
+    for hour, series, value in zip(rows.hour.tolist(), rows.series.tolist(), rows.value.tolist(), strict=True):
+        yield stamps[hour], rows.names[series], f"{value + 0:.12g}"

@@ -1,0 +1,105 @@
+"""The options that say how to read a file, shared by `ingest` and `grid suggest`."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from forecastsys.cli.output import note
+
+if TYPE_CHECKING:
+    from forecastsys.feeds.files.hourly import Hourly
+    from forecastsys.grid.model import Grid
+    from forecastsys.grid.reading import Kind, Reading
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+FILE = click.Path(allow_dash=True, readable=False)
+
+_OPTIONS = (
+    click.option(
+        "--timezone", metavar="TZ", help="Of stamps with no offset. Default: the one that the grid's zones share."
+    ),
+    click.option(
+        "--stamps",
+        type=click.Choice(["start", "end"]),
+        help="Which end of its interval a stamp or hour number names. Default: start.",
+    ),
+    click.option(
+        "--time",
+        metavar="COL",
+        multiple=True,
+        help="The time column. Repeat it for a date and a time, an hour number or a period number.",
+    ),
+    click.option(
+        "--period-minutes",
+        type=int,
+        metavar="N",
+        help="The second time column counts periods of N minutes from local midnight, from 1.",
+    ),
+    click.option("--day-first", is_flag=True, help="01/02/2026 is the 1st of February."),
+    click.option("--month-first", is_flag=True, help="01/02/2026 is the 2nd of January."),
+    click.option("--name-column", metavar="COL", help="Long form: the column that names the zone or station."),
+    click.option(
+        "--column",
+        metavar="COL[=NAME]",
+        multiple=True,
+        help="A value column to take, and its zone or station. Repeatable.",
+    ),
+    click.option(
+        "--unit",
+        metavar="U",
+        help="W, kW, MW, GW; Wh to GWh for energy per interval; C, F, K. Default: the one in the header, else the grid's, and C.",
+    ),
+    click.option(
+        "--sheet",
+        metavar="NAME",
+        help="The sheet of a workbook, file in an archive or table in JSON. '*' is a wildcard.",
+    ),
+    click.option("--encoding", metavar="E", help="Overrule the detected encoding, such as with cp1251."),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="Overrule the detected decimal mark."),
+    click.option(
+        "--duplicates", type=click.Choice(["first", "last", "mean"]), help="Settle two different values for one time."
+    ),
+    click.option("--where", metavar="COL=VALUE", multiple=True, help="Read only the rows with this value. Repeatable."),
+    click.option(
+        "--rename", metavar="OLD=NEW", multiple=True, help="A name in the file, and its zone or station. Repeatable."
+    ),
+    click.option("--missing", metavar="MARK", multiple=True, help="A further mark for a missing value. Repeatable."),
+    click.option("--skip-unknown", is_flag=True, help="Leave out names that the grid does not have."),
+)
+
+
+def reading_options(command: Command) -> Command:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def to_reading(options: dict[str, Any]) -> "Reading":
+    from pydantic import ValidationError
+
+    from forecastsys.grid.reading import Reading
+
+    try:
+        return Reading(**options)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        option = "".join(f"--{str(key).replace('_', '-')}: " for key in problem["loc"][:1])
+        raise click.UsageError(option + problem["msg"].removeprefix("Value error, ")) from None
+
+
+def read_file(file: str, kind: "Kind", reading: "Reading", grid: "Grid | None") -> "Hourly":
+    """Read a path, or standard input for `-`, and say on stderr how it was understood."""
+    from forecastsys.feeds.files.limits import read_limited
+    from forecastsys.feeds.files.reader import read_bytes, read_path
+
+    if file == "-":
+        rows = read_bytes(read_limited(sys.stdin.buffer, "standard input"), "standard input", kind, reading, grid)
+    else:
+        rows = read_path(Path(file), kind, reading, grid)
+    note(f"{rows.source}: {'; '.join(rows.notes) or 'nothing to read'}.")
+    for warning in rows.warnings:
+        note(f"Warning: {rows.source}: {warning}.")
+    return rows

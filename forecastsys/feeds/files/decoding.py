@@ -1,0 +1,117 @@
+"""Text in any encoding, as UTF-8."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from forecastsys.errors import ForecastsysError
+from forecastsys.feeds.files.summary import Summary
+from forecastsys.feeds.files.words import key
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LATIN = ("cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac_roman")
+_CYRILLIC = ("cp1251", "koi8_r", "cp866")
+_OTHER = ("cp932", "gb18030", "cp949", "big5", "euc_jp", "cp1253", "cp1255", "cp1256", "cp874")
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][\x80-\xff@-~]*")
+
+
+def to_utf8(data: bytes, source: str, encoding: str | None, names: Sequence[str], summary: Summary) -> bytes:
+    """`names` are those that the options and the grid expect. A code page in which they appear is the right one."""
+    chosen = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    if chosen is None:
+        data = data.removeprefix(codecs.BOM_UTF8)
+        if data.isascii() or _decode(data, "utf-8") is not None:
+            return data
+        if (mended := _mend_utf8(data)) is not None:
+            summary.warn("some bytes are not UTF-8 and were read as cp1252; --encoding overrules that")
+            return mended.encode()
+        chosen = _code_page(data, source, names, summary)
+    try:
+        text = data.decode(chosen)
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise ForecastsysError(f"{source}, line {line}: not {chosen} text; give the right --encoding") from None
+    summary.note(f"{chosen} text")
+    return text.removeprefix("\ufeff").encode(errors="replace")
+
+
+def _decode(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    even, odd = data[0:2000:2], data[1:2000:2]
+    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
+            return name
+    return None
+
+
+def _mend_utf8(data: bytes) -> str | None:
+    """UTF-8 with a few stray bytes from an older editor; None if it is more than a few."""
+    text = data.decode(errors="surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", text))
+    if 4 * strays > len(re.findall("[^\x00-\x7f\udc80-\udcff]", text)):
+        return None
+    return re.sub("[\udc80-\udcff]", lambda s: bytes([ord(s[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+
+
+def _code_page(data: bytes, source: str, names: Sequence[str], summary: Summary) -> str:
+    # Digits say nothing about a code page and would drown the few words that do.
+    found = list(dict.fromkeys(_FOREIGN_WORD.findall(data[: 2**20]) or _FOREIGN_WORD.findall(data)))[:500]
+    sample = b" ".join(found)
+    readings = {page: text for page in (*_LATIN, *_CYRILLIC, *_OTHER) if (text := _decode(sample, page)) is not None}
+    expected = {word for name in names for word in re.findall(r"\w+", key(name)) if not word.isascii()}
+    hits = {page: len(expected & set(re.findall(r"\w+", key(text)))) for page, text in readings.items()}
+    if any(hits.values()):
+        return max(hits, key=hits.__getitem__)
+    page = _likeliest(sample, readings)
+    if page is None:
+        raise ForecastsysError(f"{source}: not text in a known encoding; give --encoding, or save it as UTF-8")
+    if any(letter.isalpha() and not letter.isascii() for letter in readings[page]):
+        summary.warn(f"the encoding was guessed to be {page}; if names look wrong, give --encoding")
+    return page
+
+
+def _likeliest(sample: bytes, readings: dict[str, str]) -> str | None:
+    foreign = sum(byte > 127 for byte in sample)
+    if 2 * sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample))) < foreign:  # accents here and there
+        return min((page for page in _LATIN if page in readings), key=lambda p: _oddity(readings[p]), default=None)
+    for page in _CYRILLIC:
+        if page in readings and _is_cyrillic(readings[page]):
+            return page
+    from charset_normalizer import from_bytes
+
+    pages = [page for page in (*_OTHER, *_CYRILLIC) if page in readings]
+    best = from_bytes(sample, cp_isolation=pages).best() if pages else None
+    guessed = [page for page in pages if best and codecs.lookup(page).name == codecs.lookup(best.encoding).name]
+    return next(iter(guessed or pages), None)
+
+
+def _oddity(text: str) -> int:
+    """How many signs stand inside words, and capitals after small letters."""
+    return sum(
+        not letter.isascii() and before.isalpha() and ((letter.isupper() and before.islower()) or _is_sign(letter))
+        for before, letter in zip(text, text[1:], strict=False)
+    )
+
+
+def _is_sign(letter: str) -> bool:
+    return unicodedata.category(letter)[0] not in "LZ" and letter not in "°²’"
+
+
+def _is_cyrillic(text: str) -> bool:
+    """Whether the words are cased like words and have a natural share of vowels."""
+    found = [word for word in text.split() if sum(not letter.isascii() for letter in word) > 2]
+    cased = sum(bool(re.fullmatch(r"[А-ЯЁІЇЄ]{0,2}[а-яёіїє]+|[А-ЯЁІЇЄ]+", word.strip("[]_|"))) for word in found)
+    letters = "".join(found).lower()
+    return cased >= 0.7 * len(found) > 0 and sum(letter in "аеиоуыэюяёіїє" for letter in letters) >= 0.28 * len(letters)

@@ -1,0 +1,142 @@
+"""Reads a file, a download or a query's result as hourly rows, and says how it understood them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forecastsys.errors import ForecastsysError
+from forecastsys.feeds.files import cells, limits
+from forecastsys.feeds.files.containers import Part, Unpacker
+from forecastsys.feeds.files.hourly import Hourly
+from forecastsys.feeds.files.interpret import Found, Interpreter
+from forecastsys.feeds.files.intervals import Hours
+from forecastsys.feeds.files.names import Names
+from forecastsys.feeds.files.series import settle_duplicates
+from forecastsys.feeds.files.summary import NoTableError, Summary, listed, quoted
+from forecastsys.feeds.files.table import Table, stack_tables
+from forecastsys.feeds.files.timecolumns import choose_time_columns
+from forecastsys.feeds.files.words import key
+from forecastsys.grid.model import Grid
+from forecastsys.grid.reading import Kind, Reading
+from forecastsys.hours import format_hour
+
+
+def read_path(path: Path, kind: Kind, reading: Reading, grid: Grid | None) -> Hourly:
+    try:
+        limits.check(str(path), path.stat().st_size, limits.MAX_BYTES, "bytes")
+        with path.open("rb") as stream:
+            data = stream.read() if path.is_file() else limits.read_limited(stream, str(path))
+    except OSError as error:
+        raise ForecastsysError(f"{path}: {error.strerror}; check the path and its permissions") from None
+    return read_bytes(data, str(path), kind, reading, grid)
+
+
+def read_bytes(data: bytes, source: str, kind: Kind, reading: Reading, grid: Grid | None) -> Hourly:
+    """The rows of a file in any supported container. `source` names it in messages."""
+    interpreter = Interpreter(kind, reading, grid, Names(kind, reading, grid), Summary())
+    expected = [*reading.time, *reading.column, *reading.where, *reading.rename, reading.name_column or ""]
+    unpacker = Unpacker(len(data), reading.encoding, [*expected, *(interpreter.names.known or ())], interpreter.summary)
+    try:
+        parts = _choose_parts(unpacker.parts(data, source), source, reading.sheet)
+        return _merge(source, _read_parts(parts, source, interpreter), interpreter)
+    except MemoryError:
+        raise ForecastsysError(f"{source}: too large for this machine's memory; split it into smaller files") from None
+
+
+def read_rows(
+    header: Sequence[str], rows: Sequence[Sequence[Any]], source: str, kind: Kind, reading: Reading, grid: Grid | None
+) -> Hourly:
+    """The rows of a table that is in memory already. Cells may be text, numbers, dates, times or None."""
+    interpreter = Interpreter(kind, reading, grid, Names(kind, reading, grid), Summary())
+    return _merge(source, [interpreter.read(cells.from_titled(source, header, rows))], interpreter)
+
+
+def _choose_parts(parts: list[Part], source: str, sheet: str | None) -> list[Part]:
+    if not parts:
+        raise ForecastsysError(f"{source}: it holds no table; it needs a column of times and a column of values")
+    if sheet is None:
+        return parts
+    chosen = [part for part in parts if key(sheet) in map(key, part.names)]
+    chosen = chosen or [part for part in parts if any(fnmatchcase(key(name), key(sheet)) for name in part.names)]
+    if not chosen:
+        there = listed((name for part in parts for name in part.names if name), 60) or "none"
+        raise ForecastsysError(f"{source}: no sheet {quoted(sheet)} for --sheet; it has {there}")
+    return chosen
+
+
+def _read_parts(parts: list[Part], source: str, interpreter: Interpreter) -> list[Found]:
+    """Every part that holds readings. Those that hold none, such as a sheet of notes, are passed over."""
+    summary, reading = interpreter.summary, interpreter.reading
+    if len(parts) == 1:
+        return [interpreter.read(parts[0].read(summary))]
+    alike: dict[Any, list[Table]] = defaultdict(list)
+    sheets: dict[str | None, list[str]] = defaultdict(list)
+    reasons = []
+    for part in parts:
+        own = Summary()
+        try:
+            table = part.read(own)
+            _require_columns(table, reading)
+        except NoTableError as reason:
+            reasons.append(reason)
+            summary.warn(f"passed over {reason}".split(";")[0])
+            continue
+        summary.add(own)
+        sheets[part.workbook].append(part.names[-1] if part.names else "")
+        alike[table.separator, tuple((c.title, c.labels) for c in table.columns)].append(table)
+    if not alike:
+        raise next((reason for reason in reasons if "the columns are" in str(reason)), reasons[0])
+    for workbook, names in sheets.items():
+        if workbook and len(names) > 1 and not reading.sheet:
+            choices = listed(names, 60)
+            raise ForecastsysError(f"{workbook}: it has several tables, {choices}; give --sheet NAME, or '*' for all")
+    return [interpreter.read(stack_tables(source, tables)) for tables in alike.values()]
+
+
+def _require_columns(table: Table, reading: Reading) -> None:
+    if not len(table):
+        raise NoTableError(f"{table.source}: it has no rows")
+    for option in reading.column:
+        if not table.matching(option):
+            table.find(option.rpartition("=")[0] or option, "--column")
+    choose_time_columns(table, reading)
+
+
+def _merge(source: str, tables: list[Found], interpreter: Interpreter) -> Hourly:
+    by_name: dict[str, list[tuple[str, Hours]]] = defaultdict(list)
+    for found in tables:
+        for name, hours in found.series:
+            if len(hours.hour):
+                by_name[name].append((found.source, hours))
+    merged = [_join(name, pieces, interpreter.reading.duplicates) for name, pieces in by_name.items()]
+    return Hourly(
+        source,
+        tuple(by_name),
+        series=np.repeat(np.arange(len(merged), dtype=np.int32), [len(hours.hour) for hours in merged]),
+        hour=np.concatenate([np.empty(0, np.int64), *(hours.hour for hours in merged)]),
+        value=np.concatenate([np.empty(0), *(hours.value for hours in merged)]),
+        blank=sum(found.blank for found in tables),
+        notes=tuple(interpreter.summary.notes),
+        warnings=tuple(interpreter.summary.warnings),
+    )
+
+
+def _join(name: str, pieces: list[tuple[str, Hours]], rule: str | None) -> Hours:
+    """One series from the columns or tables that share its name."""
+    if len(pieces) == 1:
+        return pieces[0][1]
+    hour = np.concatenate([hours.hour for _, hours in pieces])
+    chosen, value, clash = settle_duplicates(hour, np.concatenate([hours.value for _, hours in pieces]), rule)
+    if clash and not rule:
+        sources = np.repeat(np.arange(len(pieces)), [len(hours.hour) for _, hours in pieces])[list(clash)]
+        raise ForecastsysError(
+            f"{' and '.join(dict.fromkeys(pieces[index][0] for index in sources))}: two columns give {quoted(name)} "
+            f"different values for {format_hour(hour[clash[0]])}; choose one with --column or --sheet, "
+            "or give --duplicates first, last or mean"
+        )
+    return replace(pieces[0][1], hour=hour[chosen], value=value)

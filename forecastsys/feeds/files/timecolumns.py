@@ -1,0 +1,212 @@
+"""Which columns say when a value was measured."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from forecastsys.feeds.files import clocks, dates
+from forecastsys.feeds.files.offsets import zone_in_title
+from forecastsys.feeds.files.stamps import has_clock, is_counted_stamp, is_stamp
+from forecastsys.feeds.files.summary import NoTableError, quoted
+from forecastsys.feeds.files.table import Column, Table, without_brackets
+from forecastsys.feeds.files.words import (
+    DAY,
+    END,
+    HOUR,
+    MINUTE,
+    MONTH,
+    PERIOD,
+    START,
+    TIME,
+    TIME_ZONE,
+    YEAR,
+    key,
+    words,
+)
+from forecastsys.grid.reading import Reading
+
+_HOURS_IN_A_ROW = 23
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    date: tuple[Column, ...]
+    """One column of dates or whole stamps, or the year, the month and the day."""
+    clock: Column | None = None
+    """A time of day, an hour's number or a period's number."""
+    minute: Column | None = None
+    """The minute, or the period's number within the hour."""
+    end: Column | None = None
+    """The other end of each interval."""
+    zone: Column | None = None
+    across: tuple[Column, ...] = ()
+    """In a table with a day a row, the columns of values, whose titles are times of day."""
+    in_utc: bool = False
+    """The column was preferred to one in local time, for being in UTC."""
+
+    @property
+    def read(self) -> list[Column]:
+        return [column for column in (*self.date, self.clock, self.minute) if column]
+
+    def moved(self, to: dict[Column, Column]) -> "TimeColumns":
+        """The same choice in a table with fewer rows."""
+        clock, minute, end, zone = (column and to[column] for column in (self.clock, self.minute, self.end, self.zone))
+        date, across = (tuple(to[column] for column in columns) for columns in (self.date, self.across))
+        return TimeColumns(date, clock, minute, end, zone, across, self.in_utc)
+
+    @property
+    def title(self) -> str:
+        return " ".join(dict.fromkeys(text for column in self.read for text in (column.title, *column.labels[-1:])))
+
+
+def _mostly(column: Column, test: Callable[[str], object]) -> bool:
+    return bool(column.sample) and 2 * sum(bool(test(text)) for text in column.sample) >= len(column.sample)
+
+
+def _is_titled(column: Column, pattern: re.Pattern[str]) -> bool:
+    return bool(pattern.fullmatch(words(without_brackets(column.title))))
+
+
+def _says(column: Column, pattern: re.Pattern[str]) -> bool:
+    return bool(pattern.search(words(column.title)))
+
+
+def names_end(title: str) -> bool:
+    return bool(END.search(words(title))) and not START.search(words(title))
+
+
+def _is_stamped(column: Column) -> bool:
+    return _mostly(column, lambda text: is_stamp(text.removesuffix(".0")))
+
+
+def _is_time_of_day(column: Column) -> bool:
+    return _mostly(
+        column, lambda text: re.search(r"\d[:h]\d\d|\d ?[ap]\.?m", key(text)) and clocks.parse(key(text), True)
+    )
+
+
+def _is_count(column: Column) -> bool:
+    return _mostly(column, lambda text: re.fullmatch(r"\d{1,4}(?:[.,]\d+)?", text) or clocks.parse(key(text), True))
+
+
+def is_about_time(column: Column) -> bool:
+    """Whether a column that is not read for the time is about time nonetheless, and so holds no values or names."""
+    titled = any(_is_titled(column, pattern) for pattern in (YEAR, MONTH, DAY, HOUR, MINUTE, PERIOD))
+    counted = _says(column, TIME) and all(map(is_counted_stamp, column.sample)) and not _says(column, HOUR)
+    return (
+        titled or _is_stamped(column) or _is_time_of_day(column) or (counted and has_clock("".join(column.sample[:1])))
+    )
+
+
+def choose_time_columns(table: Table, reading: Reading) -> TimeColumns:
+    chosen = _as_given(table, reading) if reading.time else _find(table)
+    free = [column for column in table.columns if column not in chosen.read]
+    if not chosen.clock and not any(map(has_clock, chosen.date[0].sample)):
+        across = tuple(column for column in free if clocks.parse(key(without_brackets(column.title)), True))
+        if len(across) >= _HOURS_IN_A_ROW:
+            chosen = replace(chosen, across=across)
+        elif not reading.time:
+            chosen = _with_clock(table, chosen, free, reading)
+    zones = (column for column in free if _is_zone(column) and _says(column, TIME_ZONE))
+    return replace(chosen, zone=chosen.zone or next(zones, None))
+
+
+def _is_zone(column: Column) -> bool:
+    in_seconds = "second" in column.title.lower()
+    return _mostly(column, lambda text: in_seconds or clocks.parse_zone(key(text)) is not None)
+
+
+def _as_given(table: Table, reading: Reading) -> TimeColumns:
+    columns = [table.find(name, "--time") for name in reading.time]
+    zone = next((column for column in columns[1:] if _is_zone(column) and _says(column, TIME_ZONE)), None)
+    zone = zone or next((column for column in columns[1:] if _mostly(column, str.isalpha)), None)
+    columns = [column for column in columns if column is not zone]
+    date = _year_month_day(columns)
+    if not date and len(columns) >= 3 and _mostly(columns[0], lambda text: re.fullmatch(r"\d{4}", text)):
+        date = tuple(columns[:3])
+    date = date or (next(filter(_is_stamped, columns), columns[0]),)
+    rest = [column for column in columns if column not in date]
+    if len(rest) == 1 and _is_stamped(rest[0]) and any(map(has_clock, date[0].sample)):
+        return TimeColumns(date, end=rest[0], zone=zone)
+    if len(rest) == 2 and all(map(_is_time_of_day, rest)):
+        return TimeColumns(date, rest[0], end=rest[1], zone=zone)
+    if len(rest) > 2:
+        raise table.error("too many --time columns; give a date, then a time or an hour, then a minute")
+    return TimeColumns(date, rest[0] if rest else None, rest[1] if rest[1:] else None, zone=zone)
+
+
+def _year_month_day(columns: Sequence[Column]) -> tuple[Column, ...]:
+    parts = [
+        next((c for c in columns if _is_titled(c, part) and not _is_stamped(c)), None) for part in (YEAR, MONTH, DAY)
+    ]
+    return tuple(part for part in parts if part) if all(parts) else ()
+
+
+def _find(table: Table) -> TimeColumns:
+    stamped = [column for column in table.columns if _is_stamped(column)]
+    # An identifier can look like 20240131, so a title about time counts for more than the cells.
+    stamped = [c for c in stamped if _says(c, TIME) or not "".join(c.sample).isdecimal()] or stamped
+    if not stamped and (date := _year_month_day(table.columns)):
+        return TimeColumns(date)
+    if not stamped:
+        counted = [column for column in table.columns if _mostly(column, is_counted_stamp)]
+        stamped = [column for column in counted if _says(column, TIME) or column.title == "index"]
+        stamped = stamped or [column for column in counted[:1] if column is table.columns[0] and not column.title]
+    if not stamped:
+        raise NoTableError(
+            f"{table.source}: no column of dates among {table.names(table.columns)}; name it with --time"
+        )
+    timed = [column for column in stamped if any(map(has_clock, column.sample))] or stamped
+    start, end = _start_and_end(timed)
+    if len(start) == 1:
+        return TimeColumns((start[0],), end=end)
+    fixed = [column for column in start if zone_in_title(column.title) or _has_offset(column)]
+    local = [column for column in start if column not in fixed]
+    if len(fixed) == 1 and len(local) == 1 and _same_but_for_zone(fixed[0], local[0]):
+        return TimeColumns((fixed[0],), in_utc=True)
+    raise table.error(f"several columns hold times: {table.names(timed)}; choose one with --time")
+
+
+def _start_and_end(columns: list[Column]) -> tuple[list[Column], Column | None]:
+    """The columns that may be starts, and the end that goes with a single one."""
+    ends = [column for column in columns if names_end(column.title)]
+    others = [column for column in columns if column not in ends]
+    starts = [column for column in others if _says(column, START)]
+    if not ends or not starts:
+        return columns, None
+    return starts, ends[0] if len(starts) == len(ends) == 1 else None
+
+
+def _has_offset(column: Column) -> bool:
+    parts = dates.split(column.sample[0])
+    clock = parts and clocks.parse(parts[1])
+    return bool(clock and clock.zone is not None)
+
+
+def _same_but_for_zone(fixed: Column, local: Column) -> bool:
+    """Whether two titles differ only in how they name the clock, as `time_utc` and `time_local` do."""
+    differing = set(words(fixed.title).split()) ^ set(words(local.title).split())
+    return all(word in ("local", "time") or (len(word) <= 4 and word != "end") for word in differing)
+
+
+def _with_clock(table: Table, chosen: TimeColumns, free: list[Column], reading: Reading) -> TimeColumns:
+    """`chosen`, whose dates have no time of day, with the column that gives it."""
+    starts, end = _start_and_end([column for column in free if _is_time_of_day(column)])
+    counts = [column for column in free if _is_count(column)]
+    hours = starts or [column for column in counts if _is_titled(column, HOUR) or _is_hour_number(column)]
+    periods = [column for column in counts if _says(column, PERIOD) and column not in hours and column is not end]
+    if not hours and len(periods) == 1 and not reading.period_minutes:
+        raise table.error(f"column {quoted(periods[0].title)} counts periods; give their length with --period-minutes")
+    found = hours or periods
+    if len(found) > 1:
+        raise table.error(
+            f"several columns hold times of day: {table.names(found)}; give --time for a date and for one"
+        )
+    minutes = [] if starts or not hours else [column for column in counts if _is_titled(column, MINUTE)] or periods
+    return replace(chosen, clock=next(iter(found), None), minute=next(iter(minutes), None), end=end)
+
+
+def _is_hour_number(column: Column) -> bool:
+    """`Hour Ending` or `OPR_HR`, but not `kW per hour`."""
+    small = all(re.fullmatch(r"[012]?\d[a-z*]?|\d\d?\s*-\s*\d\d?", key(text)) for text in column.sample)
+    return small and _says(column, HOUR) and len(set(column.sample)) > 1
