@@ -144,7 +144,7 @@ def _field(table: Table, name: str, values: Any) -> _Field:
         values = np.datetime64(values.astimezone(UTC).replace(tzinfo=None), "us")
     array = np.asarray(values)
     if array.ndim == 0:
-        return _Field([_to_wire(array, wire).astype(_WIRE[wire][0]).tobytes()])
+        return _Field([_to_wire(array.reshape(1), wire).astype(_WIRE[wire][0]).tobytes()])
     if array.ndim != 1 + is_array:
         raise ValueError(f"{table.name}.{name} cannot take an array of shape {array.shape}")
     missing = np.ma.getmaskarray(values).reshape(len(array), -1)[:, 0] if np.ma.is_masked(values) else None
