@@ -63,7 +63,7 @@ class Databases:
 
 @contextmanager
 def server(folder):
-    """The URL of FORECASTSYS_TEST_DATABASE_URL, else of a container where Docker answers, else of an embedded server."""
+    """FORECASTSYS_TEST_DATABASE_URL, else the URL of a container where Docker answers, or of an embedded server."""
     if url := os.environ.get("FORECASTSYS_TEST_DATABASE_URL"):
         yield url
     elif _docker_answers():
@@ -82,7 +82,7 @@ def server(folder):
             yield embedded.url()
         finally:
             embedded.stop("immediate")
-            shutil.rmtree(embedded.folder.resolve())
+            shutil.rmtree(embedded.folder)
 
 
 def _docker_answers():

@@ -64,7 +64,7 @@ def backup(file: Path, force: bool) -> None:
     from forecastsys.service.backup import back_up
     from forecastsys.service.database import open_database
 
-    with open_database(check=False) as database, progress_bar("Backing up") as progress:
+    with open_database(check=False, create=False) as database, progress_bar("Backing up") as progress:
         rows = back_up(database, file, replace=force, progress=progress)
     say(f"Wrote {rows:,} rows to {file} ({file.stat().st_size / 1e6:,.1f} MB).")
 

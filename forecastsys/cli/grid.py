@@ -7,7 +7,7 @@ import click
 from forecastsys.cli.groups import LazyGroup
 from forecastsys.cli.output import note, say
 
-COMMANDS: dict[str, str] = {}
+COMMANDS = {"suggest": "forecastsys.cli.suggest:suggest"}
 _LINES_OF_A_FIRST_GRID = 40
 
 

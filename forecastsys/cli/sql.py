@@ -21,7 +21,7 @@ def sql(query: str, as_csv: bool, write: bool) -> None:
 
     if query == "-":
         query = sys.stdin.read().removeprefix("\ufeff")
-    with open_database(check=False) as database, run_statement(database, query, write=write) as answer:
+    with open_database(check=False, create=False) as database, run_statement(database, query, write=write) as answer:
         if not answer.columns:
             note(answer.status)
         elif as_csv:

@@ -61,6 +61,7 @@ def parse_grid(text: str) -> Grid:
         # A misspelt key is also reported as a missing one, and the spelling is the news.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise ForecastsysError(_explain(first)) from None
+    _refuse_switch_as_number((), document, grid.model_dump(exclude_unset=True))
     check_grid(grid)
     return grid
 
@@ -96,6 +97,15 @@ def _means_the_same(table: dict[str, Any], settings: Settings) -> bool:
         return False
 
 
+def _refuse_switch_as_number(keys: tuple[str, ...], given: Any, read: Any) -> None:
+    """pydantic reads `limit = false` as 0."""
+    if isinstance(given, dict) and isinstance(read, dict):
+        for key, value in given.items():
+            _refuse_switch_as_number((*keys, key), value, read.get(key))
+    elif isinstance(given, bool) and type(read) in (int, float):
+        raise ForecastsysError(f"{key_path(keys)}: it should be a number; leave the key out for none")
+
+
 def _decode(data: bytes) -> str:
     if len(data) > MAX_BYTES:
         raise ForecastsysError(f"larger than {MAX_BYTES >> 20} MB: give the path of a grid file")
@@ -127,13 +137,19 @@ def _typing_hint(text: str, message: str) -> str:
 def _explain(problem: "ErrorDetails") -> str:
     """One line on a key. Only a choice from a fixed list is echoed: other values may hold a secret."""
     keys, kind = problem["loc"], problem["type"]
+    if kind == "union_tag_not_found":
+        keys, kind = (*keys, "type"), "missing"
+    elif kind == "union_tag_invalid":
+        return f"{key_path((*keys, 'type'))}: choose from {problem['ctx']['expected_tags']}"
+    # pydantic puts a feed's type into the path, where the file has none.
+    typed, keys = keys, (*keys[:2], *keys[3:]) if keys[:1] == ("feeds",) and len(keys) > 3 else keys
     place = f" in [{key_path(keys[:-1])}]" if len(keys) > 1 else ""
     if kind == "extra_forbidden":
         if keys[0] == "zones" and len(keys) == 3 and isinstance(problem["input"], dict):
             dotted = f'; for a name with a dot, write [zones."{keys[1]}.{keys[2]}"]'
         else:
             dotted = ""
-        known = list(dict.fromkeys(_keys_under(Grid, keys[:-1])))
+        known = list(dict.fromkeys(_keys_under(Grid, typed[:-1])))
         hint = did_you_mean(str(keys[-1]), known)
         step = "correct or remove it" if hint or not known else f"the keys there are {', '.join(known)}"
         return f'unknown key "{keys[-1]}"{place}{hint}: {step}{"" if hint else dotted}'
@@ -160,4 +176,4 @@ def _keys_under(annotation: Any, keys: Sequence[str | int]) -> Iterator[str]:
     elif (field := annotation.model_fields.get(str(keys[0]))) is not None:
         yield from _keys_under(field.annotation, keys[1:])
     elif (tag := annotation.model_fields.get("type")) and keys[0] in get_args(tag.annotation):
-        yield from _keys_under(annotation, keys[1:])  # pydantic puts the tag of a union into the path.
+        yield from _keys_under(annotation, keys[1:])

@@ -16,18 +16,20 @@ class Initialised:
     missing_roles: list[str]
 
 
-def open_database(url: str | None = None, *, check: bool = True) -> Database:
+def open_database(url: str | None = None, *, check: bool = True, create: bool = True) -> Database:
     """The database at `url`, else at FORECASTSYS_DATABASE_URL, else the embedded one. Use it in a `with` block.
 
-    With `check`, it must have this release's schema.
+    With `check`, it must have this release's schema. Without, an embedded one that is missing is made if `create`.
     """
     url = url or external_url()
     server = None if url else EmbeddedServer(home())
-    database = Database(url or EmbeddedServer(home()).url(), server)
+    if server and not server.exists():
+        if check or not create:
+            raise schema.not_set_up(server.label)
+        server.start()
+    database = Database(server.url() if server else str(url), server)
     if check:
         try:
-            if server and not server.exists():
-                raise schema.not_set_up(database.label)
             with database.transaction() as connection:
                 schema.require_current(connection, database.label)
         except BaseException:

@@ -38,7 +38,7 @@ class Database:
         self.url = url
         self.server = server
         self._parameters = _DEFAULTS | {"application_name": application} | parse_url(url) | {"client_encoding": "UTF8"}
-        self.label = f"the embedded database in {server.home}" if server else _describe(self._parameters)
+        self.label = server.label if server else _describe(self._parameters)
         self.engine = create_engine(
             "postgresql+psycopg://", creator=self.connect, pool_pre_ping=True, hide_parameters=True, max_overflow=20
         )

@@ -45,9 +45,20 @@ class EmbeddedServer:
 
     def __init__(self, home: Path) -> None:
         self.home = home.resolve()
-        self.folder = self.home / "postgres"
-        self.data = self.folder / "data"
-        self.log = self.folder / "server.log"
+        self.label = f"the embedded database in {self.home}"
+
+    @property
+    def folder(self) -> Path:
+        """`postgres` in the home, or where that links to if a service account cannot enter the home."""
+        return (self.home / "postgres").resolve()
+
+    @property
+    def data(self) -> Path:
+        return self.folder / "data"
+
+    @property
+    def log(self) -> Path:
+        return self.folder / "server.log"
 
     @property
     def socket_folder(self) -> Path:
@@ -58,6 +69,7 @@ class EmbeddedServer:
         return Path("/tmp", f"forecastsys-{hashlib.sha256(os.fsencode(self.home)).hexdigest()[:24]}")
 
     def url(self, database: str = NAME) -> str:
+        """The same for as long as the server exists."""
         return f"postgresql://{NAME}@/{database}?host={quote(str(self.socket_folder))}&port={_PORT}"
 
     def exists(self) -> bool:
@@ -95,7 +107,7 @@ class EmbeddedServer:
         while self._is_alive() and not self._is_ready():  # It is recovering or shutting down.
             if time.monotonic() > deadline:
                 raise ForecastsysError(f"the embedded server runs but does not answer: see {self.log}")
-            if not self.socket_folder.exists() and self._state() == "ready":
+            if not (self.socket_folder / _SOCKET).exists() and self._state() == "ready":
                 # Something has cleaned the socket away, and only a restart brings it back.
                 Launcher.for_folder(self.folder).run("pg_ctl", "stop", "--mode", "fast", data=self.data)
             time.sleep(0.05)
@@ -111,12 +123,14 @@ class EmbeddedServer:
 
     def _create(self, launcher: Launcher) -> None:
         """Build the data folder under another name, so that an interrupted attempt is never taken for a whole one."""
+        if (self.home / "postgres").is_symlink() and not self.folder.exists():
+            raise ForecastsysError(f"{self.folder} is gone: bring it back, or remove the link {self.home / 'postgres'}")
         if not self.folder.exists():
             if launcher.can_enter(self.home):
                 self.folder.mkdir(mode=0o700)
             else:
                 self.folder.symlink_to(service_folder())
-        launcher.hand_over(self.folder.resolve())
+        launcher.hand_over(self.folder)
         draft = self.folder / "data.new"
         shutil.rmtree(draft, ignore_errors=True)
         options = ["--username", NAME, "--auth-local=trust", "--auth-host=reject", "--encoding=UTF8", "--locale=C"]
