@@ -11,20 +11,21 @@ from forecastsys.store.connection import Database
 
 @dataclass(frozen=True)
 class Setup:
-    """What decides which jobs there are. Each job file has `jobs(setup) -> list[Job]`, asked again when the grid changes."""
+    """What decides which jobs there are. Each job file has `jobs(setup)`, which is asked again for each new grid."""
 
     grid: Grid
     inbox: Path
     """The watched folder."""
     report: Path | None = None
     """Where to keep an hourly report, if anywhere."""
+    report_title: str = "Load forecast"
 
 
 @dataclass(frozen=True)
 class Job:
     """Work that the leader wakes again and again. The job itself asks the database whether anything is due.
 
-    Each job has a process of its own, which lives from one wake to the next unless the job fails or overruns.
+    Each job has a process of its own, which lives from one wake to the next unless it overruns.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Job:
     """Sent to that process once, so a function of a module, a `partial` of one, or a callable object that keeps state.
 
     It returns what it did, which is logged and recorded in `forecast.runs`, or None if there was nothing to do.
+    An empty message means that work is on its way, such as a file still being written.
     An exception is recorded as a failure. Nothing commits through this `Database` once the leader has lost its lock.
     """
     every: timedelta

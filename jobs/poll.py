@@ -25,6 +25,7 @@ class Poll:
     grid: Grid
     feeds: dict[str, Feed]
     _watchers: dict[str, "Watcher"] = field(default_factory=dict, init=False, compare=False)
+    _is_failing: bool = field(default=False, init=False, compare=False)
 
     def __call__(self, database: Database) -> str | None:
         from forecastsys.service.feeds import poll_remote
@@ -35,11 +36,14 @@ class Poll:
             if isinstance(feed, FolderFeed):
                 outcomes.append(self._watchers.setdefault(name, Watcher(self.grid, name, feed)).poll(database))
             else:
-                outcomes.append(poll_remote(database, self.grid, name, feed, if_due=True))
+                outcomes.append(outcome := poll_remote(database, self.grid, name, feed, if_due=True))
+                self._is_failing = outcome.failed if outcome else self._is_failing
         message = "; ".join(outcome.message for outcome in outcomes if outcome and outcome.message)
         if any(outcome and outcome.failed for outcome in outcomes):
             raise ForecastsysError(message)
-        return message or ("" if any(outcome and outcome.unfinished for outcome in outcomes) else None)
+        # A feed that waits for its next try has not recovered.
+        is_pending = self._is_failing or any(outcome and outcome.unfinished for outcome in outcomes)
+        return message or ("" if is_pending else None)
 
 
 def jobs(setup: Setup) -> list[Job]:

@@ -16,6 +16,7 @@ _LONGEST_WAIT_SECONDS = 3900
 @dataclass
 class Refresh:
     path: Path
+    title: str
     issue: Hour | None = None
     written: float = 0.0
 
@@ -28,7 +29,7 @@ class Refresh:
         if issue is None or (issue == self.issue and is_fresh):
             return None
         try:
-            write_report(database, self.path)
+            write_report(database, self.path, self.title)
         except NoForecast:
             return None
         self.issue, self.written = issue, time.monotonic()
@@ -39,4 +40,4 @@ def jobs(setup: Setup) -> list[Job]:
     if setup.report is None:
         return []
     every, limit = timedelta(minutes=1), timedelta(minutes=30)
-    return [Job("report", Refresh(setup.report), every, limit, after=("tick",), background=True)]
+    return [Job("report", Refresh(setup.report, setup.report_title), every, limit, after=("tick",), background=True)]

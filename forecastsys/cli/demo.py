@@ -1,0 +1,76 @@
+"""`demo`."""
+
+import os
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from forecastsys.cli.output import note, say
+from forecastsys.cli.run import serve as serve_jobs
+from forecastsys.cli.score import score
+from forecastsys.cli.show import show
+from forecastsys.cli.work import progress_steps
+from forecastsys.errors import ForecastsysError
+
+_NEXT = """
+All of this is simulated. The report is in {report}
+To look further:
+
+  {environment}
+  forecastsys explain town
+  forecastsys sql "SELECT target_at, q05, q50, q95 FROM forecast.latest WHERE zone = 'total' ORDER BY 1"
+  forecastsys status
+
+`forecastsys demo --serve` keeps forecasting each hour. For your own data, unset FORECASTSYS_HOME and begin with
+`forecastsys grid suggest FILE`."""
+
+
+@click.command()
+@click.option("--serve", is_flag=True, help="Then keep the scheduler running on the simulated feed.")
+@click.pass_context
+def demo(context: click.Context, serve: bool) -> None:
+    """Forecast a simulated grid, in a home of its own. Each run starts afresh."""
+    from forecastsys.service.demo import demo_home, open_demo, prepare_demo
+    from forecastsys.service.workers import open_workers
+    from forecastsys.store.home import external_url
+    from jobs.demo import demo_jobs
+    from jobs.scheduler.service import Scheduler
+
+    folder = demo_home()
+    report = folder / "report.html"
+    unset = "unset FORECASTSYS_DATABASE_URL; " if external_url() else ""
+    note(f"Simulating a grid of 7 zones in {folder}")
+    with _at_home(folder), open_demo(folder) as database:
+        with open_workers() as workers, progress_steps() as progress:
+            simulation = prepare_demo(database, workers, progress, note)
+        jobs_for = demo_jobs(simulation, folder / "inbox", report)
+        note("Running the scheduler's jobs for this hour")
+        for name, result in Scheduler(database, jobs_for).run_each_once():
+            if result.status != "ok":
+                raise ForecastsysError(f"the demo's {name} job failed: {result.message}")
+            if result.message:
+                note(f"  {name}: {result.message}")
+        say("\nSIMULATED GRID")
+        context.invoke(show, zone="total", hours=12)
+        say()
+        context.invoke(score)
+        say(_NEXT.format(report=report, environment=f"{unset}export FORECASTSYS_HOME={shlex.quote(str(folder))}"))
+        if serve:
+            note("\nThe scheduler runs until Ctrl-C.")
+            serve_jobs(database, jobs_for)
+
+
+@contextmanager
+def _at_home(folder: Path) -> Iterator[None]:
+    """Point this process, and the jobs that it starts, at the demo's home and away from any real database."""
+    before = dict(os.environ)
+    os.environ.pop("FORECASTSYS_DATABASE_URL", None)
+    os.environ["FORECASTSYS_HOME"] = str(folder)
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(before)

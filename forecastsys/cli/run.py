@@ -1,0 +1,66 @@
+"""`run`."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from forecastsys.grid.model import Grid
+    from forecastsys.store.connection import Database
+    from jobs.job import Job
+
+Address = tuple[str, int]
+
+
+def _address(_context: click.Context, _option: click.Parameter, text: str | None) -> Address | None:
+    if text is None:
+        return None
+    host, _, port = text.rpartition(":")
+    if not port.isdecimal() or int(port) > 65_535:
+        raise click.BadParameter(f"{text!r} is not PORT or HOST:PORT")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+@click.command()
+@click.option(
+    "--inbox",
+    type=click.Path(file_okay=False, resolve_path=True, path_type=Path),
+    help="The watched folder, with load/, temperature/ and weather-forecast/. Default: inbox in FORECASTSYS_HOME.",
+)
+@click.option(
+    "--report",
+    type=click.Path(dir_okay=False, resolve_path=True, path_type=Path),
+    help="Rewrite this HTML report after each tick.",
+)
+@click.option(
+    "--listen",
+    metavar="[HOST:]PORT",
+    callback=_address,
+    help="Serve /healthz, /livez and /metrics, on 127.0.0.1 unless a host is given.",
+)
+def run(inbox: Path | None, report: Path | None, listen: Address | None) -> None:
+    """Run the scheduler: ingest, tick each hour, retrain and prune.
+
+    A second one waits as a standby. SIGTERM or Ctrl-C stops it cleanly.
+    """
+    from forecastsys.grid.feeds import INBOX
+    from forecastsys.service.database import open_database
+    from forecastsys.store.home import home
+    from jobs.catalog import all_jobs
+    from jobs.job import Setup
+
+    with open_database() as database:
+        serve(database, lambda grid: all_jobs(Setup(grid, inbox or home() / INBOX, report)), listen)
+
+
+def serve(database: "Database", jobs_for: Callable[["Grid"], list["Job"]], listen: Address | None = None) -> None:
+    from jobs.scheduler.logs import configure_logs
+    from jobs.scheduler.monitor import monitoring
+    from jobs.scheduler.service import Scheduler
+
+    configure_logs()
+    with monitoring(database, *listen) if listen else nullcontext():
+        Scheduler(database, jobs_for).run()

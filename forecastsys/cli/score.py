@@ -1,0 +1,26 @@
+"""`score`."""
+
+import click
+
+from forecastsys.cli.completion import complete_zone
+from forecastsys.cli.options import HOUR
+from forecastsys.cli.output import print_csv, print_table
+
+
+@click.command()
+@click.option("--zone", "zones", multiple=True, shell_complete=complete_zone, help="Only this zone; may be repeated.")
+@click.option("--from", "start", type=HOUR, help="The first issue time.")
+@click.option("--to", "stop", type=HOUR, help="Only forecasts issued before this.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+def score(zones: tuple[str, ...], start: int | None, stop: int | None, as_csv: bool) -> None:
+    """Print the scores of stored forecasts by lead."""
+    from forecastsys.scoring.table import HEADERS
+    from forecastsys.service.database import open_database
+    from forecastsys.service.score import score_table
+
+    with open_database() as database:
+        unit, rows = score_table(database, zones, start, stop)
+    if as_csv:
+        print_csv(HEADERS, [["" if cell == "-" else cell for cell in row] for row in rows])
+    else:
+        print_table(HEADERS, rows, f"Scores in {unit}; skill is over the load of a week earlier")

@@ -1,0 +1,80 @@
+"""Writes an issue: its forecasts, the copy that `forecast.latest` reads, and the experts' standing."""
+
+import numpy as np
+from sqlalchemy import Connection, delete, text
+
+from forecastsys.arrays import Ints
+from forecastsys.engine.issue import WEATHER_LABELS, Issue
+from forecastsys.hours import Hour, to_time
+from forecastsys.store.binary import Labels, copy_in
+from forecastsys.store.grids import StoredGrid, mark_issued
+from forecastsys.store.partitions import ensure_week
+from forecastsys.store.tables.forecasts import STANDING_COLUMNS, forecast, latest_forecast, standing
+
+_REFRESH_LATEST = text("""
+    INSERT INTO forecastsys.latest_forecast
+    SELECT issue.* FROM unnest(CAST(:ids AS integer[])) AS wanted (id), LATERAL (
+        SELECT * FROM forecastsys.forecast WHERE zone_id = wanted.id AND issued_at = :issued_at OFFSET 0
+    ) AS issue
+    ON CONFLICT (zone_id, lead_hours) DO UPDATE
+    SET (issued_at, mean, base_mean, weather, origin, status, quantiles) = (
+        excluded.issued_at, excluded.mean, excluded.base_mean, excluded.weather, excluded.origin, excluded.status,
+        excluded.quantiles
+    )
+""")
+_DROP_LONGER_LEADS = text("""
+    DELETE FROM forecastsys.latest_forecast WHERE zone_id = ANY(CAST(:ids AS integer[])) AND lead_hours > :horizon
+""")
+_RESTORE_LATEST = text("""
+    INSERT INTO forecastsys.latest_forecast
+    SELECT f.* FROM forecastsys.zone z JOIN forecastsys.forecast f
+        ON f.zone_id = z.id AND f.issued_at = (SELECT max(issued_at) FROM forecastsys.forecast WHERE zone_id = z.id)
+    ON CONFLICT DO NOTHING
+""")
+
+
+def write_forecasts(connection: Connection, stored: StoredGrid, issue: Issue, origin: str) -> None:
+    rows = np.flatnonzero([zone not in issue.skipped for zone in stored.zone_ids])
+    ids, horizon, issued_at = _ids(stored)[rows], issue.mean.shape[1], to_time(issue.hour)
+    statuses, status_codes = np.unique(np.array(issue.status)[rows], return_inverse=True)
+    ensure_week(connection, issue.hour)
+    columns = {
+        "zone_id": ids.repeat(horizon),
+        "lead_hours": np.tile(np.arange(1, horizon + 1), len(rows)),
+        "issued_at": issued_at,
+        "mean": issue.mean[rows].ravel(),
+        "base_mean": issue.base_mean[rows].ravel(),
+        "weather": Labels(issue.weather[rows].ravel(), WEATHER_LABELS),
+        "origin": origin,
+        "status": Labels(status_codes.repeat(horizon), statuses.tolist()),
+        "quantiles": issue.quantiles[rows].reshape(len(rows) * horizon, -1),
+    }
+    copy_in(connection, forecast, columns)
+    values = {"ids": ids.tolist(), "issued_at": issued_at, "horizon": horizon}
+    connection.execute(_REFRESH_LATEST, values)
+    connection.execute(_DROP_LONGER_LEADS, values)
+    mark_issued(connection, ids, issued_at)
+
+
+def write_standing(connection: Connection, stored: StoredGrid, issue: Issue) -> None:
+    """Replace the standing of all zones. `Head.experts` must be set to `issue.experts` along with it."""
+    zones = len(stored.zone_ids)
+    trained = np.isfinite(issue.standing.weight).reshape(zones, -1).any(axis=1)
+    arrays = {name: getattr(issue.standing, name).reshape(zones, -1)[trained] for name in STANDING_COLUMNS}
+    connection.execute(delete(standing))
+    if trained.any():
+        copy_in(connection, standing, {"zone_id": _ids(stored)[trained], "issued_at": to_time(issue.hour)} | arrays)
+
+
+def drop_forecasts_from(connection: Connection, hour: Hour) -> None:
+    for table in (forecast, latest_forecast):
+        connection.execute(delete(table).where(table.c.issued_at >= to_time(hour)))
+    connection.execute(_RESTORE_LATEST)
+    connection.execute(
+        text("UPDATE forecastsys.zone SET first_issued_at = NULL WHERE first_issued_at >= :time"),
+        {"time": to_time(hour)},
+    )
+
+
+def _ids(stored: StoredGrid) -> Ints:
+    return np.fromiter(stored.zone_ids.values(), np.int64)

@@ -1,0 +1,86 @@
+"""The arrays of models, of the checkpoint and of the journal, streamed a row at a time."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, LiteralString
+
+from sqlalchemy import Connection, delete
+
+from forecastsys.arrays import Arrays
+from forecastsys.engine.models import Models
+from forecastsys.engine.records import Past
+from forecastsys.hours import Hour, to_time
+from forecastsys.store.connection import raw
+from forecastsys.store.packing import pack, unpack
+from forecastsys.store.tables.learning import checkpoint, journal
+from forecastsys.store.trainings import Training
+
+States = dict[str, Arrays]
+"""What each zone has learnt online."""
+
+
+def read_models(connection: Connection, trainings: Sequence[Training]) -> Models:
+    """Of each zone and station, the newest model of `trainings`."""
+    return Models(_read_kind(connection, trainings, "zone"), _read_kind(connection, trainings, "station"))
+
+
+def read_warm_ups(connection: Connection, trainings: Sequence[Training]) -> States:
+    return _read_kind(connection, trainings, "warm-up")
+
+
+def write_models(connection: Connection, training_id: int, models: Models, warm_ups: States) -> None:
+    kinds = {"zone": models.zones, "station": models.stations, "warm-up": warm_ups}
+    rows = ((training_id, kind, name, pack(arrays)) for kind, named in kinds.items() for name, arrays in named.items())
+    statement = "COPY forecastsys.model (training_id, kind, name, arrays) FROM STDIN (FORMAT binary)"
+    _write(connection, statement, ["int4", "text", "text", "bytea"], rows)
+
+
+def read_checkpoint(connection: Connection) -> States:
+    return dict(_read(connection, "COPY forecastsys.checkpoint (zone, arrays) TO STDOUT (FORMAT binary)"))
+
+
+def write_checkpoint(connection: Connection, states: States) -> None:
+    """Replace the checkpoint and empty the journal. TRUNCATE would be quicker, but would wait for a running backup."""
+    connection.execute(delete(journal))
+    connection.execute(delete(checkpoint))
+    rows = ((zone, pack(arrays)) for zone, arrays in states.items())
+    _write(connection, "COPY forecastsys.checkpoint (zone, arrays) FROM STDIN (FORMAT binary)", ["text", "bytea"], rows)
+
+
+def read_journal(connection: Connection, after: Hour | None) -> list[Past]:
+    statement = """
+        COPY (
+            SELECT '', arrays FROM forecastsys.journal
+            WHERE issued_at > coalesce(%s::timestamptz, '-infinity') ORDER BY issued_at
+        ) TO STDOUT (FORMAT binary)
+    """
+    rows = _read(connection, statement, None if after is None else to_time(after))
+    return [Past.from_arrays(arrays) for _, arrays in rows]
+
+
+def append_journal(connection: Connection, past: Past) -> None:
+    statement = "INSERT INTO forecastsys.journal (issued_at, arrays) VALUES (%s, %b)"
+    raw(connection).execute(statement, [to_time(past.issue), pack(past.to_arrays())])
+
+
+def _read_kind(connection: Connection, trainings: Sequence[Training], kind: str) -> dict[str, Arrays]:
+    statement = """
+        COPY (
+            SELECT DISTINCT ON (name) name, arrays FROM forecastsys.model
+            WHERE training_id = ANY(%s::integer[]) AND kind = %s ORDER BY name, training_id DESC
+        ) TO STDOUT (FORMAT binary)
+    """
+    return dict(_read(connection, statement, [each.id for each in trainings], kind)) if trainings else {}
+
+
+def _read(connection: Connection, statement: LiteralString, *values: Any) -> Iterator[tuple[str, Arrays]]:
+    with raw(connection).cursor() as cursor, cursor.copy(statement, values) as copy:
+        copy.set_types(["text", "bytea"])
+        for name, packed in copy.rows():
+            yield name, unpack(packed)
+
+
+def _write(connection: Connection, statement: LiteralString, types: list[str], rows: Iterable[Sequence[Any]]) -> None:
+    with raw(connection).cursor() as cursor, cursor.copy(statement) as copy:
+        copy.set_types(types)
+        for row in rows:
+            copy.write_row(row)

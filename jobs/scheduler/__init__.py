@@ -1,0 +1,1 @@
+"""What runs the jobs: leadership, a process for each job, time limits, logs and metrics."""

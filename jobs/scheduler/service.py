@@ -1,0 +1,104 @@
+"""The always-on process: it leads or stands by, follows the grid, and outlasts the database."""
+
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+
+import structlog
+
+from forecastsys.errors import ForecastsysError
+from forecastsys.grid.model import Grid
+from forecastsys.store.connection import Database, DatabaseUnavailable
+from forecastsys.store.grids import current_grid, current_version
+from forecastsys.store.leadership import Leadership
+from forecastsys.store.schema import require_current
+from jobs.job import Job
+from jobs.scheduler.metrics import LEADING
+from jobs.scheduler.runner import Runner
+from jobs.scheduler.term import Term
+from jobs.scheduler.worker import Result
+
+log = structlog.get_logger(__name__)
+
+_BEAT_SECONDS = 1.0
+_GRACE_SECONDS = 8
+"""Within the ten that Docker allows."""
+
+
+class Scheduler:
+    def __init__(self, database: Database, jobs_for: Callable[[Grid], list[Job]]) -> None:
+        self._database, self._jobs_for = database, jobs_for
+        self._leadership = Leadership(database)
+        self._term: Term | None = None
+        self._state = ""
+        self._is_stopping = False
+
+    def run(self) -> None:
+        """Until SIGTERM or SIGINT. A schema that no longer fits this release ends it with an error."""
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self._stop)
+        try:
+            while not self._is_stopping:
+                try:
+                    self._beat()
+                except DatabaseUnavailable as error:
+                    self._stand_down()
+                    self._enter("waiting for the database", message=str(error))
+                time.sleep(_BEAT_SECONDS)
+            self._enter("stopping")
+        finally:
+            self._stand_down(_GRACE_SECONDS)
+        self._enter("stopped")
+
+    def run_each_once(self) -> Iterator[tuple[str, Result]]:
+        """Lead for just long enough to run the jobs one after another. Yields each job's name and result."""
+        try:
+            if (token := self._leadership.beat()) is None:
+                raise ForecastsysError(f"a scheduler already runs on {self._database.label}: stop it first")
+            with self._database.snapshot() as connection:
+                grid = current_grid(connection).grid
+            for job in self._jobs_for(grid):
+                self._leadership.beat()
+                with closing(Runner(job, self._database, token, lambda _: None)) as runner:
+                    while (result := runner.run_once()).message == "":
+                        time.sleep(_BEAT_SECONDS)
+                    yield job.name, result
+        finally:
+            self._leadership.resign()
+
+    def _beat(self) -> None:
+        if (token := self._leadership.beat()) is None:
+            self._enter("standing by")
+            return
+        LEADING.set(1)
+        with self._database.snapshot() as connection:
+            require_current(connection, self._database.label)
+            if (version := current_version(connection)) is None:
+                self._enter("waiting for a grid", message="run `forecastsys grid apply FILE`")
+                return
+            self._term = term = self._term or Term(self._database.url, token)
+            stored = None if version == term.grid_version else current_grid(connection)
+        self._enter("leading")
+        if stored:
+            jobs = self._jobs_for(stored.grid)
+            log.info("grid in force", version=stored.version, jobs=[job.name for job in jobs])
+            term.employ(jobs)
+            term.grid_version = stored.version
+        term.release_held_back()
+
+    def _stand_down(self, grace: float = 0) -> None:
+        if self._term:
+            self._term.end(grace)
+            self._term = None
+        self._leadership.resign()
+        LEADING.set(0)
+
+    def _enter(self, state: str, **details: str) -> None:
+        if state != self._state:
+            (log.warning if details else log.info)(state, **details)
+        self._state = state
+
+    def _stop(self, *_: object) -> None:
+        # Only a flag: a handler that took a lock could deadlock with the code that it interrupted.
+        self._is_stopping = True

@@ -1,0 +1,24 @@
+"""Issues the present hour when it is due."""
+
+from datetime import timedelta
+
+from forecastsys.service.tick import Ticker
+from forecastsys.store.connection import Database
+from jobs.job import Job, Setup
+
+
+class Tick:
+    """Keeps its ticker, and so the engine, from one hour to the next."""
+
+    _ticker: Ticker | None = None
+
+    def __call__(self, database: Database) -> str | None:
+        self._ticker = self._ticker or Ticker(database)
+        ticked = self._ticker.tick_if_due()
+        return None if ticked is None else str(ticked)
+
+
+def jobs(setup: Setup) -> list[Job]:
+    # A process that starts cold redoes up to a day of ticks, which takes longer the more zones there are.
+    limit = timedelta(minutes=10 + 5 * (len(setup.grid.zones) // 1000))
+    return [Job("tick", Tick(), timedelta(seconds=10), limit, after=("train",), records_itself=True)]

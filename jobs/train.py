@@ -1,0 +1,21 @@
+"""Fits the zones that are new, changed or due by the schedule. The next tick puts the models in service."""
+
+from datetime import timedelta
+
+from forecastsys.service.train import train_due
+from forecastsys.service.workers import open_workers
+from forecastsys.store.connection import Database
+from jobs.job import Job, Setup
+
+
+def train(database: Database) -> str | None:
+    with open_workers() as workers:
+        outcome = train_due(database, workers)
+    return None if outcome is None else str(outcome)
+
+
+def jobs(setup: Setup) -> list[Job]:
+    thousands = len(setup.grid.zones) // 1000
+    # Finding out what is due reads every model, so a large grid asks less often.
+    every, limit = timedelta(seconds=15 + len(setup.grid.zones) // 100 * 30), timedelta(hours=6 + 3 * thousands)
+    return [Job("train", train, every, limit, after=("tick",), background=True, records_itself=True)]
