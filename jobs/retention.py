@@ -2,15 +2,13 @@
 
 from datetime import timedelta
 
-from forecastsys.hours import format_hour
-from forecastsys.service.retention import apply_retention
+from forecastsys.service.retention import apply_retention, describe_dropped
 from forecastsys.store.connection import Database
 from jobs.job import Job, Setup
 
 
 def prune(database: Database) -> str | None:
-    weeks = apply_retention(database)
-    return f"dropped {len(weeks)} weeks of forecasts, from {format_hour(weeks[0])}" if weeks else None
+    return describe_dropped(apply_retention(database))
 
 
 def jobs(setup: Setup) -> list[Job]:

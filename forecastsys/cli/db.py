@@ -82,6 +82,17 @@ def restore(file: Path) -> None:
     _note_missing_roles(missing_roles)
 
 
+@db.command()
+def prune() -> None:
+    """Drop the forecasts that are older than the grid's retention. The scheduler does this by itself."""
+    from forecastsys.service.database import open_database
+    from forecastsys.service.retention import apply_retention, describe_dropped
+
+    with open_database() as database:
+        weeks = apply_retention(database)
+    say(f"Retention {describe_dropped(weeks) or 'dropped nothing'}.")
+
+
 def _note_missing_roles(roles: list[str]) -> None:
     if roles:
         note(

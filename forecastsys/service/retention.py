@@ -3,7 +3,7 @@
 import psycopg
 from sqlalchemy import Connection, text
 
-from forecastsys.hours import Hour, to_time
+from forecastsys.hours import Hour, format_hour, to_time
 from forecastsys.store import outlook, partitions
 from forecastsys.store.connection import Database
 from forecastsys.store.grids import current_grid
@@ -28,6 +28,12 @@ def apply_retention(database: Database) -> list[Hour]:
                 break
             dropped.append(weeks[0])
     return dropped
+
+
+def describe_dropped(weeks: list[Hour]) -> str | None:
+    if not weeks:
+        return None
+    return f"dropped {len(weeks)} week{'s' * (len(weeks) > 1)} of forecasts, up to {format_hour(weeks[-1] + WEEK)}"
 
 
 def _expired(connection: Connection, head: Head) -> list[Hour]:
