@@ -16,6 +16,7 @@ from forecastsys.engine.learner import Combiner
 from forecastsys.engine.mixture import Mixture
 from forecastsys.experts.base import Family
 from forecastsys.experts.cubic import Cubic
+from forecastsys.experts.entropy.family import Entropy
 from forecastsys.experts.forest import Forest
 from forecastsys.experts.gmm import Gmm
 from forecastsys.experts.regression import Regression
@@ -28,6 +29,7 @@ FAMILIES: dict[str, Callable[[Settings], Family]] = {
     "gmm": Gmm,
     "forest": Forest,
     "stepwise": Stepwise,
+    "entropy": Entropy,
 }
 
 POINT_RULES: dict[str, Callable[[int, tuple[int, ...]], PointRule]] = {"ml-poly": MLPoly, "confhedge": ConfHedge}

@@ -8,6 +8,7 @@ from scipy import sparse
 from forecastsys.arrays import Arrays, Floats, Ints
 from forecastsys.engine import climate
 from forecastsys.engine.records import FORECAST, MODEL, NO_WEATHER, Past
+from forecastsys.experts.entropy.weather import continue_temperature
 from forecastsys.grid.model import Grid
 
 
@@ -52,12 +53,26 @@ class WeatherModel:
         values = normal + climate.extend(departure, last, self._decay)
         distance = np.clip(now - 1 + leads - last[:, None], 1, climate.REACH)
         error = np.where(past.source == MODEL, np.take_along_axis(self._error, distance - 1, axis=1), error)
-        return Temperatures(np.where(np.isnan(past.temperature), values, past.temperature), error)
+        filled = Temperatures(np.where(np.isnan(past.temperature), values, past.temperature), error)
+        if self._settings.weather_model == "entropy":
+            self._continue_by_entropy(past, filled, last)
+        return filled
 
     def labels(self, past: Past) -> Ints:
         """(zones, leads): the source that most of a zone's stations had, as a position in `WEATHER_LABELS`."""
         votes = np.stack([self._uses @ (past.source == source).astype(float) for source in (MODEL, FORECAST, 0)])
         return np.where(votes.any(axis=0), MODEL - votes.argmax(axis=0), NO_WEATHER).astype(np.int8)
+
+    def _continue_by_entropy(self, past: Past, filled: Temperatures, last: Ints) -> None:
+        """Replace, in place, what follows the `last` reading of each station that has enough recent ones."""
+        now, horizon = past.load.shape[1], past.source.shape[1]
+        for row in np.flatnonzero((past.source == MODEL).any(axis=1) & (last < now + horizon - 1)):
+            first, rng = int(last[row]) + 1, np.random.default_rng([self._settings.seed, abs(past.issue)])
+            known, coming = filled.values[row, :first], filled.values[row, first:]
+            if ensemble := continue_temperature(known, past.start + first, len(coming), rng):
+                coming[:] = ensemble.mean
+                skipped = max(now - first, 0)
+                filled.error[row, max(first - now, 0) :] = ensemble.spread[skipped : now + horizon - first]
 
     def _borrow(self, departure: Floats) -> Floats:
         """Give a silent station the mean departure of its neighbours, so that one dead sensor spoils no zone."""

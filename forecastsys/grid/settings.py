@@ -45,6 +45,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "entropy": {
         "experts": ("entropy",),
+        "weather_model": "entropy",
         "calibration": "none",
         "aggregator": "wa",
         "reconciler": "mgtop",

@@ -1,0 +1,1 @@
+"""Entropy-randomised forecasting (Popkov, Popkov and Dubnov, 2020)."""

@@ -1,0 +1,126 @@
+"""The entropy expert: the load model, learnt afresh at each issue from the last two weeks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forecastsys.arrays import LEVELS, Arrays, Bools, Floats, Ints
+from forecastsys.experts.base import Opinions, View
+from forecastsys.experts.entropy.ensemble import Ensemble
+from forecastsys.experts.entropy.models import LoadModel
+from forecastsys.grid.settings import Settings
+
+PATHS = 400
+TRAINING_HOURS = 14 * 24
+_FEWEST_STEPS = 47
+_SPIN_UP = 72
+"""Hours after which a path has forgotten where it started."""
+_WILD = 5
+"""An hour's change that departs from the usual one this many times as far as nine in ten do is a fault, not noise."""
+
+
+class Entropy:
+    names = ("entropy",)
+
+    def __init__(self, settings: Settings) -> None:
+        self._seed = settings.seed
+
+    def fit(self, view: View, previous: Arrays | None) -> Arrays:
+        """The last two weeks with load, to learn from if the zone falls silent for longer than a view reaches."""
+        return _training_set(view, 0)
+
+    def panel(self, models: Sequence[Arrays]) -> "EntropyPanel":
+        return EntropyPanel(models, self._seed)
+
+
+class EntropyPanel:
+    def __init__(self, models: Sequence[Arrays], seed: int) -> None:
+        self._models, self._seed = models, seed
+
+    def predict(self, view: View) -> Opinions:
+        shape = (len(self._models), view.horizon, 1)
+        point, quantiles = np.full(shape, np.nan), np.full((*shape, len(LEVELS)), np.nan)
+        for zone, stored in enumerate(self._models):
+            recent = _training_set(view, zone)
+            training = recent if _steps(recent) >= min(_FEWEST_STEPS, _steps(stored)) else stored
+            if _steps(training):
+                # Every zone starts from the same seed, so none depends on those beside it.
+                ensemble = _forecast(training, view, zone, np.random.default_rng([self._seed, abs(view.issue)]))
+                point[zone, :, 0], quantiles[zone, :, 0] = ensemble.mean, ensemble.quantiles
+        return Opinions(point, np.ones(shape), quantiles)
+
+
+def _training_set(view: View, zone: int) -> Arrays:
+    """The hours up to the zone's newest load."""
+    stop = int(np.flatnonzero(np.isfinite(view.load[zone])).max(initial=0)) + 1
+    hours = slice(max(stop - TRAINING_HOURS - 1, 0), stop)
+    calendar = view.calendar[zone : zone + 1, hours]
+    return {
+        "load": view.load[zone, hours].astype(float),
+        "temperature": _zone_mean(view.temperature[:, hours], view.stations[zone]),
+        "hour": calendar.hour[0].copy(),
+        "day": calendar.day[0].copy(),
+        "rest_day": calendar.rest_day[0],
+    }
+
+
+def _steps(training: Arrays) -> int:
+    return int(np.isfinite(np.diff(training["load"])).sum())
+
+
+def _zone_mean(values: Floats, stations: Ints) -> Floats:
+    return values[stations].mean(axis=0, dtype=float) if len(stations) else np.zeros(values.shape[1])
+
+
+def _forecast(training: Arrays, view: View, zone: int, rng: np.random.Generator) -> Ensemble:
+    """Paths from the newest load, however late, through the horizon."""
+    level, usual = np.nanmean(training["load"]), training["temperature"].mean()
+    load, phases = training["load"] - level, training["hour"][1:]
+    if _steps(training) >= TRAINING_HOURS / 2:
+        phases = phases + 24 * training["rest_day"][1:]
+    sound = _sound(np.diff(load), phases)
+    model = LoadModel.fit(load, np.where(sound, training["temperature"][1:] - usual, np.nan), phases=phases)
+
+    known = np.flatnonzero(np.isfinite(view.load[zone]))
+    newest, start = (known[-1], view.load[zone, known[-1]] - level) if len(known) else (view.now - _SPIN_UP, 0.0)
+    columns = slice(newest + 1, view.targets.stop)
+    temperature = np.tile(_zone_mean(view.temperature[:, columns], view.stations[zone]) - usual, (PATHS, 1))
+    if view.temperature_error is not None:
+        # An error in the weather lasts, so each path draws one.
+        error = _zone_mean(view.temperature_error, view.stations[zone])
+        temperature[:, -view.horizon :] += rng.normal(size=(PATHS, 1)) * error
+    calendar = view.calendar[zone : zone + 1, columns]
+    replay = _like_days(training, calendar.day[0], calendar.hour[0], calendar.rest_day[0], rng)
+    return Ensemble(level + model.ensemble(start, temperature, PATHS, rng, replay).paths[:, -view.horizon :])
+
+
+def _sound(changes: Floats, phases: Ints) -> Bools:
+    """Which steps to learn from. One outage would otherwise widen its hour's interval for two weeks."""
+    known = np.isfinite(changes)
+    counts = np.bincount(phases)
+    middle = np.cumsum(counts) - counts + np.bincount(phases[known], minlength=len(counts)) // 2
+    departure = np.abs(changes - changes[np.lexsort((changes, phases))][middle[phases]])
+    typical = np.quantile(departure[known], 0.9)
+    return departure <= (_WILD * typical if typical > 0 else np.inf)
+
+
+def _like_days(training: Arrays, days: Ints, hours: Ints, rest_days: Bools, rng: np.random.Generator) -> Ints:
+    """(paths, steps): the training step whose noise each step draws.
+
+    For each coming day a path takes one past day of its kind, so that a day's noises keep their shape together.
+    """
+    day, hour = training["day"][1:] - training["day"][1], training["hour"][1:]
+    steps = np.arange(len(day))
+    # A day that lacks an hour, at the ends of the window or when the clock changes, borrows the newest such hour.
+    table = np.zeros((day.max() + 1, 24), int)
+    table[:, hour] = steps
+    table[day, hour] = steps
+    filled = np.bincount(day, np.isfinite(np.diff(training["load"])))
+    resting = np.bincount(day, training["rest_day"][1:]) > 0
+    replay = np.empty((PATHS, len(days)), int)
+    for coming in np.unique(days):
+        own, full = days == coming, filled >= filled.max() / 2
+        alike = full & (resting == rest_days[own][0])
+        chosen = rng.permutation(np.resize(np.flatnonzero(alike if alike.any() else full), PATHS))
+        replay[:, own] = table[chosen[:, None], hours[own]]
+    return replay
