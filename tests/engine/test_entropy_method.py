@@ -130,7 +130,7 @@ def test_a_long_silent_station_is_left_to_the_climate_model():
 
 @pytest.mark.parametrize("forecast", [{"method": "entropy"}, {"experts": ["regression", "entropy"]}])
 def test_it_runs_in_the_engine_alone_and_beside_others(forecast):
-    grid, hour = small_grid(horizon_hours=6, **forecast), START + 24 * 5
+    grid, hour = small_grid(horizon_hours=6, **forecast), START + 24 * 4
     records = records_of(grid, LOAD, AIR)
     issue = list(backtest(records, range(hour, hour + 2), "none"))[-1]
     assert "entropy" in issue.experts
