@@ -12,6 +12,7 @@ COMMANDS = {
     "train": "forecastsys.cli.train:train",
     "tick": "forecastsys.cli.tick:tick",
     "replay": "forecastsys.cli.replay:replay",
+    "backtest": "forecastsys.cli.backtest:backtest",
     "run": "forecastsys.cli.run:run",
     "status": "forecastsys.cli.status:status",
     "score": "forecastsys.cli.score:score",
