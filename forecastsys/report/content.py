@@ -28,7 +28,7 @@ class Report:
     """Whether the page describes the present, and so can go stale."""
     forecasts: pd.DataFrame
     """Each zone's newest issue: zone, issued_at, target_at, mean, base_mean and `BANDS`.
-    Optional: status, weather, probability and day_probability (of exceeding the limit), peak_probability."""
+    Optional: status, weather, origin, probability and day_probability (of exceeding the limit), peak_probability."""
     load: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Hours by zones."""
     temperature: pd.DataFrame = field(default_factory=pd.DataFrame)

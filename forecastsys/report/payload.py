@@ -33,6 +33,7 @@ def payload(report: Report) -> Document:
     return {
         "title": report.title,
         "live": report.live,
+        "replayed": "live" not in set(report.forecasts.get("origin", ["live"])),
         "unit": grid.unit,
         "method": grid.forecast.method,
         "issued_at": issued_at.isoformat(),
@@ -74,7 +75,7 @@ def _zones(report: Report, hours: pd.DatetimeIndex) -> list[Document]:
                 "status": _status(issue, hours[PAST_HOURS]),
                 "weather": issue.get("weather"),
                 "alert": _local(alerts[name][0]["raised_at"], timezone) if name in alerts else None,
-                "peak": _number(np.fmax.reduce(own["q50"][:24])),
+                "peak": _number(np.fmax.reduce(own["q50"])),
                 "risk": _number(np.fmax.reduce(own["day_probability"])),
                 "days": [_day(day, timezone) for day in days[name]],
                 "pit": own.pop("pit").astype(int).tolist(),

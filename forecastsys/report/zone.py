@@ -83,10 +83,11 @@ class ZoneText:
         """From the experts to the final mean, for the target hour of `lead`."""
         row, settings = self._forecasts.iloc[lead - 1], self._report.grid.forecast
         own, final = (f"{self._load(row[name])} {self._unit}" for name in ("base_mean", "mean"))
+        shift = self._shift(row["mean"] - row["base_mean"])
         return [
             f"Lead {lead}, the hour from {self._local(row['target_at'])}:",
             f"  the zone's own forecast is {own} ({settings.method} method, {settings.aggregator} weights),",
-            f"  reconciliation ({settings.reconciler}) moves it by {self._shift(row['mean'] - row['base_mean'])} to {final},",
+            f"  reconciliation ({settings.reconciler}) moves it by {shift} to {final},",
             f"  and its 90% interval is {self._load(row['q05'])} to {self._load(row['q95'])} {self._unit}.",
         ]
 

@@ -7,7 +7,7 @@ const colours = Object.fromEntries(
 const PALETTE = ["#4db2ff", "#f5b84b", "#5fcf9a", "#c792ea", "#ff8a70", "#56d4dd", "#d4d96a", "#7d8ca0"];
 const PEAK_COLOUR = PALETTE[3];
 
-const axis = (options) => ({ gridcolor: colours.line, zeroline: false, automargin: true, fixedrange: true, ...options });
+const axis = (options) => ({ gridcolor: colours.line, zeroline: false, automargin: true, fixedrange: true, ticklabelstandoff: 4, ...options });
 const titled = (text) => ({ text, font: { size: 11 }, standoff: 6 });
 const line = (name, x, y, style, options) => ({ name, x, y, mode: "lines", line: style, ...options });
 const level = (y, style) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: style });
@@ -29,6 +29,16 @@ function draw(id, traces, layout, whenEmpty) {
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
   };
   Plotly.newPlot(node, traces, { ...common, ...layout }, { displayModeBar: false, responsive: true, showTips: false });
+}
+
+// Plotly's own legend would take half of a small chart.
+function showKey(id, traces) {
+  const entries = traces.filter((trace) => known(trace.y).length).map((trace) => {
+    const dot = element("span", "dot");
+    dot.style.color = (trace.line ?? trace.marker).color;
+    return element("span", "", dot, trace.meta ?? trace.name);
+  });
+  byId(`${id}-key`).replaceChildren(...entries);
 }
 
 // Hours are categories, so that a clock change neither folds the axis nor leaves a hole in it.
@@ -78,9 +88,10 @@ function drawFan(zone, series) {
   const labels = data.clocks[zone.timezone];
   const ahead = labels.slice(data.now);
   const bars = (name, y, color) => ({ name, type: "bar", x: ahead, y, marker: { color }, yaxis: "y3" });
+  const top = Math.max(...known([...series.peak_probability, ...series.probability])) > 0.5 ? 1 : 0.5;
   const strips = [
     [[bars("Hour of the peak", series.peak_probability, PEAK_COLOUR), bars("Over the limit", series.probability, colours.bad)],
-      "yaxis3", { title: titled("Chance"), tickformat: ".0%", range: [0, 1.05], tickvals: [0, 0.5, 1] }],
+      "yaxis3", { title: titled("Chance"), tickformat: ".0%", range: [0, 1.05 * top], tickvals: [0, top / 2, top] }],
     [[line("Temperature", labels, series.temperature, { color: colours.warn, width: 1.4 }, { yaxis: "y2" })],
       "yaxis2", { title: titled("°C"), nticks: 4 }],
   ].filter(([traces]) => traces.some((trace) => known(trace.y).length));
@@ -103,12 +114,14 @@ function drawCrps(series) {
   const mode = known(series.scored_crps).length < 4 ? "lines+markers" : "lines";
   const traces = [
     line("Forecast", leads, series.scored_crps, { color: colours.forecast, width: 2 }, { mode }),
-    line("Same hour last week", leads, series.scored_naive_error, { color: colours.muted, dash: "dot" }, { mode }),
+    line("Naive: a week before", leads, series.scored_naive_error, { color: colours.muted, dash: "dot" }, { mode }),
   ];
   const layout = {
     xaxis: axis({ title: titled("Lead, hours"), tick0: 0, dtick: Math.ceil(leads.length / 4) }),
     yaxis: axis({ title: titled(data.unit), rangemode: "tozero" }),
+    showlegend: false,
   };
+  showKey("crps", traces);
   draw("crps", traces, layout, "No forecast has been scored yet");
   byId("crps-note").textContent = data.scored ? `Issues of ${data.scored[0]} to ${data.scored[1]}` : "";
 }
@@ -136,8 +149,8 @@ function drawPit(zone) {
     hovermode: "closest",
   };
   draw("pit", [bars], layout, "No forecast has been scored yet");
-  const covered = [0.5, 0.9].map((width) => `${percent(width)} interval covers ${percent(coverage(zone, width))}`);
-  byId("pit-note").textContent = total ? covered.join(", ").replace(/(, \S+) interval/, "$1") : "";
+  const [half, most] = [0.5, 0.9].map((width) => percent(coverage(zone, width)));
+  byId("pit-note").textContent = total ? `50% interval covers ${half}, 90% covers ${most}` : "";
 }
 
 function drawWeights(zone) {
@@ -147,16 +160,16 @@ function drawWeights(zone) {
     const color = PALETTE[data.experts.length <= PALETTE.length ? data.experts.indexOf(expert) : index];
     const shape = few
       ? { type: "bar", marker: { color } }
-      : { mode: "lines", stackgroup: "all", line: { width: 0, color }, fillcolor: color };
-    return { name: plain(expert), x: data.weight_days, y: unpack(packed), ...shape };
+      : { mode: "lines", stackgroup: "all", line: { width: 0, color }, fillcolor: `${color}c0` };
+    return { name: plain(expert), meta: expert, x: data.weight_days, y: unpack(packed), ...shape };
   });
   const layout = {
     xaxis: axis({ type: "date", tickformat: "%-d %b", hoverformat: "%-d %b %Y", showgrid: false, ...(few ? { dtick: 864e5 } : { nticks: 4 }) }),
     yaxis: axis({ tickformat: ".0%", range: [0, 1], dtick: 0.5 }),
-    legend: { font: { size: 10 }, itemwidth: 30, tracegroupgap: 0 },
-    showlegend: true,
+    showlegend: false,
     barmode: "stack",
   };
+  showKey("weights", traces);
   draw("weights", traces, layout, "No weights are stored yet");
 }
 

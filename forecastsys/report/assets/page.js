@@ -23,7 +23,7 @@ const feedTone = (status) => ({ ok: "good", waiting: "muted" })[status] ?? "bad"
 
 function showHeader() {
   const issued = data.issued_at.slice(0, 16).replace("T", " ");
-  byId("issued").textContent = `${data.live ? "Issued" : "Last issue"} ${issued} UTC · ${counted(zones.size, "zone")} · ${data.method} method`;
+  byId("issued").textContent = `${!data.live ? "Last issue" : data.replayed ? "Replayed issue of" : "Issued"} ${issued} UTC · ${counted(zones.size, "zone")} · ${data.method} method`;
   byId("peak-heading").textContent = `Peak, ${data.unit}`;
   const age = Math.floor((Date.now() - Date.parse(data.issued_at)) / 36e5);
   const count = (test) => data.zones.filter(test).length;
@@ -35,7 +35,7 @@ function showHeader() {
     [data.feeds.filter((feed) => feedTone(feed[1]) === "bad").length, "bad", (n) => `${counted(n, "feed")} down`],
   ];
   const badges = troubles.filter(([n]) => n).map(([n, tone, text]) => badge(tone, text(n)));
-  byId("summary").replaceChildren(...(badges.length || !data.live ? badges : [badge("good", "All normal")]));
+  byId("summary").replaceChildren(...(badges.length || !data.live ? badges : [badge("good", "No alerts")]));
 }
 
 // [zone, depth] from the top down, the branch with the worst zone first. A zone with two parents is listed once.
@@ -94,7 +94,7 @@ function dayTile(day) {
 
 function tiles(zone) {
   const all = zone.days.slice(0, 2).map(dayTile);
-  if (!all.length) all.push(tile("Highest median, next 24 h", `${amount(zone.peak)} ${data.unit}`, []));
+  if (!all.length) all.push(tile("Highest median", `${amount(zone.peak)} ${data.unit}`, []));
   for (const day of zone.days.slice(0, 2).slice(-1)) {
     const [low, median, high] = day.energy.map(amount);
     all.push(tile(`Energy, ${day.day}`, `${median} ${data.unit}h`, [`90%: ${low} to ${high}`]));
@@ -105,7 +105,7 @@ function tiles(zone) {
     const notes = [`Limit ${amount(zone.limit)} ${data.unit}`, ...(zone.risk >= 0.01 ? [`Highest on ${day}`] : [])];
     all.push(tile("Overload risk", chance(zone.risk), notes, riskTone(zone)));
   }
-  const naive = zone.naive_error === null ? [] : [`Same hour last week: ${percent(zone.naive_error, 2)}`];
+  const naive = zone.naive_error === null ? [] : [`Naive: ${percent(zone.naive_error, 2)}`];
   all.push(tile("CRPS, share of load", percent(zone.error, 2), naive, zone.error > (zone.naive_error ?? Infinity) ? "warn" : ""));
   all.push(tile("90% interval covers", percent(coverage(zone, 0.9), 1), [`of ${counted(sum(zone.pit), "scored forecast")}`]));
   return all;

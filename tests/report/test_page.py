@@ -1,0 +1,147 @@
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from forecastsys.grid.model import Grid
+from forecastsys.report.backtest import backtest_report
+from forecastsys.report.content import Report
+from forecastsys.report.page import write_page
+from forecastsys.report.payload import payload
+from forecastsys.report.series import pack
+
+# The clocks of New York go back on the next day.
+LAST_ISSUE = pd.Timestamp("2026-10-31T15:00Z")
+MARKUP = "</script><b id=bold>R&D ${x}</b> 100%"
+CHARTS = ("fan", "crps", "pit", "weights", "shift")
+
+
+def simulated_backtest(names, issues=30, experts=("linear", "trees")):
+    """Zone i has a load of 100 (i + 1) that rises by 1 a week, and a CRPS of i + 1 percent of it."""
+    zones = {name: {"timezone": "America/New_York", "stations": ["airport"]} for name in names}
+    zones[names[0]] |= {"children": names[1:], "limit": 120}
+    grid = Grid.model_validate({"zones": zones})
+    hours = pd.date_range(LAST_ISSUE - pd.Timedelta(days=10), periods=12 * 24, freq="h")
+    size = pd.Series(np.arange(1, len(names) + 1), names)
+    load = pd.DataFrame(100 * size.to_numpy() + (np.arange(len(hours))[:, None] - 240) / 168, hours, names)
+    keys = {
+        "zone": names,
+        "issued_at": pd.date_range(end=LAST_ISSUE, periods=issues, freq="h"),
+        "lead_hours": range(1, 49),
+    }
+    forecasts = pd.MultiIndex.from_product(keys.values(), names=list(keys)).to_frame(index=False)
+    mean = 100.0 * forecasts["zone"].map(size)
+    forecasts = forecasts.assign(
+        mean=mean, base_mean=mean - 2, crps=mean**2 / 1e4, pit=np.resize([0.01, 0.3, 0.5, 0.7], len(mean))
+    ).assign(**{f"q{level:02}": mean + (level - 50) / 5 for level in (5, 25, 50, 75, 95)})
+    keys = {"zone": names, "day": pd.date_range(end="2026-10-31", periods=28, tz="UTC"), "expert": experts}
+    weights = pd.MultiIndex.from_product(keys.values(), names=list(keys)).to_frame(index=False)
+    temperature = pd.DataFrame({"airport": 12.5}, hours)
+    return backtest_report(grid, forecasts, load, temperature, weights.assign(weight=1 / len(experts)))
+
+
+@pytest.fixture
+def show(visit, tmp_path):
+    def write_and_visit(report):
+        write_page(report, tmp_path / "report.html")
+        return visit(tmp_path / "report.html")
+
+    return write_and_visit
+
+
+def trace(page, chart, name):
+    return page.evaluate("([id, name]) => byId(id).data.findLast((each) => each.name === name)", [chart, name])
+
+
+def listed(page):
+    return page.locator("#overview tbody a").all_text_contents()
+
+
+def choose(page, name):
+    page.locator("#overview").get_by_text(name, exact=True).click()
+    page.wait_for_function("(name) => byId('zone').textContent === name", arg=name)
+
+
+def test_charts_are_drawn_and_follow_the_chosen_zone(show):
+    page = show(simulated_backtest(["total", "north", "south"]))
+    assert listed(page) == ["south", "north", "total"]
+    for chart in CHARTS:
+        assert page.locator(f"#{chart} .trace path").count() > 0, chart
+    assert set(trace(page, "fan", "Median")["y"]) == {300}
+    assert trace(page, "fan", "Limit") is None
+
+    choose(page, "total")
+    median = trace(page, "fan", "Median")
+    assert set(median["y"]) == {100}
+    assert median["x"][0] == "Sat 31 Oct 11:00 EDT"
+    assert median["x"][14:16] == ["Sun 1 Nov 01:00 EDT", "Sun 1 Nov 01:00 EST"]
+    assert set(trace(page, "fan", "Limit")["y"]) == {120}
+    assert set(trace(page, "fan", "Temperature")["y"]) == {12.5}
+    assert set(trace(page, "crps", "Naive: a week before")["y"]) == {1}
+    assert set(trace(page, "shift", "Shift")["y"]) == {2}
+    assert "90% covers 75%" in page.inner_text("#pit-note")
+
+    page.select_option("#order", "hierarchy")
+    assert listed(page) == ["total", "south", "north"]
+
+
+def test_a_live_page_shows_trouble_first_and_names_as_text(show):
+    report = simulated_backtest(["total", MARKUP, "south", "silent"], experts=(MARKUP, "trees"))
+    forecasts = report.forecasts[report.forecasts["zone"] != "silent"]
+    risk = np.where(forecasts["zone"] == "total", 0.4, np.nan)
+    day = {"zone": "total", "day": date(2026, 11, 1), "peak_at": pd.Timestamp("2026-11-01T23:00Z")}
+    day |= {f"{what}_q{level:02}": 100 + level for what in ("peak", "energy") for level in (5, 50, 95)}
+    fault = {"kind": "load", "name": MARKUP, "flag": "stuck", "hours": 3, "last_hour": LAST_ISSUE, "hint": MARKUP}
+    live = replace(
+        report,
+        title=MARKUP,
+        live=True,
+        forecasts=forecasts.assign(probability=risk / 2, day_probability=risk),
+        days=pd.DataFrame([day | {"peak_probability": 0.6}]),
+        alerts=pd.DataFrame([{"zone": "total", "raised_at": LAST_ISSUE}]),
+        faults=pd.DataFrame([fault]),
+        feeds=pd.DataFrame([{"feed": MARKUP, "status": "failing", "succeeded_at": None, "message": MARKUP}]),
+    )
+    page = show(live)
+    assert listed(page) == ["total", "silent", "south", MARKUP]
+    assert all(text in page.inner_text("#summary") for text in ("1 alert", "1 zone degraded", "1 feed"))
+    assert all(text in page.inner_text("#tiles") for text in ("150 MW", "Likeliest at 18:00 (60%)", "40%"))
+    choose(page, "silent")
+    assert page.inner_text("#badges") == "no forecast"
+    choose(page, MARKUP)
+    assert page.inner_text("h1") == MARKUP
+    assert page.inner_text("#faults").count(MARKUP) == page.inner_text("#feeds").count(MARKUP) == 2
+    assert MARKUP in page.inner_text("#weights-key")
+    assert page.locator("#bold").count() == 0
+
+
+def test_a_first_forecast_with_no_record_yet_says_so(show):
+    report = simulated_backtest(["total", "north"], issues=1)
+    page = show(Report(report.grid, "New", live=True, forecasts=report.forecasts))
+    assert page.locator("#fan .trace path").count() > 0
+    assert page.inner_text("#crps") == "No forecast has been scored yet"
+
+
+def test_a_thousand_zones_stay_small_and_searchable(show, tmp_path):
+    page = show(simulated_backtest([f"feeder {number}" for number in range(1000)], issues=1))
+    assert (tmp_path / "report.html").stat().st_size < 12e6
+    assert "700 more zones" in page.inner_text("#more")
+    page.fill("#search", "DER 123")
+    page.press("#search", "Enter")
+    page.wait_for_function("() => byId('zone').textContent === 'feeder 123'")
+    assert set(trace(page, "fan", "Median")["y"]) == {12400}
+    assert page.locator(".js-plotly-plot").count() == len(CHARTS)
+
+
+def test_the_lightest_of_many_experts_are_shown_as_one():
+    report = simulated_backtest(["total", "north"], issues=1, experts=[f"e{number}" for number in range(20)])
+    weights = payload(report)["zones"][0]["weights"]
+    assert len(weights) == 8
+    assert weights["13 others"][:2] == [-3, 650]
+
+
+def test_packing_keeps_four_digits_signs_and_gaps():
+    assert pack(np.array([0.012345, np.nan, -0.002])) == [-5, 1234, None, -200]
+    assert pack(np.array([np.nan])) is None
