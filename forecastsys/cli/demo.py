@@ -1,7 +1,9 @@
 """`demo`."""
 
+import logging
 import os
 import shlex
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,8 +39,10 @@ def demo(context: click.Context, serve: bool) -> None:
     from forecastsys.service.workers import open_workers
     from forecastsys.store.home import external_url
     from jobs.demo import demo_jobs
+    from jobs.scheduler.logs import configure_logs
     from jobs.scheduler.service import Scheduler
 
+    configure_logs(logging.CRITICAL)
     folder = demo_home()
     report = folder / "report.html"
     unset = "unset FORECASTSYS_DATABASE_URL; " if external_url() else ""
@@ -52,7 +56,7 @@ def demo(context: click.Context, serve: bool) -> None:
             if result.status != "ok":
                 raise ForecastsysError(f"the demo's {name} job failed: {result.message}")
             if result.message:
-                note(f"  {name}: {result.message}")
+                note(textwrap.shorten(f"- {name}: {result.message}", 118))
         say("\nSIMULATED GRID")
         context.invoke(show, zone="total", hours=12)
         say()

@@ -17,7 +17,7 @@ from forecastsys.service.database import initialise
 from forecastsys.service.grids import apply_grid
 from forecastsys.service.ingest import ingest
 from forecastsys.service.replay import replay
-from forecastsys.service.simulation import FEEDERS, STATIONS, Simulation, simulated_grid
+from forecastsys.service.simulation import FEEDERS, PARENTS, STATIONS, Simulation
 from forecastsys.service.train import train_grid
 from forecastsys.store.connection import Database
 from forecastsys.store.embedded.server import EmbeddedServer
@@ -60,7 +60,7 @@ def prepare_demo(database: Database, workers: Workers, progress: Progress, tell:
     """Store the history, train, and replay the last days. The present hour is left to the scheduler."""
     now = to_hour(datetime.now(UTC))
     simulation, first = Simulation(now - 24 * _HISTORY_DAYS), now - 24 * _REPLAY_DAYS
-    apply_grid(database, simulated_grid())
+    apply_grid(database, simulation.grid(now))
     ingest_table(database, "load", FEEDERS, simulation.start, simulation.load(now - 1))
     ingest_table(database, "temperature", STATIONS, simulation.start, simulation.temperature(now - 1))
     for hour in range(now - 24 * _WEATHER_RUN_DAYS, now, 24):
@@ -107,7 +107,7 @@ def _clear(database: Database, folder: Path) -> None:
             if any(count_schedulers(connection)):
                 raise ForecastsysError(f"a scheduler is running in {folder}: stop it first")
             zones = set(connection.scalars(text("SELECT name FROM forecastsys.zone")))
-            if not zones <= simulated_grid().zones.keys():
+            if not zones <= {*FEEDERS, *PARENTS}:
                 raise ForecastsysError(
                     f"{folder} now holds zones of yours: delete it, or choose another FORECASTSYS_HOME"
                 )

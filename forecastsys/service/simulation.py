@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 from forecastsys.arrays import Floats
 from forecastsys.grid.calendar import Calendars
 from forecastsys.grid.model import Grid
+from forecastsys.grid.zone import Zone
 from forecastsys.hours import Hour
 
 STATIONS = ("inland", "coast")
@@ -19,27 +20,19 @@ class _Feeder:
     station: int
     homes: float
     """The share of its load that peaks in the morning and evening. The rest keeps working hours."""
-    limit: float
+    headroom: float
+    """Its limit, as a multiple of its recent peak."""
 
 
 _FEEDERS = {
-    "town": _Feeder(420, 0, 0.6, 640),
-    "villages": _Feeder(150, 0, 0.9, 260),
-    "port": _Feeder(310, 1, 0.1, 400),
-    "suburbs": _Feeder(260, 1, 0.8, 410),
+    "town": _Feeder(420, 0, 0.6, 0.96),
+    "villages": _Feeder(150, 0, 0.9, 1.15),
+    "port": _Feeder(310, 1, 0.1, 1.0),
+    "suburbs": _Feeder(260, 1, 0.8, 1.05),
 }
 FEEDERS = tuple(_FEEDERS)
-
-
-def simulated_grid() -> Grid:
-    zones = {
-        "total": {"children": ["north", "south"], "stations": STATIONS, "limit": 1650},
-        "north": {"children": FEEDERS[:2], "stations": STATIONS[:1]},
-        "south": {"children": FEEDERS[2:], "stations": STATIONS[1:]},
-        **{name: {"stations": [STATIONS[each.station]], "limit": each.limit} for name, each in _FEEDERS.items()},
-    }
-    usual = {"timezone": "America/New_York", "holidays": "US", "min": 0}
-    return Grid.model_validate({"zones": {name: usual | keys for name, keys in zones.items()}})
+PARENTS = {"total": ("north", "south"), "north": FEEDERS[:2], "south": FEEDERS[2:]}
+_PLACE = Zone(timezone="America/New_York", holidays="US", min=0)
 
 
 @dataclass(frozen=True)
@@ -47,6 +40,19 @@ class Simulation:
     """Every array runs from the hour `start` to `stop`. An hour's value does not depend on `stop`."""
 
     start: Hour
+
+    def grid(self, now: Hour) -> Grid:
+        """Limits lie near the last week's peaks, so that there is some risk to show in any season."""
+        week = self.load(now)[:, -168:]
+        zones: dict[str, dict[str, object]] = {
+            "total": {"children": PARENTS["total"], "stations": STATIONS, "limit": round(week.sum(axis=0).max(), -1)},
+            "north": {"children": PARENTS["north"], "stations": STATIONS[:1]},
+            "south": {"children": PARENTS["south"], "stations": STATIONS[1:]},
+        }
+        for (name, each), peak in zip(_FEEDERS.items(), week.max(axis=1), strict=True):
+            zones[name] = {"stations": [STATIONS[each.station]], "limit": round(each.headroom * peak)}
+        place = _PLACE.model_dump(exclude_unset=True)
+        return Grid.model_validate({"zones": {name: place | keys for name, keys in zones.items()}})
 
     def temperature(self, stop: Hour) -> Floats:
         """(stations, hours) in °C."""
@@ -58,7 +64,7 @@ class Simulation:
 
     def load(self, stop: Hour) -> Floats:
         """(feeders, hours) in MW."""
-        calendar = Calendars([simulated_grid().zones["total"]]).between(self.start, stop)
+        calendar = Calendars([_PLACE]).between(self.start, stop)
         hour, working = calendar.hour[0], ~calendar.rest_day[0]
 
         def bump(centre: Floats | float, width: float) -> Floats:

@@ -191,7 +191,7 @@ def _issue(connection: Connection, head: Head, moment: Moment, past: Past, memor
     issue = memory.tick(past)
     if len(issue.skipped) == len(stored.zone_ids):
         raise ForecastsysError(
-            f"no zone has a model, or load in the days before {format_hour(hour)}: ingest load, then `forecastsys train`"
+            f"no zone has a model or recent load at {format_hour(hour)}: ingest load, then `forecastsys train`"
         )
     arrival, losses = settle(connection, stored, head, hour)
     append_journal(connection, past)

@@ -1,4 +1,4 @@
-"""Named arrays as bytes: a checksum, a JSON list of names, types and shapes, and the raw values. Nothing is executable."""
+"""Named arrays as bytes: a checksum, a JSON list of names, types and shapes, and the raw values. No code."""
 
 import json
 import zlib

@@ -9,7 +9,7 @@ from structlog.typing import EventDict, Processor, WrappedLogger
 from forecastsys.errors import hide_passwords
 
 
-def configure_logs() -> None:
+def configure_logs(level: int = logging.INFO) -> None:
     """Send our events, and the warnings that libraries log, through one formatter."""
     stamps: list[Processor] = [structlog.stdlib.add_log_level, structlog.processors.TimeStamper("iso", key="time")]
     renderer: Processor = structlog.processors.JSONRenderer()
@@ -23,7 +23,7 @@ def configure_logs() -> None:
     handler.setFormatter(formatter(processors=steps, foreign_pre_chain=stamps))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
-    logging.getLogger("jobs").setLevel(logging.INFO)
+    logging.getLogger("jobs").setLevel(level)
     structlog.configure([*stamps, formatter.wrap_for_formatter], logger_factory=structlog.stdlib.LoggerFactory())
 
 

@@ -25,7 +25,7 @@ class Runner:
 
     def __init__(self, job: Job, database: Database, token: int, on_work: Callable[[str], None]) -> None:
         self.job = job
-        self.has_run = threading.Event()
+        self.caught_up = threading.Event()
         self._database, self._token, self._on_work = database, token, on_work
         self._woken, self._stopping = threading.Event(), threading.Event()
         self._worker: Worker | None = None
@@ -78,8 +78,10 @@ class Runner:
         while self._woken.wait() and not self._stopping.is_set():
             self._woken.clear()
             result = self.run_once()
-            if result.message != "":
-                self.has_run.set()
+            if not result.may_have_more:
+                self.caught_up.set()
+            elif result.message and self.job.feeds_tick and not self.caught_up.is_set():
+                self._woken.set()
             if result.status != "ok":
                 self._stopping.wait(min(2 ** min(self._failures, 10), _LONGEST_BACK_OFF_SECONDS))
                 self._woken.set()

@@ -61,9 +61,11 @@ class Scheduler:
             for job in self._jobs_for(grid):
                 self._leadership.beat()
                 with closing(Runner(job, self._database, token, lambda _: None)) as runner:
-                    while (result := runner.run_once()).message == "":
-                        time.sleep(_BEAT_SECONDS)
-                    yield job.name, result
+                    while True:
+                        yield job.name, (result := runner.run_once())
+                        if not (job.feeds_tick and result.may_have_more):
+                            break
+                        time.sleep(0 if result.message else _BEAT_SECONDS)
         finally:
             self._leadership.resign()
 

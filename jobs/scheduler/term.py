@@ -46,7 +46,7 @@ class Term:
     def release_held_back(self) -> None:
         """Start the other jobs once the feeds have caught up with the downtime, or have had their time."""
         feeds = [runner for runner in self._runners.values() if runner.job.feeds_tick]
-        if time.monotonic() > self._head_start_ends or all(feed.has_run.is_set() for feed in feeds):
+        if time.monotonic() > self._head_start_ends or all(feed.caught_up.is_set() for feed in feeds):
             while self._held_back:
                 self._held_back.pop().start()
 

@@ -32,6 +32,10 @@ class Result:
     message: str | None = None
     """None if there was nothing to do."""
 
+    @property
+    def may_have_more(self) -> bool:
+        return self.status == "ok" and self.message is not None
+
 
 class Worker:
     def __init__(self, job: Job, url: str, token: int) -> None:
