@@ -15,10 +15,10 @@ from forecastsys.grid.settings import Settings
 
 _YEARS = 3
 _GAPS_PER_HOUR = 3
-_TREES = 12
+_TREES = 10
 _ROWS_PER_LEAF = 8
-_ROWS_PER_TREE = (8000, 1200)
-"""For the expert who is always on, and for a specialist. With the leaf size this keeps a model near 2 MB."""
+_ROWS_PER_TREE = (5000, 700)
+"""For the expert who is always on, and for a specialist. With the leaf size this keeps a fit to seconds and a model near 1 MB."""
 
 
 class Forest:
