@@ -9,6 +9,7 @@ import click
 from forecastsys.cli.options import TIME
 from forecastsys.cli.output import note, print_csv, say
 from forecastsys.cli.reading import FILE, read_file, reading_options, to_reading
+from forecastsys.errors import ForecastsysError
 from forecastsys.hours import format_hour
 
 if TYPE_CHECKING:
@@ -62,7 +63,11 @@ def _store(files: Sequence[str], kind: "Kind", reading: "Reading", known_at: dat
 def _print(files: Sequence[str], kind: "Kind", reading: "Reading") -> None:
     from forecastsys.service.peek import peek_grid
 
-    grid = peek_grid()
+    try:
+        grid = peek_grid()
+    except ForecastsysError as error:
+        grid = None
+        note(f"Warning: the grid's names, unit and time zone are not used, as the database cannot be read ({error}).")
     read = [read_file(file, kind, reading, grid) for file in files]
     print_csv(("hour", "name", "value"), (row for rows in read for row in _rows(rows)))
     unit = "°C" if kind != "load" else grid.unit if grid else "MW"

@@ -50,7 +50,8 @@ _OPTIONS = (
     click.option(
         "--unit",
         metavar="U",
-        help="W, kW, MW, GW; Wh to GWh for energy per interval; C, F, K. Default: the one in the header, else the grid's, and C.",
+        help="W, kW, MW, GW; Wh to GWh for energy per interval; C, F, K. "
+        "Default: the one in the header, else the grid's, and C.",
     ),
     click.option(
         "--sheet",

@@ -26,16 +26,25 @@ def ingest_files(
     files = read(grid)
     now = datetime.now(UTC)
     with database.transaction() as connection:
-        summaries = [(rows.source, _ingest(connection, kind, rows, known_at, now)) for rows in files]
+        summaries = [(rows.source, _ingest_named(connection, kind, rows, known_at, now)) for rows in files]
     if kind == "load":
         settle_arrivals(database)
     return summaries
 
 
-def _ingest(connection: Connection, kind: Kind, rows: Hourly, known_at: datetime | None, now: datetime) -> Summary:
-    names = pd.Categorical.from_codes(rows.series, pd.Index(rows.names))
+def _ingest_named(
+    connection: Connection, kind: Kind, rows: Hourly, known_at: datetime | None, now: datetime
+) -> Summary:
     try:
-        summary = ingest_into(connection, kind, rows.hour, names, rows.value, known_at=known_at, now=now)
+        return ingest_hourly(connection, kind, rows, known_at, now)
     except ForecastsysError as error:
         raise ForecastsysError(f"{rows.source}: {error}") from error
+
+
+def ingest_hourly(
+    connection: Connection, kind: Kind, rows: Hourly, known_at: datetime | None = None, now: datetime | None = None
+) -> Summary:
+    """Store one table's rows within the caller's transaction."""
+    names = pd.Categorical.from_codes(rows.series, pd.Index(rows.names, dtype=object))
+    summary = ingest_into(connection, kind, rows.hour, names, rows.value, known_at=known_at, now=now)
     return replace(summary, blank=rows.blank)

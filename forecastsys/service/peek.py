@@ -6,7 +6,10 @@ from forecastsys.store.home import external_url, home
 
 
 def peek_grid() -> Grid | None:
-    """The grid in force, or None if there is no database or grid yet. It never creates a database."""
+    """The grid in force, or None if there is no database or grid yet. It never creates or starts a server.
+
+    A database that exists but does not answer raises `DatabaseUnavailable`.
+    """
     if not external_url() and not EmbeddedServer(home()).exists():
         return None
 
@@ -14,7 +17,8 @@ def peek_grid() -> Grid | None:
     from forecastsys.store import schema
     from forecastsys.store.grids import find_grid
 
-    with open_database(check=False) as database, database.snapshot() as connection:
+    url = external_url() or EmbeddedServer(home()).url()
+    with open_database(url, check=False) as database, database.snapshot() as connection:
         if schema.stored_revision(connection) is None:
             return None
         schema.require_current(connection, database.label)

@@ -10,6 +10,7 @@ import numpy as np
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files import limits
 from forecastsys.feeds.files.header import ROWS_SEARCHED, Header, Row, find_dated, find_header
+from forecastsys.feeds.files.numbers import is_number
 from forecastsys.feeds.files.stamps import is_stamp
 from forecastsys.feeds.files.summary import NoTableError, Summary
 from forecastsys.feeds.files.table import Column, Table, cell_text
@@ -85,6 +86,7 @@ def with_preamble(table: Table, header: Header, top: Sequence[Row], summary: Sum
         if OFFSET_KEY in row:
             position = row.index(OFFSET_KEY)
             offsets = {below[position] for below in above[index + 1 :] if len(below) == len(row) and below[position]}
+            offsets = set(filter(is_number, offsets))
             if len(offsets) > 1:
                 raise ForecastsysError(f"{table.source}: its places differ in {OFFSET_KEY}; export them in UTC")
             columns += tuple(Column.of(OFFSET_KEY, [offset] * len(table)) for offset in offsets)

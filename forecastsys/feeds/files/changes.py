@@ -112,7 +112,7 @@ def _second_pass(wall: Ints, value: Floats) -> Bools:
 
 
 def _hour_25(day: _Day, extra: Bools, summary: Summary) -> Ints:
-    """Most publishers count the hours of the long day from 1 to 25. Some call the repeated hour 25, and put it there."""
+    """Most publishers count the long day from 1 to 25. Some call the repeated hour 25, and put it in its place."""
     span = day.high - day.low
     position = int(np.argmax(extra))
     if (

@@ -36,7 +36,7 @@ _BROKEN = (
     ValueError,
 )
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[{\]"])')
+_JSON = re.compile(rb'\s*(?:(?://|```).*\s*)?(?:\{\s*["}]|\[\s*[\[{\]"])')
 
 
 @dataclass(frozen=True)

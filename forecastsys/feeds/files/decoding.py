@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import pairwise
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.summary import Summary
@@ -31,7 +32,8 @@ def to_utf8(data: bytes, source: str, encoding: str | None, names: Sequence[str]
         if (mended := _mend_utf8(data)) is not None:
             summary.warn("some bytes are not UTF-8 and were read as cp1252; --encoding overrules that")
             return mended.encode()
-        chosen = _code_page(data, source, names, summary)
+        page = _code_page(data, source, names, summary)
+        return data.decode(page, "replace").encode()
     try:
         text = data.decode(chosen)
     except UnicodeError as error:
@@ -73,18 +75,21 @@ def _code_page(data: bytes, source: str, names: Sequence[str], summary: Summary)
     expected = {word for name in names for word in re.findall(r"\w+", key(name)) if not word.isascii()}
     hits = {page: len(expected & set(re.findall(r"\w+", key(text)))) for page, text in readings.items()}
     if any(hits.values()):
-        return max(hits, key=hits.__getitem__)
+        matching = max(hits, key=hits.__getitem__)
+        summary.note(f"{matching} text")
+        return matching
     page = _likeliest(sample, readings)
     if page is None:
         raise ForecastsysError(f"{source}: not text in a known encoding; give --encoding, or save it as UTF-8")
-    if any(letter.isalpha() and not letter.isascii() for letter in readings[page]):
-        summary.warn(f"the encoding was guessed to be {page}; if names look wrong, give --encoding")
+    (summary.warn if page in _OTHER else summary.note)(f"{page} text, by a guess (--encoding overrules it)")
     return page
 
 
 def _likeliest(sample: bytes, readings: dict[str, str]) -> str | None:
     foreign = sum(byte > 127 for byte in sample)
-    if 2 * sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample))) < foreign:  # accents here and there
+    if (
+        2 * sum(map(len, re.findall(rb"[\x80-\xff]{3,}|(?<!\S)[\xc0-\xff]{2}(?!\S)", sample))) < foreign
+    ):  # accents here and there
         return min((page for page in _LATIN if page in readings), key=lambda p: _oddity(readings[p]), default=None)
     for page in _CYRILLIC:
         if page in readings and _is_cyrillic(readings[page]):
@@ -101,7 +106,7 @@ def _oddity(text: str) -> int:
     """How many signs stand inside words, and capitals after small letters."""
     return sum(
         not letter.isascii() and before.isalpha() and ((letter.isupper() and before.islower()) or _is_sign(letter))
-        for before, letter in zip(text, text[1:], strict=False)
+        for before, letter in pairwise(text)
     )
 
 
@@ -111,7 +116,7 @@ def _is_sign(letter: str) -> bool:
 
 def _is_cyrillic(text: str) -> bool:
     """Whether the words are cased like words and have a natural share of vowels."""
-    found = [word for word in text.split() if sum(not letter.isascii() for letter in word) > 2]
+    found = [word for word in text.split() if sum(not letter.isascii() for letter in word) > 1]
     cased = sum(bool(re.fullmatch(r"[А-ЯЁІЇЄ]{0,2}[а-яёіїє]+|[А-ЯЁІЇЄ]+", word.strip("[]_|"))) for word in found)
     letters = "".join(found).lower()
     return cased >= 0.7 * len(found) > 0 and sum(letter in "аеиоуыэюяёіїє" for letter in letters) >= 0.28 * len(letters)

@@ -78,7 +78,7 @@ def _flat(node: Record, prefix: str = "") -> Record:
 
 
 def _walk(node: Any, path: str, outer: Record, listed: bool) -> Iterator[tuple[str, list[Record]]]:
-    """Each table below `node`. Inside a list, the text around a table tells it from its siblings, so it joins the rows."""
+    """Each table below `node`. In a list, the text beside a table tells it from its siblings, and joins its rows."""
     if isinstance(node, list):
         yield from _walk_list(node, path, outer)
     elif isinstance(node, dict):

@@ -134,8 +134,8 @@ def _rows_above(rows: Sequence[Row], start: int) -> list[int]:
 
 def _is_data(row: Row, position: int, used: list[int]) -> bool:
     numbers = sum(is_number(_cell(row, column)) for column in used)
-    return (
-        (numbers > 0 and not _is_heading(row, position)) or (numbers > 0 and bool(re.match(r"\d", _cell(row, position))))
+    return (numbers > 0 and not _is_heading(row, position)) or (
+        numbers > 0 and bool(re.match(r"\d", _cell(row, position)))
     )
 
 

@@ -23,3 +23,5 @@ class Hourly:
     """How the table was understood, a phrase each."""
     warnings: tuple[str, ...] = ()
     """What the user should check."""
+    units: frozenset[str] = frozenset()
+    """Those that the table's values were in."""

@@ -32,6 +32,7 @@ class Found:
     source: str
     series: list[tuple[str, Hours]]
     blank: int = 0
+    units: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Interpreter:
             return Found(table.source, [])
         if self.reading.where:
             table = select_rows(table, self.reading.where, self.summary)
-        columns = choose_time_columns(table, self.reading)
+        columns = choose_time_columns(table, self.reading, self.names)
         self.summary.note(f"times from {table.names(columns.read)}")
         locale = Locale(
             table, columns.title, None if columns.in_utc else self.reading.timezone, self.grid, self.summary
@@ -105,15 +106,21 @@ class Interpreter:
         for text, column, at, value in _split(table, layout, values, per_row, self.names):
             if (name := self.names.resolve(text)) is not None:
                 rows = at if isinstance(at, slice) or per_row == 1 else at // per_row
-                stated = units.stated_unit(column, self.kind)
-                if unit_column and not stated and len(values) == 1:
-                    stated = units.unit_of_rows(table, unit_column, rows, self.kind)
-                unit = units.choose_unit(table, stated, self.reading.unit, self.kind, self._target, self.summary)
+                unit = self._unit(table, column, unit_column if len(values) == 1 else None, rows)
                 yield Series(name, at, value, unit)
             elif not np.isnan(value).all():
                 unknown.append(text)
         if unknown:
             self.names.settle_unknown(table.source, unknown, not layout.name_column and per_row == 1, self.summary)
+
+    def _unit(self, table: Table, column: Column, unit_column: Column | None, rows: Ints | slice) -> str:
+        stated = units.stated_unit(column, self.kind)
+        if unit_column and not stated:
+            stated = units.unit_of_rows(table, unit_column, rows, self.kind)
+        if not (stated or self.reading.unit):
+            stated = units.other_kind(column, self.kind)
+            units.warn_of_foreign_unit(column, self.summary)
+        return units.choose_unit(table, stated, self.reading.unit, self.kind, self._target, self.summary)
 
     @property
     def _target(self) -> str:
@@ -127,7 +134,8 @@ class Interpreter:
             hours = reader.hours(each)
             found.append((each.name, replace(hours, value=units.convert(hours.value, each.unit, self._target))))
         self._report_steps([hours for _, hours in found])
-        return Found(table.source, found, sum(int(np.isnan(each.value).sum()) for each in series))
+        blank = sum(int(np.isnan(each.value).sum()) for each in series)
+        return Found(table.source, found, blank, frozenset(each.unit for each in series))
 
     def _report_steps(self, found: list[Hours]) -> None:
         steps = sorted({step for hours in found for step in hours.steps})

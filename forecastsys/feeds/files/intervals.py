@@ -108,6 +108,7 @@ def _refuse_unaligned(instant: Ints, edge: Ints, whole: Bools) -> None:
 
 def _shifted(edge: int, length: int) -> StepError:
     return StepError(
-        f"its {length / 60:g}-minute intervals start {edge % length / 60:g} minutes off the hours of UTC, as on a clock "
-        "with a half-hour offset, and cannot be split; export steps of 15 or 30 minutes, or check --timezone and --stamps"
+        f"its {length / 60:g}-minute intervals start {edge % length / 60:g} minutes off the hours of UTC, "
+        "as on a clock with a half-hour offset, and cannot be split; "
+        "export steps of 15 or 30 minutes, or check --timezone and --stamps"
     )

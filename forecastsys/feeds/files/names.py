@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from functools import cached_property
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.summary import Summary, listed, quoted
@@ -12,43 +11,41 @@ from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind, Reading
 
 
+def _spelt(text: str) -> str:
+    """A name without stray spaces. A numbered zone that a spreadsheet wrote as 7.0 is 7."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", tidy(text))
+
+
+def _folded(text: str) -> str:
+    return key(_spelt(text)).replace(" ", "")
+
+
 class Names:
-    """Matches names whatever their case and spacing, unless the grid itself tells two names apart by those."""
+    """Matches names whatever their case and spacing."""
 
     def __init__(self, kind: Kind, reading: Reading, grid: Grid | None) -> None:
         self.noun = "zone" if kind == "load" else "station"
-        self.known: tuple[str, ...] | None = grid and (tuple(grid.zones) if kind == "load" else grid.station_names)
-        self._exact = set(self.known or ())
-        self._renamed = {key(old): tidy(new) for old, _, new in (pair.rpartition("=") for pair in reading.rename)}
+        self.known = None if grid is None else tuple(grid.zones) if kind == "load" else grid.station_names
+        self._in_grid = {_folded(name): name for name in self.known or ()}
+        self._renamed = {_folded(old): new for old, _, new in (pair.rpartition("=") for pair in reading.rename)}
         self._skip = reading.skip_unknown
         self._first_spelling: dict[str, str] = {}
 
-    @cached_property
-    def _by_key(self) -> dict[str, list[str]]:
-        spellings: dict[str, list[str]] = {}
-        for name in self.known or ():
-            spellings.setdefault(key(name), []).append(name)
-        return spellings
-
     def in_grid(self, text: str) -> str | None:
-        name = self._renamed.get(key(text), tidy(text))
-        if name in self._exact:
-            return name
-        for spelling in (name, without_brackets(name), re.sub(r"^(\d+)\.0$", r"\1", name)):
-            if len(found := self._by_key.get(key(spelling), [])) == 1:
-                return found[0]
-        return None
+        """The grid's spelling of a name, which may be followed by a unit."""
+        name = self._renamed.get(_folded(text), text)
+        spellings = (name, without_brackets(name)) if self._in_grid else ()
+        return next(filter(None, map(self._in_grid.get, map(_folded, spellings))), None)
 
     def identity(self, text: str) -> str:
         """The same for all spellings of one name."""
-        return self.in_grid(text) or key(self._renamed.get(key(text), text))
+        return _folded(self.in_grid(text) or self._renamed.get(_folded(text), text))
 
     def resolve(self, text: str) -> str | None:
         """The zone or station that `text` names. With no grid, its first spelling."""
         if self.known is not None:
             return self.in_grid(text)
-        name = self._renamed.get(key(text), tidy(text))
-        return self._first_spelling.setdefault(key(name), name)
+        return self._first_spelling.setdefault(self.identity(text), _spelt(self._renamed.get(_folded(text), text)))
 
     def settle_unknown(self, source: str, unknown: Sequence[str], are_columns: bool, summary: Summary) -> None:
         """Refuse names that the grid lacks, unless the user asked to skip them."""

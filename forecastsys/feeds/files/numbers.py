@@ -17,9 +17,12 @@ from forecastsys.feeds.files.table import Column, Table
 from forecastsys.feeds.files.words import key
 from forecastsys.grid.reading import Kind, Reading
 
-MISSING = frozenset(
-    ["", "-", "--", "---", "–", "—", "−", ".", "..", "...", "?", "*", "**", "***", "x", "m", "na", "n/a", "n.a.", "n.a", "n/e", "n/d", "nd", "n.d.", "nan", "nat", "null", "none", "nil", "\\n", "<na>", "missing", "k.a.", "no data", "nodata", "bad", "bad input", "i/o timeout", "comm fail", "#n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!", "#wert!", "н/д", "нет данных", "#н/д"]
-)
+MISSING = frozenset((
+    "", "-", "--", "---", "–", "—", "−", ".", "..", "...", "?", "*", "**", "***", "x", "m", "na", "n/a", "n.a.", "n.a",
+    "n/e", "n/d", "nd", "n.d.", "k.a.", "н/д", "нет данных", "nan", "nat", "null", "none", "nil", "\\n", "<na>",
+    "missing", "no data", "nodata", "bad", "bad input", "i/o timeout", "comm fail",
+    "#n/a", "#nv", "#н/д", "#value!", "#wert!", "#div/0!", "#ref!", "#num!", "#name?", "#null!",
+))  # fmt: skip
 _SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
 _TEMPERATURE_SENTINELS = (*_SENTINELS, -99, -99.9, 999, 999.9, 9999, 9999.9, 99999)
 _COMMON_MISSING = arrow.from_texts([*MISSING, *(mark.upper() for mark in MISSING), "NaN"])
@@ -27,7 +30,8 @@ _COMMON_MISSING = arrow.from_texts([*MISSING, *(mark.upper() for mark in MISSING
 _EXPONENT = r"(?:[eE][-+]?\d+)?$"
 _GRAMMAR = {
     "point": r"^[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?|\.\d+)" + _EXPONENT,
-    "comma": r"^[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)" + _EXPONENT,
+    # Not +0044,1: that is a coded field, such as tenths of a degree and a quality mark.
+    "comma": r"^(?:[-+]?\d+|\d+,\d*|[-+]?(?:0|[1-9]\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|[-+]?,\d+)" + _EXPONENT,
 }
 _EITHER = re.compile("|".join(_GRAMMAR.values()), re.ASCII)
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?")

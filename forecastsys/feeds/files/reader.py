@@ -81,7 +81,7 @@ def _read_parts(parts: list[Part], source: str, interpreter: Interpreter) -> lis
         own = Summary()
         try:
             table = part.read(own)
-            _require_columns(table, reading)
+            _require_columns(table, reading, interpreter.names)
         except NoTableError as reason:
             reasons.append(reason)
             summary.warn(f"passed over {reason}".split(";")[0])
@@ -98,13 +98,13 @@ def _read_parts(parts: list[Part], source: str, interpreter: Interpreter) -> lis
     return [interpreter.read(stack_tables(source, tables)) for tables in alike.values()]
 
 
-def _require_columns(table: Table, reading: Reading) -> None:
+def _require_columns(table: Table, reading: Reading, names: Names) -> None:
     if not len(table):
         raise NoTableError(f"{table.source}: it has no rows")
     for option in reading.column:
         if not table.matching(option):
             table.find(option.rpartition("=")[0] or option, "--column")
-    choose_time_columns(table, reading)
+    choose_time_columns(table, reading, names)
 
 
 def _merge(source: str, tables: list[Found], interpreter: Interpreter) -> Hourly:
@@ -123,6 +123,7 @@ def _merge(source: str, tables: list[Found], interpreter: Interpreter) -> Hourly
         blank=sum(found.blank for found in tables),
         notes=tuple(interpreter.summary.notes),
         warnings=tuple(interpreter.summary.warnings),
+        units=frozenset(unit for found in tables for unit in found.units),
     )
 
 

@@ -145,7 +145,7 @@ class SeriesReader:
     def _clash(self, series: Series, instant: int, first: int, second: int) -> ForecastsysError:
         places = self.table.places(self._row(series, first), self._row(series, second))
         return ForecastsysError(
-            f"{places}: {quoted(series.name)} has two values, {series.value[first]:.12g} and {series.value[second]:.12g}, "
-            f"for one time in the hour from {format_hour(instant // HOUR)}; give --duplicates first, last or mean, or, if "
-            "the rows are different series or hours, --name-column, --where, --time or --timezone"
+            f"{places}: {quoted(series.name)} has two values for one time in the hour from "
+            f"{format_hour(instant // HOUR)}, {series.value[first]:.12g} and {series.value[second]:.12g}; "
+            "give --duplicates first, last or mean, or tell the rows apart with --name-column, --where or --timezone"
         )

@@ -56,7 +56,7 @@ def is_stamp(text: str) -> bool:
 
 def is_counted_stamp(text: str) -> bool:
     """Whether `text` is a number that could be an Excel date or a Unix time."""
-    return _count_unit(_number(text)) is not None
+    return _count_unit(to_number(text)) is not None
 
 
 def has_clock(text: str) -> bool:
@@ -64,10 +64,10 @@ def has_clock(text: str) -> bool:
     if parts := dates.split(text) if is_stamp(text) else None:
         clock = _clock_after_date(parts[1], True)
         return bool(clock and (clock.seconds or clock.length))
-    return is_counted_stamp(text) and (_number(text) > 1e6 or not _number(text).is_integer())
+    return is_counted_stamp(text) and (to_number(text) > 1e6 or not to_number(text).is_integer())
 
 
-def _number(text: str) -> float:
+def to_number(text: str) -> float:
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else np.nan
 
 
@@ -111,7 +111,7 @@ def _read_iso(column: Column) -> Stamps | None:
 
 
 def _read_counts(column: Column, locale: Locale) -> Stamps:
-    numbers = np.array([_number(text) for text in column.distinct])
+    numbers = np.array([to_number(text) for text in column.distinct])
     unit = _count_unit(float(np.nanmedian(numbers)))
     valid = np.array([unit is not None and _count_unit(number) == unit for number in numbers.tolist()])
     seconds = np.rint(np.where(valid, numbers, 0) * (unit or 0)).astype(np.int64)
@@ -188,7 +188,7 @@ def _year_comes_first(days: list[Spelt], otherwise: Order) -> bool:
 def read_clocks(column: Column, locale: Locale) -> Stamps:
     """Times of day: 13:00, an interval, an hour's number, 1300, or Excel's fraction of a day."""
     texts = [key(text) for text in column.distinct]
-    numbers = np.array([_number(text) for text in texts])
+    numbers = np.array([to_number(text) for text in texts])
     known = numbers[~np.isnan(numbers)]
     fractional = (known % 1 != 0).any()
     if fractional and known.max() <= 1:
@@ -236,8 +236,8 @@ def read_zones(column: Column, wanted: Bools, locale: Locale) -> Floats:
     offsets = np.full(len(column.distinct), np.nan)
     for code in np.unique(codes[wanted]).tolist():
         text, row = key(column.distinct[code]), _first_row(column, code)
-        in_seconds = "second" in column.title.lower() and re.fullmatch(r"[-+]?\d{1,5}", text)
-        zone = int(text) if in_seconds else clocks.parse_zone(text)
+        in_seconds = "second" in column.title.lower() and re.fullmatch(r"[-+]?\d{1,5}(?:\.0)?", text)
+        zone = int(float(text)) if in_seconds else clocks.parse_zone(text)
         if zone is None and text:
             raise locale.table.error(f"{quoted(column.text(row))} is no offset from UTC or zone abbreviation", row)
         offsets[code] = locale.offset(zone, row)

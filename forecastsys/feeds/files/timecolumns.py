@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from forecastsys.feeds.files import clocks, dates
+from forecastsys.feeds.files.names import Names
 from forecastsys.feeds.files.offsets import zone_in_title
 from forecastsys.feeds.files.stamps import has_clock, is_counted_stamp, is_stamp
 from forecastsys.feeds.files.summary import NoTableError, quoted
@@ -25,7 +26,7 @@ from forecastsys.feeds.files.words import (
 )
 from forecastsys.grid.reading import Reading
 
-_HOURS_IN_A_ROW = 23
+_HOURS_IN_A_ROW, _PERIODS_IN_A_ROW = 23, 27
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,8 @@ def names_end(title: str) -> bool:
 
 
 def _is_stamped(column: Column) -> bool:
-    return _mostly(column, lambda text: is_stamp(text.removesuffix(".0")))
+    """A quarter of the cells is enough: in a short table, titles and notices may outnumber the dates."""
+    return 4 * sum(is_stamp(text.removesuffix(".0")) for text in column.sample) >= len(column.sample) > 0
 
 
 def _is_time_of_day(column: Column) -> bool:
@@ -98,17 +100,36 @@ def is_about_time(column: Column) -> bool:
     )
 
 
-def choose_time_columns(table: Table, reading: Reading) -> TimeColumns:
+def choose_time_columns(table: Table, reading: Reading, names: Names) -> TimeColumns:
     chosen = _as_given(table, reading) if reading.time else _find(table)
-    free = [column for column in table.columns if column not in chosen.read]
+    free = [column for column in table.columns if column not in chosen.read and not names.in_grid(column.title)]
     if not chosen.clock and not any(map(has_clock, chosen.date[0].sample)):
-        across = tuple(column for column in free if clocks.parse(key(without_brackets(column.title)), True))
-        if len(across) >= _HOURS_IN_A_ROW:
-            chosen = replace(chosen, across=across)
-        elif not reading.time:
+        if not reading.time:
             chosen = _with_clock(table, chosen, free, reading)
+        if not chosen.clock and not _is_one_midnight(chosen.date[0]):
+            chosen = replace(chosen, across=_across(free))
     zones = (column for column in free if _is_zone(column) and _says(column, TIME_ZONE))
     return replace(chosen, zone=chosen.zone or next(zones, None))
+
+
+def _is_one_midnight(column: Column) -> bool:
+    """A single stamp such as 2024-01-31T00:00 is an hour of numbered zones, rather than a day of numbered hours."""
+    return len(set(column.sample)) == 1 and ":" in column.sample[0]
+
+
+def period_number(title: str) -> int:
+    """The number in a title such as `17`, `Q17` or `Period 17`; 0 if it is none of that kind."""
+    found = re.fullmatch(r"(?:[hpqv]|hh|sp|period|interval|value|kwh)? ?(\d{1,3})", words(title))
+    return int(found[1]) if found else 0
+
+
+def _across(free: list[Column]) -> tuple[Column, ...]:
+    """The columns that are the periods or the hours of a day, if the table has a day a row."""
+    periods = tuple(column for column in free if period_number(column.title))
+    if len(periods) >= _PERIODS_IN_A_ROW:
+        return periods
+    hours = tuple(column for column in free if clocks.parse(key(without_brackets(column.title)), True))
+    return hours if len(hours) >= _HOURS_IN_A_ROW else ()
 
 
 def _is_zone(column: Column) -> bool:
@@ -209,4 +230,4 @@ def _with_clock(table: Table, chosen: TimeColumns, free: list[Column], reading: 
 def _is_hour_number(column: Column) -> bool:
     """`Hour Ending` or `OPR_HR`, but not `kW per hour`."""
     small = all(re.fullmatch(r"[012]?\d[a-z*]?|\d\d?\s*-\s*\d\d?", key(text)) for text in column.sample)
-    return small and _says(column, HOUR) and len(set(column.sample)) > 1
+    return small and _says(column, HOUR) and (names_end(column.title) or len(set(column.sample)) > 1)

@@ -8,10 +8,10 @@ from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.feeds.files.clocks import HOUR, HOUR_25
 from forecastsys.feeds.files.dates import DAY, Spelt, midnight
 from forecastsys.feeds.files.offsets import Changes, Locale
-from forecastsys.feeds.files.stamps import Stamps, read_clocks, read_stamps, read_zones
+from forecastsys.feeds.files.stamps import Stamps, read_clocks, read_stamps, read_zones, to_number
 from forecastsys.feeds.files.summary import quoted
 from forecastsys.feeds.files.table import Column, without_brackets
-from forecastsys.feeds.files.timecolumns import TimeColumns, names_end
+from forecastsys.feeds.files.timecolumns import TimeColumns, names_end, period_number
 from forecastsys.feeds.files.words import MINUTE, PERIOD, key, month_number, words
 from forecastsys.grid.reading import Reading
 
@@ -70,7 +70,7 @@ def read_rows(columns: TimeColumns, reading: Reading, locale: Locale) -> tuple[S
     if columns.end:
         end = read_clocks(columns.end, locale) if columns.clock else read_stamps(columns.end, reading, locale)
         length = (end.wall - stamps.wall) % DAY if columns.clock else end.wall - stamps.wall
-        stamps = replace(stamps, length=length) if end.valid[stamps.valid].all() else stamps
+        stamps = replace(stamps, length=length) if end.valid[stamps.valid].all() and length.any() else stamps
     if columns.zone and stamps.offset is None:
         locale.summary.note(f"offsets from column {quoted(columns.zone.title)}")
         stamps = replace(stamps, offset=read_zones(columns.zone, stamps.valid, locale))
@@ -78,8 +78,8 @@ def read_rows(columns: TimeColumns, reading: Reading, locale: Locale) -> tuple[S
 
 
 def _whole_numbers(column: Column) -> Floats:
-    texts = (text.removesuffix(".0") for text in column.distinct)
-    return np.array([int(text) if text.isdecimal() and len(text) < 7 else np.nan for text in texts])[column.encoded[1]]
+    numbers = np.array([to_number(text) for text in column.distinct])
+    return np.where((numbers < 1e6) & (numbers == np.floor(numbers)), numbers, np.nan)[column.encoded[1]]
 
 
 def _refuse_periods(column: Column, numbers: Floats, locale: Locale) -> None:
@@ -127,7 +127,7 @@ def spread_across(days: Stamps, columns: TimeColumns, reading: Reading, locale: 
     titles = Column.of("", [without_brackets(column.title) for column in columns.across])
     count = len(columns.across)
     row, column = np.repeat(np.arange(len(days.wall)), count), np.tile(np.arange(count), len(days.wall))
-    numbers = np.array([_trailing_number(text) for text in titles.cells.to_pylist()])
+    numbers = np.array([period_number(column.title) for column in columns.across])
     if count > 26 and (numbers == np.arange(1, count + 1)).all():
         usual = [minutes for periods, minutes in _PERIOD_MINUTES.items() if periods <= count <= periods * 25 // 24]
         if not (minutes := reading.period_minutes or next(iter(usual), None)):
@@ -141,11 +141,6 @@ def spread_across(days: Stamps, columns: TimeColumns, reading: Reading, locale: 
     ends = clock.length is None and (clock.wall.min() > 0 or reading.stamps == "end")
     stamps = _add_clock(days.take(row), clock.take(column))
     return to_times(replace(stamps, offset=days.take(row).offset if columns.zone else stamps.offset), ends, locale)
-
-
-def _trailing_number(title: str) -> int:
-    digits = title.lstrip("".join(letter for letter in title if not letter.isdecimal()))
-    return int(digits) if digits.isdecimal() and len(digits) < 4 else 0
 
 
 def from_periods(days: Stamps, periods: Ints, minutes: int, locale: Locale) -> Times:
@@ -211,11 +206,9 @@ def _on_the_minute(wall: Ints, ends: bool, locale: Locale) -> Ints:
     return wall + 60 if ends and (wall % 300 == 240).all() else wall  # 00:59 as the last minute of the hour
 
 
-def _true_lengths(face: Ints, locale: Locale) -> Ints | None:
+def _true_lengths(face: Ints, locale: Locale) -> Ints:
     """Lengths from differences on the clock's face, which are an hour out across a change."""
-    if not face.any():
-        return None
-    if 2 * np.count_nonzero((face > HOUR) | (face == 0)) > len(face) > 1:
+    if 2 * np.count_nonzero((face > HOUR + _JITTER) | (face == 0)) > len(face):
         raise locale.table.error("its intervals are longer than an hour; export steps of 1 to 60 minutes", 0)
     length = ((face + _JITTER) // 60 * 60 - 1) % HOUR + 1
     return length + 60 * (length % 300 == 240) * (length > 240)  # 00:00 - 00:14

@@ -14,7 +14,8 @@ _POWERS = {"w": "W", "kw": "kW", "mw": "MW", "gw": "GW", "вт": "W", "квт": 
 _POWERS |= {"watt": "W", "kilowatt": "kW", "megawatt": "MW", "gigawatt": "GW"}
 _LOAD = re.compile(rf"(?<![^\W_])({'|'.join(_POWERS)})s?[ ·*.-]?(h|ч|hours?)?(/hh?\b|/\w+)?(?![^\W_])")
 _TEMPERATURE = re.compile(
-    r"(?:°|º|\bdeg(?:rees?)?[ _.]?|[(\[](?=.[)\]])|temp[a-z]*[ _](?=.$))([cfk])(?![a-z])|\b(celsius|fahrenheit|kelvin)\b"
+    r"(?:°|º|\bdeg(?:rees?)?[ _.]?|[(\[](?=.[)\]])|temp[a-z]*[ _](?=.$))([cfk])(?![a-z])"
+    r"|\b(celsius|fahrenheit|kelvin)\b"
 )
 _OTHER_UNITS = re.compile(r"[(\[].*[)\]]|%|-|[km]?(?:va?r?h?|a|hz)|h?pa|mm|m/s|km/h|avg|smp|tot|units?|text|number")
 
@@ -49,6 +50,18 @@ def stated_unit(column: Column, kind: Kind) -> str | None:
     return next(filter(None, stated), None)
 
 
+def other_kind(column: Column, kind: Kind) -> str | None:
+    """A unit that shows the column to hold temperatures where load is expected, or the reverse."""
+    return (
+        stated_unit(column, "temperature" if kind == "load" else "load") if re.search(r"[°(\[]", column.title) else None
+    )
+
+
+def warn_of_foreign_unit(column: Column, summary: Summary) -> None:
+    if re.search(r"[万千]\s?[kK]?W|\bTWh?\b|\b[kKM]VA[rR]?h?\b", " ".join((column.title, *column.labels))):
+        summary.warn(f"the unit of {quoted(column.title)} is not one that can be converted; check the values")
+
+
 def unit_column(table: Table) -> Column | None:
     """The column of a long table that gives each row's unit."""
     titled = (column for column in table.columns if UNIT.search(words(column.title)))
@@ -66,7 +79,10 @@ def choose_unit(
     allowed = LOAD_UNITS if kind == "load" else TEMPERATURE_UNITS
     unit = option or stated or default
     if unit not in allowed:
-        raise table.error(f"{unit} is no unit of {'load' if kind == 'load' else 'temperature'}; use {listed(allowed)}")
+        what = "load" if kind == "load" else "temperature"
+        raise table.error(
+            f"{unit} is no unit of {what}; check the command and --column, or give --unit as one of {listed(allowed)}"
+        )
     if option and stated and option != stated:
         summary.warn(f"the file says {stated}, but --unit {option} was followed")
     elif not (option or stated) and (above := unit_in(table.preamble, kind)) and above != unit:

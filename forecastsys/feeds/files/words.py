@@ -37,7 +37,9 @@ TIME = _any_word(
     "[a-z]*time[a-z]* [a-z]*date day hour period interval ts dt ds mtu datum zeit[a-z]* tag heures? horodat[a-z]* "
     "fecha hora data ora tijd tid dato aika czas tarih дата время час 日時 时间 日期"
 )
-START = _any_word("[a-z]*start[a-z]* [a-z]*begin[a-z]* from hb von ab debut inicio desde inizio van fra od начало")
+START = _any_word(
+    "[a-z]*start[a-z]* [a-z]*begin[a-z]* from hb von ab anfang debut inicio desde inizio van fra od начало"
+)
 END = _any_word(
     "(?:hour|interval|period|time|date)?end(?:ing|e|s|ed|time|date|zeit)? to until till he bis fin fim hasta fine tot "
     "til slut конец окончание"
@@ -90,7 +92,8 @@ _MONTHS = (
 _WEEKDAYS = (
     "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag freitag samstag "
     "sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves viernes sabado domingo "
-    "lunedi martedi mercoledi giovedi venerdi sabato domenica maandag dinsdag woensdag donderdag vrijdag zaterdag zondag"
+    "lunedi martedi mercoledi giovedi venerdi sabato domenica "
+    "maandag dinsdag woensdag donderdag vrijdag zaterdag zondag"
 )
 
 
