@@ -40,7 +40,7 @@ class Committee:
         zones = len(view.load)
         shape = (zones, view.horizon, len(self.names))
         point, competence, quantiles = np.full(shape, np.nan), np.zeros(shape), None
-        sensitivity = np.zeros(shape[:2])
+        sensitivity, spread = np.zeros(shape[:2]), np.full(shape[:2], np.nan)
         answers = np.zeros(zones, int)
         for seat in self._seats:
             for rows, part in _answers(seat, view):
@@ -51,7 +51,9 @@ class Committee:
                     quantiles[rows, :, seat.columns] = part.quantiles
                 if part.sensitivity is not None:
                     sensitivity[rows] = part.sensitivity
-        return Opinions(point, competence, quantiles, sensitivity), answers < len(self._seats)
+                if part.spread is not None:
+                    spread[rows] = part.spread
+        return Opinions(point, competence, quantiles, sensitivity, spread), answers < len(self._seats)
 
 
 def _seat(family: Family, models: list[Arrays], rows: Ints, columns: slice) -> _Seat:

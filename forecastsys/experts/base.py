@@ -72,6 +72,8 @@ class Opinions:
     """(zones, leads, experts, 99), from families that make distributions of their own."""
     sensitivity: Floats | None = None
     """(zones, leads): how far the load would move if the coming temperatures were 1 °C off."""
+    spread: Floats | None = None
+    """(zones, leads): the absolute error to expect, judged by the fit. Calibration corrects it online."""
 
 
 class Panel(Protocol):
