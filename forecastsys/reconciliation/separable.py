@@ -79,12 +79,13 @@ def _step(pull: Pull, constraints: Constraints, rows: Ints, gaps: Floats, unboun
         beyond = np.abs(force[rows] - pull.force_for(rows, x)) * usual
         around = constraints.gaps_around(gaps)
         compliance = np.where(held, usual * np.fmax(_HELD * (around / (around + beyond)) ** 2, 1e-12), compliance)
-    direction = constraints.solve(compliance, gaps[:, None])[:, 0]
-    before, change = force[rows], constraints.spread(direction)
+    before, change = force[rows], constraints.spread(constraints.solve(compliance, gaps[:, None])[:, 0])
+    # Slopes are summed over zones, not sums: where rows are dependent, the step in λ holds magnified rounding.
+    start = np.vecdot(compliance * change, change)
 
     def slope_at(some: Ints, length: Floats) -> Floats:
         force[rows[some]] = tried = before[some] + length[:, None] * change[some]
         unbounded[rows[some]] = moved = pull.response(rows[some], tried)
-        return np.vecdot(direction[some], constraints.gaps(constraints.clip(moved)))
+        return start[some] + np.vecdot(change[some], constraints.clip(moved) - x[some])
 
-    step_lengths(slope_at, np.vecdot(direction, gaps))
+    step_lengths(slope_at, start)
