@@ -26,7 +26,7 @@ def parse_hour(text: str) -> Hour:
     return to_hour(time)
 
 
-class _Time(click.ParamType):
+class _Time(click.ParamType):  # type: ignore[type-arg]  # Not generic in click 8.2.
     name = "time"
 
     def __init__(self, *, whole_hour: bool) -> None:

@@ -68,7 +68,8 @@ def parse_grid(text: str) -> Grid:
 
 def to_document(grid: Grid) -> dict[str, Any]:
     """The keys that the user gave, as plain JSON. What the method's preset filled in is left to the preset."""
-    document = {"unit": grid.unit} | grid.model_dump(mode="json", exclude_unset=True, exclude_none=True, by_alias=True)
+    document: dict[str, Any] = {"unit": grid.unit}
+    document |= grid.model_dump(mode="json", exclude_unset=True, exclude_none=True, by_alias=True)
     settings = document.get("forecast", {})
     for key in [key for key in settings if key in Settings.model_validate({}).model_fields_set]:
         if _means_the_same({name: value for name, value in settings.items() if name != key}, grid.forecast):
@@ -124,6 +125,7 @@ def _typing_hint(text: str, message: str) -> str:
     number = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
     hints = {
+        r"^\s*```": "remove the lines of backticks",
         r"[“”‘’„]": "use straight quotes",
         r"[\u00a0\u2000-\u200b\u202f\u3000\ufeff]": "replace the special space in that line with a plain one",
         r"=\s*-?\d+,\d": "write numbers with a decimal point and no thousands mark",
@@ -137,19 +139,13 @@ def _typing_hint(text: str, message: str) -> str:
 def _explain(problem: "ErrorDetails") -> str:
     """One line on a key. Only a choice from a fixed list is echoed: other values may hold a secret."""
     keys, kind = problem["loc"], problem["type"]
-    if kind == "union_tag_not_found":
-        keys, kind = (*keys, "type"), "missing"
-    elif kind == "union_tag_invalid":
-        return f"{key_path((*keys, 'type'))}: choose from {problem['ctx']['expected_tags']}"
-    # pydantic puts a feed's type into the path, where the file has none.
-    typed, keys = keys, (*keys[:2], *keys[3:]) if keys[:1] == ("feeds",) and len(keys) > 3 else keys
     place = f" in [{key_path(keys[:-1])}]" if len(keys) > 1 else ""
     if kind == "extra_forbidden":
         if keys[0] == "zones" and len(keys) == 3 and isinstance(problem["input"], dict):
             dotted = f'; for a name with a dot, write [zones."{keys[1]}.{keys[2]}"]'
         else:
             dotted = ""
-        known = list(dict.fromkeys(_keys_under(Grid, typed[:-1])))
+        known = list(dict.fromkeys(_keys_under(Grid, keys[:-1])))
         hint = did_you_mean(str(keys[-1]), known)
         step = "correct or remove it" if hint or not known else f"the keys there are {', '.join(known)}"
         return f'unknown key "{keys[-1]}"{place}{hint}: {step}{"" if hint else dotted}'
