@@ -16,13 +16,13 @@ def read_track(folder: Path) -> tuple[Records, range]:
     """Its data, each value known when its hour ended, and the hours that are scored."""
     grid = Grid.model_validate(tomllib.loads((folder / "grid.toml").read_text()))
     period = tomllib.loads((folder / "track.toml").read_text())
-    load = _revisions(folder / "load.csv", grid.zone_names)
-    temperature = _revisions(folder / "temperature.csv", grid.station_names)
+    load = read_revisions(folder / "load.csv", grid.zone_names)
+    temperature = read_revisions(folder / "temperature.csv", grid.station_names)
     hours = range(to_hour(period["test_from"]), to_hour(period["test_to"]))
     return Records(grid, load, temperature, Revisions.empty()), hours
 
 
-def _revisions(path: Path, names: Sequence[str]) -> Revisions:
+def read_revisions(path: Path, names: Sequence[str]) -> Revisions:
     table = pd.read_csv(path, index_col="time")
     hours = ((pd.to_datetime(table.index, utc=True) - EPOCH) // ONE_HOUR).to_numpy()
     values = table.reindex(columns=names).to_numpy(float).T

@@ -45,19 +45,20 @@ def fetch(feed: RemoteFeed, grid: Grid, start: Hour, now: datetime) -> Fetched:
     planned: list[Window] = []
     done: list[list[Batch]] = []
 
-    def work() -> None:
-        with closing(SOURCES[feed.type](feed, poll)) as source:
-            planned.extend(source.windows(start))
-            values = 0
-            for window in planned:
-                done.append([_finished(batch, poll) for batch in source.fetch(window)])
-                values += sum(len(rows.hour) for _, rows in done[-1])
-                if values >= ENOUGH_VALUES:
-                    return
+    def work(source: Source) -> None:
+        values = 0
+        for window in planned:
+            done.append([_finished(batch, poll) for batch in source.fetch(window)])
+            values += sum(len(rows.hour) for _, rows in done[-1])
+            if values >= ENOUGH_VALUES:
+                return
 
     error = None
     try:
-        poll.patience.within_limit(work)
+        # Closed from here, which also cuts the connection of a thread that was given up on.
+        with closing(SOURCES[feed.type](feed, poll)) as source:
+            planned += source.windows(start)
+            poll.patience.within_limit(lambda: work(source))
     except Exception as caught:
         error = caught
     # A copy, since a thread that was given up on may still be adding to the list.

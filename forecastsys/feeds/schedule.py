@@ -63,8 +63,8 @@ def first_hour(feed: Remote, progress: Progress, now: datetime) -> Hour:
     if progress.succeeded_at is None:
         return to_hour(now) - max(24 * feed.backfill_days, feed.window_hours)
     polled = to_hour(min(progress.succeeded_at, now))
-    newest = to_hour(progress.newest_hour) if progress.newest_hour else polled
-    return min(max(newest, polled - LONGEST_WAIT_HOURS), polled) - feed.window_hours
+    lacking = to_hour(progress.newest_hour) + 1 if progress.newest_hour else polled
+    return min(max(lacking, polled - LONGEST_WAIT_HOURS), polled) - feed.window_hours
 
 
 def windows(start: Hour, now: datetime, days: int) -> list[Window]:

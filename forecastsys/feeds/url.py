@@ -9,11 +9,10 @@ import httpx
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds import pages
-from forecastsys.feeds.files.limits import MAX_BYTES
 from forecastsys.feeds.files.reader import read_bytes
 from forecastsys.feeds.schedule import Window, windows
 from forecastsys.feeds.source import Batch, Poll, inside
-from forecastsys.feeds.web import MAX_PAGES, NotFound, Reply, Web, same_origin
+from forecastsys.feeds.web import MAX_BYTES, MAX_PAGES, NotFound, Reply, Web, same_origin
 from forecastsys.grid.feeds import PLACEHOLDER, UrlFeed
 from forecastsys.hours import Hour, to_hour, to_time
 
@@ -93,7 +92,10 @@ class Url:
                 link = link.get(key) if isinstance(link, dict) else None
         if not link:
             return None
-        url = reply.url.join(str(link))
+        try:
+            url = reply.url.join(str(link))
+        except httpx.InvalidURL:
+            raise ForecastsysError("the link to the next page is not a web address: check next_page") from None
         if not same_origin(url, asked):
             raise ForecastsysError("the next page is on another server, which may not see this feed's key: use {page}")
         return url

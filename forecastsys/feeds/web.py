@@ -12,10 +12,10 @@ from typing import Any
 import httpx
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.files.limits import MAX_BYTES
 from forecastsys.feeds.patience import Patience, Transient
 from forecastsys.feeds.secrets import Secrets
 
+MAX_BYTES = 256 * 2**20
 SILENCE_SECONDS = 60.0
 """A server that says nothing for this long is asked again."""
 LONGEST_RETRY_AFTER = 24 * 3600.0

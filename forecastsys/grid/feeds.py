@@ -122,7 +122,9 @@ Feed: TypeAlias = Annotated[FolderFeed | RemoteFeed, Field(discriminator="type")
 def inbox_feeds(inbox: Path) -> dict[str, FolderFeed]:
     """A folder for each kind of data. Files come when they like, so none is ever stale."""
     return {
-        f"{INBOX}/{kind}": FolderFeed(type="folder", data=kind, path=str(inbox / kind), stale_hours=0)
+        f"{INBOX}/{kind}": FolderFeed.model_validate(
+            {"type": "folder", "data": kind, "path": str(inbox / kind), "stale_hours": 0}
+        )
         for kind in get_args(Kind)
     }
 

@@ -10,7 +10,8 @@ _SECRET_NAME = (
     r"|token|secret|password|passwd|signature|authorization|cookie)"
 )
 _ASSIGNED = re.compile(_SECRET_NAME + r"\s*=\s*([^&;]+)", re.IGNORECASE)
-_AFTER_USER = re.compile(r"://[^/:@]*:(?!\d+[/?])([^@]+)@")
+# A port followed by a path or query that holds an @ looks the same, but only in a web address.
+_AFTER_USER = re.compile(r"^(?!https?://[^/:@]*:\d+[/?])[^/]*://[^/:@]*:([^@]+)@")
 
 
 def refuse_written_secret(url: str) -> str:

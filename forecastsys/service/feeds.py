@@ -1,25 +1,22 @@
 """Polls a remote feed: fetch with no transaction open, then store the values and the feed's progress together."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields
 from datetime import UTC, datetime, timedelta
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from sqlalchemy import Connection
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds import remote
-from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.feeds.messages import one_line
 from forecastsys.feeds.schedule import Progress, first_hour, is_due, retry_time
 from forecastsys.feeds.source import Batch, combine
 from forecastsys.grid.feeds import RemoteFeed
 from forecastsys.grid.model import Grid
-from forecastsys.grid.reading import Kind
 from forecastsys.hours import to_hour, to_time
-from forecastsys.service.ingest import Summary, ingest_into
+from forecastsys.service.files import ingest_hourly
+from forecastsys.service.ingest import Summary
 from forecastsys.store.connection import Database, DatabaseUnavailable
 from forecastsys.store.feeds import read_state, write_state
 
@@ -45,7 +42,7 @@ def poll_remote(
         state = read_state(connection, name)
     if state is None:
         return None
-    progress = progress_of(state)
+    progress = Progress(**{field.name: state[field.name] for field in fields(Progress)})
     if if_due and not is_due(feed, progress, started, timedelta(minutes=grid.forecast.issue_delay_minutes)):
         return None
     fetched = remote.fetch(feed, grid, first_hour(feed, progress, started), started)
@@ -59,7 +56,7 @@ def poll_remote(
     try:
         with database.transaction() as connection:
             batches = combine(fetched.batches)
-            summaries = [store_rows(connection, kind, rows, now) for kind, rows in batches]
+            summaries = [ingest_hourly(connection, kind, rows, now=now) for kind, rows in batches]
             message = record(connection, fetched, _describe(batches, summaries, fetched))
     except DatabaseUnavailable:
         raise
@@ -77,15 +74,6 @@ def preview(grid: Grid, feed: RemoteFeed) -> list[Batch]:
     if fetched.failure:
         raise ForecastsysError(fetched.failure)
     return combine(fetched.batches)
-
-
-def store_rows(connection: Connection, kind: Kind, rows: Hourly, now: datetime | None = None) -> Summary:
-    names = pd.Categorical.from_codes(rows.series, pd.Index(rows.names, dtype=object))
-    return replace(ingest_into(connection, kind, rows.hour, names, rows.value, now=now), blank=rows.blank)
-
-
-def progress_of(state: dict[str, Any]) -> Progress:
-    return Progress(**{field.name: state[field.name] for field in fields(Progress)})
 
 
 def newest_hour(before: datetime | None, batches: Iterable[Batch], now: datetime) -> datetime | None:

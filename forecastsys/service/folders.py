@@ -14,7 +14,8 @@ from forecastsys.feeds.patience import Patience
 from forecastsys.feeds.secrets import Secrets
 from forecastsys.grid.feeds import FolderFeed, is_inbox
 from forecastsys.grid.model import Grid
-from forecastsys.service.feeds import Outcome, newest_hour, store_rows
+from forecastsys.service.feeds import Outcome, newest_hour
+from forecastsys.service.files import ingest_hourly
 from forecastsys.store.connection import Database, DatabaseUnavailable
 from forecastsys.store.feeds import read_state, register_inbox, write_state
 from forecastsys.store.home import home
@@ -68,7 +69,7 @@ class Watcher:
             if drop.has_changed():
                 return None
             with database.transaction() as connection:
-                summary = store_rows(connection, self._feed.data, rows)
+                summary = ingest_hourly(connection, self._feed.data, rows)
         except DatabaseUnavailable:
             raise
         except ForecastsysError as error:

@@ -76,6 +76,8 @@ def flag_again(connection: Connection, stored: StoredGrid, kind: Kind, series: I
     """Judge every stored value of these series anew, each against what was known when it arrived."""
     for some in _in_parts(series):
         rows = as_rows(read_revisions(connection, stored, kind, series=some, with_flagged=True))
+        if not len(rows):
+            continue
         *where, flags = stored_flags(connection, stored, kind, some)
         before = np.zeros(len(rows), np.uint8)
         before[_places(rows, *where)] = flags
@@ -132,7 +134,7 @@ def _places(rows: Rows, series: Ints, hour: Ints, revision: Ints | int) -> Ints:
 def _settings(grid: Grid, name: str) -> tuple[Any, ...] | None:
     """All that the flags of a zone depend on, besides its values."""
     zone = grid.zones.get(name)
-    return zone and (zone.min, zone.max, rules_of(grid.checks, zone.checks))
+    return None if zone is None else (zone.min, zone.max, rules_of(grid.checks, zone.checks))
 
 
 def _in_parts(series: Ints) -> Iterator[Ints]:

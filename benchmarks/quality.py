@@ -1,0 +1,62 @@
+"""What the quality checks cost, and what they flag in real data: python -m benchmarks.quality [TRACK_FOLDER...]"""
+
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.tracks import read_revisions, read_track
+from forecastsys.grid.model import Grid
+from forecastsys.hours import MICROSECONDS_PER_HOUR
+from forecastsys.quality.arrivals import Rows
+from forecastsys.quality.flagging import flag_load, flag_temperature, plainly_sound, probe_hours
+from forecastsys.quality.flags import FLAG_NAMES
+
+
+def simulate(zones: int, hours: int) -> tuple[Grid, Rows]:
+    grid = Grid.model_validate({"zones": {f"z{index}": {"timezone": "UTC"} for index in range(zones)}})
+    series, hour = np.repeat(np.arange(zones), hours), np.tile(np.arange(hours) + 400_000, zones)
+    value = 100 + 25 * np.sin(2 * np.pi * hour / 24) + np.random.default_rng(0).normal(size=len(hour))
+    return grid, Rows(series, hour, value, (hour + 1) * MICROSECONDS_PER_HOUR)
+
+
+def time_checks() -> None:
+    grid, rows = simulate(125, 40_000)
+    start = time.process_time()
+    flag_load(grid, rows.series, rows.hour, rows.value, rows.known_at)
+    print(f"{len(rows):,} values of history: {time.process_time() - start:.2f} CPU seconds")
+
+    grid, rows = simulate(10_000, 24 * 18)
+    is_new = rows.hour == rows.hour.max()
+    new = rows[is_new]
+    probed = rows[np.isin(rows.hour, probe_hours(grid, new))]
+    start = time.process_time()
+    cleared = plainly_sound(grid, new, probed)
+    print(
+        f"one hour of 10,000 zones, {cleared.mean():.0%} plainly sound: {time.process_time() - start:.2f} CPU seconds"
+    )
+    start = time.process_time()
+    flag_load(grid, rows.series, rows.hour, rows.value, rows.known_at, is_new)
+    print(f"one hour of 10,000 zones, each against its history: {time.process_time() - start:.2f} CPU seconds")
+
+
+def count_flags(folder: Path) -> None:
+    records, _ = read_track(folder)
+    grid = records.grid
+    for kind, names, check in (
+        ("load", grid.zone_names, flag_load),
+        ("temperature", grid.station_names, flag_temperature),
+    ):
+        rows = read_revisions(folder / f"{kind}.csv", names)
+        codes = check(grid, rows.series, rows.hour, rows.value, rows.known_at)
+        found = Counter(f"{names[rows.series[at]]} {FLAG_NAMES[codes[at]]}" for at in np.flatnonzero(codes))
+        details = ", ".join(f"{what} {count}" for what, count in found.most_common())
+        print(f"{folder.name} {kind}: {found.total()} of {len(codes):,} flagged. {details}")
+
+
+if __name__ == "__main__":
+    time_checks()
+    for track in sys.argv[1:]:
+        count_flags(Path(track))

@@ -1,0 +1,19 @@
+"""A web server on loopback, and a short way to poll a feed."""
+
+import pytest
+
+from forecastsys.feeds import patience
+from tests.feeds.harness import Feeds, Server
+
+
+@pytest.fixture
+def server(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with Server() as running:
+        yield running
+
+
+@pytest.fixture
+def feeds(database, monkeypatch):
+    monkeypatch.setattr(patience, "FIRST_PAUSE", 0.001)
+    return Feeds(database)

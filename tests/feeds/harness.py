@@ -1,0 +1,182 @@
+"""Stand-ins for the web services, written from their documented behaviour."""
+
+import json
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, urlsplit
+
+from sqlalchemy import text
+
+from forecastsys.grid.file import parse_grid
+from forecastsys.hours import to_hour, to_time
+from forecastsys.service.feeds import poll_remote
+from forecastsys.service.grids import apply_grid
+from forecastsys.store.feeds import feed_states
+
+HOUR = to_hour(datetime.now(UTC))
+NOW = to_time(HOUR) + timedelta(minutes=1)
+ZONES = """
+[zones.north]
+timezone = "UTC"
+stations = ["hill", "port"]
+[zones.south]
+timezone = "UTC"
+[stations]
+hill = { latitude = 10, longitude = 1 }
+port = { latitude = 20, longitude = 2 }
+"""
+
+
+def load_at(hour):
+    return 100.0 + hour % 7
+
+
+def expected(start, stop):
+    return {hour: load_at(hour) for hour in range(start, stop)}
+
+
+def as_csv(hours, zone="north"):
+    return f"time,{zone}\n" + "".join(f"{to_time(hour).isoformat()},{load_at(hour)}\n" for hour in hours)
+
+
+@dataclass
+class Request:
+    path: str
+    query: dict
+    headers: dict
+    at: float = field(default_factory=time.monotonic)
+
+    def __getitem__(self, name):
+        [value] = self.query[name]
+        return value
+
+    def hour(self, name):
+        return to_hour(datetime.fromisoformat(self[name]).replace(tzinfo=UTC))
+
+
+@dataclass
+class Reply:
+    body: object = b""
+    status: int = 200
+    headers: dict = field(default_factory=dict)
+    drip: bool = False
+    """Send a byte every 50 ms, headers included."""
+
+
+class Server:
+    """Gives the replies in `script` first, and then whatever `answer(request)` returns."""
+
+    def __init__(self):
+        self.requests, self.script, self.answer = [], [], None
+        self._closing = threading.Event()
+        server = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_GET(self):
+                url = urlsplit(self.path)
+                server.requests.append(request := Request(url.path, parse_qs(url.query), dict(self.headers)))
+                reply = server.script.pop(0) if server.script else server.answer(request)
+                with suppress(OSError):
+                    server._send(self.wfile, reply if isinstance(reply, Reply) else Reply(reply))
+
+        self._http = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._http.server_port}"
+
+    def _send(self, stream, reply):
+        body = json.dumps(reply.body) if isinstance(reply.body, dict | list) else reply.body
+        body = body.encode() if isinstance(body, str) else body
+        headers = {"Content-Length": len(body)} | reply.headers
+        lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items() if value is not None)
+        whole = f"HTTP/1.0 {reply.status} X\r\n{lines}\r\n".encode() + body
+        for part in [bytes([byte]) for byte in whole] if reply.drip else [whole]:
+            stream.write(part)
+            if reply.drip and self._closing.wait(0.05):
+                return
+
+    def __enter__(self):
+        threading.Thread(target=self._http.serve_forever, args=[0.01], daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._closing.set()
+        self._http.shutdown()
+        self._http.server_close()
+
+
+def table(request):
+    """CSV for [from, to), up to the hour in progress."""
+    return as_csv(range(request.hour("from"), min(request.hour("to"), HOUR + 1)))
+
+
+def eia(request, page_rows=5000):
+    if not request.headers.get("X-Api-Key"):
+        return Reply("<html>API_KEY_MISSING</html>", 403)
+    facets = {name[7:-3]: codes for name, codes in request.query.items() if name.startswith("facets[")}
+    if request.path == "/v2/electricity/rto/region-data/data/":
+        keys = [{"respondent": "ISNE", "type": kind} for kind in ("D", "DF")]
+    else:
+        keys = [{"parent": "PJM", "subba": "0042"}, {"parent": "PJM", "subba": "0043"}]
+    rows = [
+        {"period": f"{to_time(end):%Y-%m-%dT%H}", "value": "1" if key.get("type") == "DF" else str(load_at(end - 1))}
+        | key
+        for end in range(request.hour("start"), min(request.hour("end"), HOUR) + 1)
+        for key in keys
+        if all(key[name] in codes for name, codes in facets.items())
+    ]
+    offset = int(request["offset"])
+    if {codes[0] for name, codes in request.query.items() if name.endswith("[column]")} != {"period", *keys[0]}:
+        rows = rows[offset:] + rows[:offset]
+    return {"response": {"total": str(len(rows)), "data": rows[offset : offset + page_rows]}}
+
+
+def open_meteo(request):
+    """A place is as warm as its latitude, plus the hour's remainder by five."""
+    if request.path == "/v1/archive":
+        hours = range(request.hour("start_date"), request.hour("end_date") + 24)
+    else:
+        past, ahead = int(request["past_days"]), int(request["forecast_days"])
+        if past > 92 or ahead > 16 or "start_date" in request.query:
+            return Reply({"error": True, "reason": "out of range"}, 400)
+        hours = range((HOUR // 24 - past) * 24, (HOUR // 24 + ahead) * 24)
+    assert request["timezone"] == "GMT"
+    times = [f"{to_time(hour):%Y-%m-%dT%H:%M}" for hour in hours]
+    places = [
+        {"latitude": 0.1, "hourly": {"time": times, "temperature_2m": [float(degrees) + hour % 5 for hour in hours]}}
+        for degrees in request["latitude"].split(",")
+    ]
+    return places if len(places) > 1 else places[0]
+
+
+class Feeds:
+    """A database whose grid has one feed, called `it`."""
+
+    def __init__(self, database):
+        self.database = database
+
+    def declare(self, keys, before=""):
+        self.use(parse_grid(f"{before}\n{ZONES}\n[feeds.it]\n{keys}"))
+
+    def use(self, grid):
+        self.grid = grid
+        apply_grid(self.database, grid)
+
+    def poll(self, now=NOW, **options):
+        return poll_remote(self.database, self.grid, "it", self.grid.feeds["it"], now=now, **options)
+
+    def state(self, name="it"):
+        with self.database.snapshot() as connection:
+            return next(state for state in feed_states(connection) if state["feed"] == name)
+
+    def values(self, query="SELECT hour, value FROM forecast.load WHERE zone = :name", name="north"):
+        with self.database.snapshot() as connection:
+            return {to_hour(hour): value for hour, value in connection.execute(text(query), {"name": name})}
+
+    def temperature(self, name):
+        return self.values("SELECT hour, value FROM forecast.temperature WHERE station = :name", name)
+
+    def weather_forecast(self, name):
+        return self.values("SELECT hour, value FROM forecast.weather_forecasts WHERE station = :name", name)
