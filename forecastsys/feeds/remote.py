@@ -19,7 +19,7 @@ from forecastsys.feeds.sql import Sql
 from forecastsys.feeds.url import Url
 from forecastsys.grid.feeds import RemoteFeed
 from forecastsys.grid.model import Grid
-from forecastsys.hours import Hour, to_hour
+from forecastsys.hours import Hour, format_hour, to_hour
 
 SOURCES: dict[str, Callable[[Any, Poll], Source]] = {"url": Url, "sql": Sql, "open-meteo": OpenMeteo, "eia": Eia}
 
@@ -70,7 +70,11 @@ def fetch(feed: RemoteFeed, grid: Grid, start: Hour, now: datetime) -> Fetched:
     if error is None or (whole and isinstance(error, OutOfTime)):
         return fetched
     retry_after = error.retry_after if isinstance(error, Transient) else 0.0
-    return replace(fetched, failure=one_line(poll.secrets.hide(explain(error))), retry_after=retry_after)
+    failure = poll.secrets.hide(explain(error))
+    if len(whole) < len(planned) - 1:
+        # A source may lack its oldest data for good, and a shorter backfill is then the way on.
+        failure = f"in the history from {format_hour(planned[len(whole)].start)} (see backfill_days), {failure}"
+    return replace(fetched, failure=one_line(failure), retry_after=retry_after)
 
 
 def _finished(batch: Batch, poll: Poll) -> Batch:

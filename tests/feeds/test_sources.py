@@ -7,7 +7,7 @@ import pytest
 
 from forecastsys.feeds import open_meteo, remote
 from forecastsys.grid.feeds import OpenMeteoFeed
-from forecastsys.hours import to_time
+from forecastsys.hours import format_hour, to_time
 from tests.feeds import harness
 from tests.feeds.harness import HOUR, NOW, Reply, as_csv, expected, load_at
 
@@ -164,6 +164,7 @@ def test_a_backfill_keeps_what_it_got_and_goes_on_from_there(url, feeds, server,
     server.answer = lambda request: harness.table(request) if len(server.requests) != 3 else Reply("", 500)
     outcome = feeds.poll()
     assert outcome.failed and outcome.stored > 0
+    assert f"history from {format_hour(HOUR - 95)}" in outcome.message
 
     monkeypatch.setattr(remote, "ENOUGH_VALUES", 1)
     assert feeds.poll().unfinished
