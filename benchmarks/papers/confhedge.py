@@ -92,5 +92,4 @@ def _draw(rival, errors, path):
     excess.set(title="Total error beyond that with smooth competence", ylabel="MWh", xlabel="hour of the test year")
     mean.set(title="Mean absolute error so far", ylabel="kW", xlabel="hour of the test year")
     excess.legend()
-    path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=80)

@@ -101,5 +101,4 @@ def _draw(games, losses, regret, path):
         axes.set_xlabel("hour of 2011")
     experts.legend(fontsize="small", loc="upper right")
     kinds.legend(fontsize="small", ncols=2, loc="lower right")
-    path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=80)

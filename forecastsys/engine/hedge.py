@@ -28,7 +28,7 @@ class Hedge:
         point, competence = opinions.point.astype(np.float32), rounded(opinions.competence)
         forecast = blend(point, self._rule.shares(competence))
         sizes = self._calibration.sizes()[..., 0]
-        zone, lead = np.indices(sizes.shape)
+        zone, lead = np.arange(len(sizes))[:, None], np.arange(view.horizon)
         offsets = self._calibration.offsets(view.issue, zone, lead, 0)
         if (sizes < LEAST_ERRORS).any():
             offsets = np.where(sizes[..., None] < LEAST_ERRORS, uncalibrated_offsets(view), offsets)

@@ -44,7 +44,7 @@ class Mixture:
     def issue(self, opinions: Opinions, view: View) -> tuple[Base, Arrays]:
         sizes = self._distributions.sizes(opinions)
         competence = rounded(opinions.competence * (sizes >= LEAST_ERRORS))
-        pooled = competence.any(axis=-1)
+        pooled = competence.max(axis=-1) > 0
         chosen = _awake(competence, pooled)
         experts, memo = self._distributions.issue(view.issue, opinions, chosen)
         self._fit_width(experts, competence[chosen] > 0, pooled)

@@ -18,7 +18,7 @@ _GAPS_PER_HOUR = 3
 _TREES = 10
 _ROWS_PER_LEAF = 8
 _ROWS_PER_TREE = (5000, 700)
-"""For the expert who is always on, and for a specialist. With the leaf size this keeps a fit to seconds and a model near 1 MB."""
+"""For the expert who is always on, and for a specialist. They keep a fit to seconds and a model near 1 MB."""
 
 
 class Forest:

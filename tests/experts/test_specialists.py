@@ -52,7 +52,10 @@ def error(points, load=LOAD, now=NOW):
 @every_family
 def test_a_week_is_forecast_and_unseen_seasons_sleep(kind):
     points = forecast(kind, LOAD)
-    assert error(points).mean() < 0.7 * error(np.full((168, 1), LOAD[:NOW].mean())).mean()
+    sleeping = kind(Settings(method="confhedge", competence="sleeping")).panel([usual_model(kind)])
+    opinions = sleeping.predict(view(LOAD, NOW - WINDOW, NOW, 168))
+    narrowest = [point[awake > 0][-1:] for point, awake in zip(opinions.point[0], opinions.competence[0], strict=True)]
+    assert error(narrowest).mean() < 0.7 * error(np.full((168, 1), LOAD[:NOW].mean())).mean()
     awake = [name for name, own in zip(family(kind).names, points.T, strict=True) if np.isfinite(own).any()]
     assert len(awake) > 4
     assert all("always" in name or "dec-feb" in name for name in awake)
