@@ -6,7 +6,7 @@ import click
 
 from forecastsys.cli.output import note, say
 from forecastsys.cli.progress import progress_bar
-from forecastsys.errors import ForecastsysError, hide_passwords
+from forecastsys.errors import ForecastsysError
 from forecastsys.store.home import external_url, home
 
 
@@ -33,13 +33,12 @@ def db() -> None:
 
 @db.command()
 def url() -> None:
-    """Print the database's URL, starting the embedded server if need be. A password is shown as ***."""
-    from forecastsys.store.connection import parse_url
+    """Print the database's URL, with no password. Starts the embedded server if need be."""
+    from forecastsys.store.connection import public_url
     from forecastsys.store.embedded.server import EmbeddedServer
 
     if external := external_url():
-        parse_url(external)
-        say(hide_passwords(external.replace(" ", "%20")))
+        say(public_url(external))
     else:
         server = EmbeddedServer(home())
         server.start()

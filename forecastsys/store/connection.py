@@ -1,9 +1,11 @@
 """Connections and transactions, and what to tell the user when they fail."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self, cast
+from urllib.parse import quote, urlencode
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
@@ -20,6 +22,7 @@ _DEFAULTS = {
     "keepalives_idle": "30",
     "keepalives_interval": "10",
     "keepalives_count": "3",
+    "tcp_user_timeout": "60000",
 }
 _SESSION = """
     SET timezone = 'UTC'; SET datestyle = 'ISO'; SET jit = off; SET default_transaction_isolation = 'read committed';
@@ -54,7 +57,8 @@ class Database:
             step = f"see {self.server.log}" if self.server else "check FORECASTSYS_DATABASE_URL and the server"
             raise DatabaseUnavailable(f"cannot connect to {self.label} ({self._cause(error)}): {step}") from None
         try:
-            self._set_up(connection)
+            with self.explaining_errors():
+                self._set_up(connection)
         except BaseException:
             connection.close()
             raise
@@ -142,6 +146,17 @@ def parse_url(url: str) -> dict[str, str]:
     if ("@" in host and not host.startswith("/")) or "@" in path or port.strip("0123456789,"):
         raise malformed
     return parameters
+
+
+def public_url(url: str) -> str:
+    """The URL with no password, in a form that psql takes, so that it asks for one."""
+    parameters = {name: value for name, value in parse_url(url).items() if "password" not in name}
+    user = quote(parameters.pop("user"), safe="") + "@" if "user" in parameters else ""
+    place = ""
+    if re.fullmatch(r"[\w.-]+", parameters.get("host", "")):
+        place = ":".join(parameters.pop(key) for key in ("host", "port") if key in parameters)
+    name = quote(parameters.pop("dbname", ""), safe="")
+    return f"postgresql://{user}{place}/{name}?{urlencode(parameters, safe='/', quote_via=quote)}".removesuffix("?")
 
 
 def _describe(parameters: dict[str, str]) -> str:

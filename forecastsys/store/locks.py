@@ -9,7 +9,7 @@ NAMESPACE = 0x66637374
 
 
 class Lock(IntEnum):
-    """The second key. sql/views/30_adding.sql takes LOAD, TEMPERATURE and WEATHER_FORECAST by number."""
+    """The second key. sql/views/30_adding.sql takes GRID to WEATHER_FORECAST by number."""
 
     SCHEMA = 1
     GRID = 2

@@ -1,4 +1,5 @@
--- "later.revision > 0" is implied, but lets the planner use the small index of corrections.
+-- "later.revision > 0" is implied, but lets the planner use the small index of corrections. OFFSET 0 makes it probe
+-- that index for each row: as a join, it would compare all rows with all corrections that its statistics have missed.
 CREATE OR REPLACE VIEW forecast.load AS
 SELECT z.name AS zone, o.hour, o.value, o.known_at,
     CASE
@@ -15,6 +16,7 @@ LEFT JOIN forecastsys.mismatch m ON m.zone_id = o.zone_id AND m.hour = o.hour
 WHERE NOT EXISTS (
     SELECT FROM forecastsys.load later
     WHERE later.zone_id = o.zone_id AND later.hour = o.hour AND later.revision > o.revision AND later.revision > 0
+    OFFSET 0
 );
 
 COMMENT ON VIEW forecast.load IS
@@ -47,6 +49,7 @@ JOIN forecastsys.station s ON s.id = o.station_id
 WHERE NOT EXISTS (
     SELECT FROM forecastsys.temperature later
     WHERE later.station_id = o.station_id AND later.hour = o.hour AND later.revision > o.revision AND later.revision > 0
+    OFFSET 0
 );
 
 COMMENT ON VIEW forecast.temperature IS 'The newest revision of each observed temperature.';

@@ -28,6 +28,14 @@ BEGIN
 END $$;
 
 -- From here on, the rules are those of forecastsys/store/revising.py, and the locks those of locks.py.
+-- Sequential scans are off because a plan made for an empty table would be kept while one statement fills it.
+
+-- The grid's lock comes first, so that transactions which add several kinds of data in any order cannot deadlock.
+CREATE OR REPLACE FUNCTION forecastsys.wait_for_turn(lock integer) RETURNS void LANGUAGE sql AS $$
+    SELECT pg_advisory_xact_lock(x'66637374'::integer, 2);
+    SELECT pg_advisory_xact_lock(x'66637374'::integer, lock);
+$$;
+
 CREATE OR REPLACE FUNCTION forecastsys.known_at(hour timestamptz, live_from timestamptz, previous timestamptz)
 RETURNS timestamptz LANGUAGE sql
 RETURN CASE
@@ -40,13 +48,13 @@ CREATE OR REPLACE FUNCTION forecastsys.has_come_due(flag text, hour timestamptz)
 RETURN flag IS NOT DISTINCT FROM 'future' AND hour + interval '1 hour' <= statement_timestamp();
 
 CREATE OR REPLACE FUNCTION forecast.add_load(zone text, hour timestamptz, value double precision) RETURNS text
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
 #variable_conflict use_variable
 DECLARE
     series forecastsys.load_series;
     newest forecastsys.load;
 BEGIN
-    PERFORM pg_advisory_xact_lock(x'66637374'::integer, 3);
+    PERFORM forecastsys.wait_for_turn(3);
     SELECT * INTO series FROM forecastsys.load_series s WHERE s.name = zone;
     PERFORM forecastsys.check_observation('zone', zone, series.id, hour, value);
     IF value IS NULL THEN
@@ -67,13 +75,13 @@ COMMENT ON FUNCTION forecast.add_load IS
     'Stores a zone''s mean power over an hour, in the grid''s unit. Returns new, revised, unchanged, or blank for NULL.';
 
 CREATE OR REPLACE FUNCTION forecast.add_temperature(station text, hour timestamptz, value double precision) RETURNS text
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
 #variable_conflict use_variable
 DECLARE
     series forecastsys.temperature_series;
     newest forecastsys.temperature;
 BEGIN
-    PERFORM pg_advisory_xact_lock(x'66637374'::integer, 4);
+    PERFORM forecastsys.wait_for_turn(4);
     SELECT * INTO series FROM forecastsys.temperature_series s WHERE s.name = station;
     PERFORM forecastsys.check_observation('station', station, series.id, hour, value);
     IF value IS NULL THEN
@@ -94,13 +102,14 @@ COMMENT ON FUNCTION forecast.add_temperature IS
     'Stores a station''s temperature for an hour, in °C. Returns new, revised, unchanged, or blank for NULL.';
 
 CREATE OR REPLACE FUNCTION forecast.add_weather_forecast(station text, hour timestamptz, value double precision)
-RETURNS text LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+RETURNS text
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
 #variable_conflict use_variable
 DECLARE
     series forecastsys.temperature_series;
     newest forecastsys.weather_forecast;
 BEGIN
-    PERFORM pg_advisory_xact_lock(x'66637374'::integer, 5);
+    PERFORM forecastsys.wait_for_turn(5);
     SELECT * INTO series FROM forecastsys.temperature_series s WHERE s.name = station;
     PERFORM forecastsys.check_observation('station', station, series.id, hour, value);
     IF value IS NULL THEN

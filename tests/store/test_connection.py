@@ -1,7 +1,7 @@
 import pytest
 
 from forecastsys.errors import ForecastsysError, hide_passwords
-from forecastsys.store.connection import DatabaseUnavailable, parse_url
+from forecastsys.store.connection import DatabaseUnavailable, parse_url, public_url
 from tests.store.sample import rows
 
 
@@ -47,6 +47,17 @@ def test_a_bad_url_is_refused_without_its_password(url):
 )
 def test_hide_passwords(text, hidden):
     assert hide_passwords(text) == hidden
+
+
+@pytest.mark.parametrize(
+    ("url", "public"),
+    [
+        ("postgresql+psycopg://me:hunter2@localhost:6543/grid", "postgresql://me@localhost:6543/grid"),
+        ("postgres:///a%20b?host=/run/x&password=hunter2", "postgresql:///a%20b?host=/run/x"),
+    ],
+)
+def test_the_printed_url_lacks_only_the_password(url, public):
+    assert public_url(url) == public
 
 
 @pytest.mark.parametrize("command", [("init",), ("grid", "show"), ("sql", "SELECT 1"), ("db", "url")])

@@ -1,3 +1,4 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
@@ -244,3 +245,19 @@ def test_reading_a_window_touches_only_that_window(database):
         assert len(read_revisions(connection, current_grid(connection), "load", HOUR - 360, HOUR).hour) == 360
         [(after,)] = raw(connection).execute(touched)
     assert after - before < 400
+
+
+def test_stale_statistics_make_neither_adding_nor_reading_quadratic(database):
+    rows(database, "ANALYZE forecastsys.load")
+    add = "SELECT forecast.add_load('north', to_timestamp(3600 * n), %s) FROM generate_series(1, 500) n"
+    with database.transaction() as connection:
+        raw(connection).execute(add, [1])
+        [(scanned,)] = raw(connection).execute(
+            "SELECT seq_tup_read FROM pg_stat_xact_user_tables WHERE relname = 'load'"
+        )
+    assert scanned < 1000
+    rows(database, "ANALYZE forecastsys.load")
+    rows(database, add, 2)
+    plan = "\n".join(line for (line,) in rows(database, "EXPLAIN ANALYZE SELECT hour FROM forecast.load"))
+    assert all(int(removed) < 2000 for removed in re.findall(r"Rows Removed by .*: (\d+)", plan)), plan
+    assert "Seq Scan on load later" not in plan, plan
