@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from forecastsys.arrays import Bools
 
 TEXT = pa.large_string()
+REPEATED_TEXT = pa.dictionary(pa.int32(), TEXT)
 
 
 def from_texts(texts: Sequence[str]) -> pa.Array:

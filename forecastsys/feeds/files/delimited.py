@@ -14,6 +14,7 @@ import pyarrow.csv
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files import arrow, cells, dates, limits
 from forecastsys.feeds.files.header import ROWS_SEARCHED, Dated, Header, find_dated, find_header
+from forecastsys.feeds.files.numbers import is_number
 from forecastsys.feeds.files.stamps import is_stamp
 from forecastsys.feeds.files.summary import Summary, counted
 from forecastsys.feeds.files.table import Column, Table
@@ -113,12 +114,18 @@ def _find_separator(head: str, source: str) -> tuple[str, Dated | None]:
 def _read_regular(data: bytes, start: int, line: int, separator: str, header: Header, source: str) -> Table | None:
     """The rows from byte `start`, if each is one line with as many cells as the header."""
     names = [str(position) for position in range(len(header.titles))]
+    # The times and names of a long table repeat, and take far less memory and copying as dictionaries.
+    repeating = {
+        name: arrow.REPEATED_TEXT
+        for name, cell in zip(names, header.first, strict=False)
+        if cell and not is_number(cell)
+    }
     try:
         parsed = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:]),
             pyarrow.csv.ReadOptions(column_names=names, block_size=4 * limits.MAX_LINE_BYTES),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, arrow.TEXT), check_utf8=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, arrow.TEXT) | repeating, check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
@@ -127,7 +134,11 @@ def _read_regular(data: bytes, start: int, line: int, separator: str, header: He
         if parsed.num_rows != lines or data.count(b'"', start) % 2:
             return None
     texts = (column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in parsed.columns)
-    return Table(source, tuple(map(Column, header.titles, texts, header.labels)), line + np.arange(parsed.num_rows))
+    return Table(
+        source,
+        tuple(map(Column, header.titles, texts, header.labels)),
+        np.arange(line, line + parsed.num_rows, dtype=np.uint32),
+    )
 
 
 def _read_ragged(

@@ -25,6 +25,8 @@ class Header:
     titles: tuple[str, ...]
     labels: tuple[tuple[str, ...], ...]
     """For each column, its cell in each row of the header."""
+    first: Row
+    """The cells of the first row of data."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ def find_header(rows: Sequence[Row], dated: Dated) -> Header:
     top = _title_row(rows, above, position, used)
     if top is None:
         width = max(map(len, body))
-        return Header(start, start, ("",) * width, ((),) * width)
+        return Header(start, start, ("",) * width, ((),) * width, rows[start])
     block = [index for index in reversed(above) if index >= top or _is_group_row(rows, index, top)]
     width = max(len(rows[index]) for index in block if index >= top)
     grid = [_labels(rows[index], width, spread=index < top) for index in block]
@@ -118,7 +120,7 @@ def find_header(rows: Sequence[Row], dated: Dated) -> Header:
         titles = [title or (label[-1] if label else "") for title, label in zip(own, labels, strict=True)]
     else:
         titles = [" ".join(cell for cell in label if len(label) == 1 or not is_unit(cell)) for label in labels]
-    return Header(start, top, tuple(titles), labels)
+    return Header(start, top, tuple(titles), labels, rows[start])
 
 
 def _rows_above(rows: Sequence[Row], start: int) -> list[int]:

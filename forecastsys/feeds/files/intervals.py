@@ -29,6 +29,8 @@ class Hours:
 
 def common_step(edges: Ints) -> int:
     """The longest step that divides the hour and on which all `edges` lie."""
+    if (edges // HOUR * HOUR == edges).all():
+        return HOUR
     return int(np.gcd.reduce(np.flatnonzero(np.bincount(edges % HOUR, minlength=1)), initial=HOUR))
 
 

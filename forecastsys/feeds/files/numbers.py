@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -73,12 +74,22 @@ class _Parsed:
         """The cells that are text, and so have a decimal mark to be judged."""
         return np.ones(len(self.cells), bool) if self.column.typed is None else ~self.column.typed[self.rows]
 
+    @cached_property
+    def fits(self) -> dict[str, Bools]:
+        """For each decimal mark, the cells that are numbers with it."""
+        if self.plain is not None and not self.has_marks:
+            return dict.fromkeys(_GRAMMAR, np.ones(len(self.cells), bool))
+        return {mark: arrow.matches(self.cells, grammar) for mark, grammar in _GRAMMAR.items()}
+
+    @cached_property
+    def has_marks(self) -> bool:
+        return self.plain is None or b"." in (self.cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+
     def only(self, mark: str) -> Bools:
         """The cells that are numbers with this decimal mark, and not with the other."""
         if mark == "comma" and self.plain is not None:
             return np.zeros(len(self.cells), bool)
-        other = _GRAMMAR["point" if mark == "comma" else "comma"]
-        return self.written & arrow.matches(self.cells, _GRAMMAR[mark]) & ~arrow.matches(self.cells, other)
+        return self.written & self.fits[mark] & ~self.fits["point" if mark == "comma" else "comma"]
 
 
 def _parse(column: Column, marks: Sequence[str]) -> _Parsed:
@@ -89,10 +100,10 @@ def _parse(column: Column, marks: Sequence[str]) -> _Parsed:
         cells[:200].cast(pa.float64())  # a failing cast is slow, so fail early
         return _Parsed(column, rows, cells, arrow.to_numpy(cells.cast(pa.float64()), np.float64))
     except pa.ArrowInvalid:
-        cells = pc.utf8_trim_whitespace(cells)
-    odd = ~arrow.matches(cells, _EITHER.pattern)
+        parsed = _Parsed(column, rows, cells := pc.utf8_trim_whitespace(cells), None)
+    odd = ~(parsed.fits["point"] | parsed.fits["comma"])
     if not odd.any():
-        return _Parsed(column, rows, cells, None)
+        return parsed
     strange = Column("", arrow.take(cells, odd))
     respelt = arrow.from_texts(["" if is_missing(text, marks) else _respell(text) for text in strange.distinct])
     source = np.arange(len(cells))
@@ -116,10 +127,11 @@ def read_numbers(
     for each in parsed:
         values = np.full(len(table), np.nan)
         values[each.rows] = _convert(table, each, mark)
-        if (absurd := np.abs(values) > 1e15).any():
-            row = int(np.argmax(absurd))
+        lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+        if max(-lowest, highest) >= 1e15:
+            row = int(np.nanargmax(np.abs(values)))
             raise _not_a_number(table, each.column, row, "is too large to be a reading")
-        if (marked := np.isin(values, sentinels)).any():
+        if (marked := np.isin(values, [v for v in sentinels if lowest <= v <= highest])).any():
             summary.note(f"{values[marked][0]:g} as a missing value")
             values[marked] = np.nan
         result.append(values)
@@ -135,7 +147,7 @@ def _convert(table: Table, parsed: _Parsed, mark: str) -> Floats:
     if parsed.plain is not None and mark == "point":
         return parsed.plain
     written = parsed.written
-    if (wrong := written & ~arrow.matches(parsed.cells, _GRAMMAR[mark])).any():
+    if (wrong := written & ~parsed.fits[mark]).any():
         row = parsed.row(wrong)
         why = f"is not a number with a decimal {mark}" if is_number(parsed.column.text(row)) else "is not a number"
         raise _not_a_number(table, parsed.column, row, why)
@@ -156,7 +168,7 @@ def _decimal_mark(table: Table, parsed: list[_Parsed], kind: Kind, summary: Summ
         raise ForecastsysError(f"{places}: {cells} differ in their decimal mark; write all numbers one way")
     if comma:
         return "comma"
-    commas = _first(parsed, ",")
+    commas = _first([each for each in parsed if each.plain is None], ",")
     mark = "point" if point else _undecided_mark(table, parsed, commas, kind)
     if commas and mark == "point":
         summary.note("commas mark thousands")
@@ -191,6 +203,6 @@ def _witness(parsed: list[_Parsed], mark: str) -> tuple[Column, int] | None:
 def _first(parsed: list[_Parsed], separator: str) -> tuple[Column, int] | None:
     """The first written number that holds `separator`."""
     for each in parsed:
-        if (holds := each.written & arrow.matches(each.cells, rf"^[-+\d]+{separator}\d\d")).any():
+        if each.has_marks and (holds := each.written & arrow.matches(each.cells, rf"^[-+\d]+{separator}\d\d")).any():
             return each.column, each.row(holds)
     return None

@@ -39,6 +39,8 @@ def _column(name: str, cells: pa.Array) -> Column:
     typed = pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type)
     if pa.types.is_timestamp(cells.type):
         stamps = cells.cast(pa.timestamp(cells.type.unit, cells.type.tz and "UTC")).dictionary_encode()
-        cells = stamps.dictionary.cast(arrow.TEXT).take(stamps.indices)
+        cells = pa.DictionaryArray.from_arrays(stamps.indices, stamps.dictionary.cast(arrow.TEXT))
+        if not cells.null_count:
+            return Column(tidy(name), cells)
     texts = pc.coalesce(cells.cast(arrow.TEXT), arrow.from_texts([""])[0])
     return Column(tidy(name), texts, typed=np.ones(len(texts), bool) if typed else None)

@@ -44,8 +44,13 @@ class Stamps:
     dates_only: bool = False
 
     def take(self, rows: Ints | Bools) -> "Stamps":
-        arrays = {name: array[rows] for name, array in vars(self).items() if isinstance(array, np.ndarray)}
-        return replace(self, **arrays)  # type: ignore[arg-type]
+        wall = self.wall[rows]
+        arrays = {
+            name: np.broadcast_to(array[0], wall.shape) if (array == array[0]).all() else array[rows]
+            for name, array in vars(self).items()
+            if isinstance(array, np.ndarray) and array is not self.wall
+        }
+        return replace(self, wall=wall, **arrays)  # type: ignore[arg-type]
 
 
 def is_stamp(text: str) -> bool:

@@ -42,8 +42,8 @@ def cell_text(cell: Any) -> str:
 class Column:
     title: str
     """Empty if the table gives none."""
-    cells: pa.Array
-    """Text, with no nulls."""
+    held: pa.Array
+    """Text with no nulls, perhaps as a dictionary array."""
     labels: tuple[str, ...] = ()
     """What each row of the header says above this column."""
     typed: Bools | None = None
@@ -57,9 +57,13 @@ class Column:
         return cls(title, arrow.from_texts([cell_text(cell) for cell in cells]), labels, typed)
 
     @cached_property
+    def cells(self) -> pa.Array:
+        return self.held.cast(arrow.TEXT)
+
+    @cached_property
     def encoded(self) -> tuple[pa.Array, Ints]:
         """The distinct cells, and each row's position among them."""
-        encoded = self.cells.dictionary_encode()
+        encoded = self.held.dictionary_encode()
         return encoded.dictionary, arrow.to_numpy(encoded.indices, np.int32)
 
     @cached_property
@@ -81,16 +85,20 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """A few cells that are not blank, from all over the column."""
-        texts = _spread(self.cells)
+        texts = _spread(self.held)
         if not all(texts):
             texts = _spread(self.cells.filter(pc.binary_length(self.cells).cast(pa.bool_())))
         return [text for text in texts if text]
 
     def text(self, row: int) -> str:
-        return self.cells[int(row)].as_py().strip()
+        return self.held[int(row)].as_py().strip()
 
     def take(self, rows: NDArray[Any]) -> "Column":
-        return replace(self, cells=arrow.take(self.cells, rows), typed=None if self.typed is None else self.typed[rows])
+        return replace(
+            self,
+            held=arrow.take(self.held, rows).cast(arrow.TEXT),
+            typed=None if self.typed is None else self.typed[rows],
+        )
 
 
 def _spread(cells: pa.Array) -> list[str]:
@@ -103,7 +111,7 @@ def stack(columns: Sequence[Column]) -> Column:
     typed = None
     if any(column.typed is not None for column in columns):
         typed = np.concatenate([np.zeros(len(c.cells), bool) if c.typed is None else c.typed for c in columns])
-    return replace(columns[0], cells=pa.concat_arrays([column.cells for column in columns]), typed=typed)
+    return replace(columns[0], held=pa.concat_arrays([column.cells for column in columns]), typed=typed)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
+@lru_cache(maxsize=2**16)
 def key(text: str) -> str:
     """What two spellings of one name have in common."""
     return tidy(unicodedata.normalize("NFKC", text)).casefold()
