@@ -139,13 +139,19 @@ def _typing_hint(text: str, message: str) -> str:
 def _explain(problem: "ErrorDetails") -> str:
     """One line on a key. Only a choice from a fixed list is echoed: other values may hold a secret."""
     keys, kind = problem["loc"], problem["type"]
+    if kind == "union_tag_not_found":
+        keys, kind = (*keys, "type"), "missing"
+    elif kind == "union_tag_invalid":
+        return f"{key_path((*keys, 'type'))}: choose from {problem['ctx']['expected_tags']}"
+    # pydantic puts a feed's type into the path, where the file has none.
+    typed, keys = keys, (*keys[:2], *keys[3:]) if keys[:1] == ("feeds",) and len(keys) > 3 else keys
     place = f" in [{key_path(keys[:-1])}]" if len(keys) > 1 else ""
     if kind == "extra_forbidden":
         if keys[0] == "zones" and len(keys) == 3 and isinstance(problem["input"], dict):
             dotted = f'; for a name with a dot, write [zones."{keys[1]}.{keys[2]}"]'
         else:
             dotted = ""
-        known = list(dict.fromkeys(_keys_under(Grid, keys[:-1])))
+        known = list(dict.fromkeys(_keys_under(Grid, typed[:-1])))
         hint = did_you_mean(str(keys[-1]), known)
         step = "correct or remove it" if hint or not known else f"the keys there are {', '.join(known)}"
         return f'unknown key "{keys[-1]}"{place}{hint}: {step}{"" if hint else dotted}'

@@ -39,6 +39,6 @@ def apply_grid(database: Database, grid: Grid, *, dry_run: bool = False) -> Appl
         if dry_run or not changes:
             return Applied(old.version if old else 0, changes)
         version = store_grid(connection, grid)
-        follow_grid(connection, old and old.grid, grid_at(connection, version))
+        follow_grid(connection, old.grid if old else None, grid_at(connection, version))
         register_feeds(connection, grid)
     return Applied(version, changes)

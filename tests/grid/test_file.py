@@ -94,6 +94,8 @@ def test_the_order_of_zones_is_a_change_and_a_spelt_out_default_is_none():
         (ZONE + "[forecast]\nhorizon_hours = 169", "forecast.horizon_hours: it should be less than or equal to 168"),
         (ZONE + "[forecast]\nmethod = 'conformal'", 'did you mean "conformal-aa"'),
         (ZONE + "[feeds.f]\ntype = 'folder'\npth = 'x'", 'in [feeds.f] (did you mean "path"?)'),
+        (ZONE + "[feeds.f]\npath = 'x'", '"type" is missing in [feeds.f]'),
+        (ZONE + "[feeds.f]\ntype = 'x'", "feeds.f.type: choose from"),
         (ZONE + "stations = 'x'", "zones.a.stations: write a list"),
         (ZONE + "min = nan", "zones.a.min"),
         (ZONE + "min = true", "zones.a.min: it should be a number"),

@@ -78,7 +78,7 @@ def test_a_killed_server_comes_back_with_its_data(server, embedded):
     with embedded.connect() as session:
         os.kill(int(pid_file(server).read_text().split()[0]), signal.SIGKILL)
         with pytest.raises(psycopg.OperationalError):
-            session.execute("SELECT pg_sleep(0.2)"), session.execute("SELECT pg_sleep(5)")
+            session.execute("SELECT pg_sleep(60)")
     assert rows(embedded, "SELECT number FROM kept") == [(7,)]
 
 
@@ -129,6 +129,9 @@ def test_a_home_that_is_a_file_is_named(tmp_path):
 def test_root_without_namespaces_uses_a_service_account(tmp_path, open_folder, monkeypatch):
     monkeypatch.setattr(launcher, "_UNSHARE", ("false",))
     monkeypatch.setattr(launcher, "SERVICE_ROOT", open_folder / "service")
+    # Neither the home nor the installed programs are within the account's reach.
+    (tmp_path / "packages").symlink_to(launcher._installed_packages())
+    monkeypatch.setattr(launcher, "_installed_packages", lambda: tmp_path / "packages")
     tmp_path.chmod(0o700)
     server = EmbeddedServer(tmp_path / "home")
     try:

@@ -1,4 +1,3 @@
-import re
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
@@ -247,7 +246,7 @@ def test_reading_a_window_touches_only_that_window(database):
     assert after - before < 400
 
 
-def test_stale_statistics_make_neither_adding_nor_reading_quadratic(database):
+def test_filling_an_empty_table_by_sql_is_not_quadratic(database):
     rows(database, "ANALYZE forecastsys.load")
     add = "SELECT forecast.add_load('north', to_timestamp(3600 * n), %s) FROM generate_series(1, 500) n"
     with database.transaction() as connection:
@@ -256,8 +255,10 @@ def test_stale_statistics_make_neither_adding_nor_reading_quadratic(database):
             "SELECT seq_tup_read FROM pg_stat_xact_user_tables WHERE relname = 'load'"
         )
     assert scanned < 1000
-    rows(database, "ANALYZE forecastsys.load")
-    rows(database, add, 2)
-    plan = "\n".join(line for (line,) in rows(database, "EXPLAIN ANALYZE SELECT hour FROM forecast.load"))
-    assert all(int(removed) < 2000 for removed in re.findall(r"Rows Removed by .*: (\d+)", plan)), plan
-    assert "Seq Scan on load later" not in plan, plan
+
+
+@pytest.mark.parametrize("view", ["load", "temperature"])
+def test_the_newest_revision_is_found_by_a_probe_whatever_the_statistics(database, view):
+    plan = "\n".join(line for (line,) in rows(database, "EXPLAIN SELECT hour FROM forecast." + view))
+    assert "Anti Join" not in plan
+    assert f"{view}_revised_idx" in plan
