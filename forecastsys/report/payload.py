@@ -60,6 +60,7 @@ def _zones(report: Report, hours: pd.DatetimeIndex) -> list[Document]:
     series = zone_series(report, hours[:PAST_HOURS], hours[PAST_HOURS:])
     newest, days = _by_zone(report.forecasts.drop_duplicates("zone")), _by_zone(report.days)
     alerts = _by_zone(report.alerts)
+    weather = _by_zone(report.forecasts.reindex(columns=["zone", "weather"]).dropna().drop_duplicates())
     documents = []
     for row, (name, zone) in enumerate(report.grid.all_zones.items()):
         own = {key: values[row] for key, values in series.items()}
@@ -73,9 +74,9 @@ def _zones(report: Report, hours: pd.DatetimeIndex) -> list[Document]:
                 "splits": zone.children,
                 "limit": zone.limit,
                 "status": _status(issue, hours[PAST_HOURS]),
-                "weather": issue.get("weather"),
+                "weather": [each["weather"] for each in weather[name]],
                 "alert": _local(alerts[name][0]["raised_at"], timezone) if name in alerts else None,
-                "peak": _number(np.fmax.reduce(own["q50"])),
+                "peak": _number(np.fmax.reduce([day["peak_q50"] for day in days[name]] or own["q50"])),
                 "risk": _number(np.fmax.reduce(own["day_probability"])),
                 "days": [_day(day, timezone) for day in days[name]],
                 "pit": own.pop("pit").astype(int).tolist(),
@@ -105,7 +106,7 @@ def _share_of_load(loss: Floats, load: Floats, count: Floats) -> float | None:
     """Over all leads."""
     both = np.isfinite(loss + load)
     total = count[both] @ load[both]
-    return _number(count[both] @ loss[both] / total) if total else None
+    return _number(float(count[both] @ loss[both] / total)) if total else None
 
 
 def _attention(zone: Document) -> tuple[Any, ...]:

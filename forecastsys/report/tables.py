@@ -44,7 +44,7 @@ def write_table(parts: Iterable[pd.DataFrame], path: Path, name: str) -> int:
 def _write_csv(parts: Iterator[pd.DataFrame], path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         for number, part in enumerate(parts):
-            texts = {name: part[name] for name in part.select_dtypes("str")}
+            texts = {name: part[name] for name in part.columns[part.dtypes == "str"]}
             safe = {name: text.mask(text.str.startswith(_FORMULA_STARTS), "'" + text) for name, text in texts.items()}
             part.assign(**safe).to_csv(file, header=not number, index=False, date_format="%Y-%m-%dT%H:%M:%SZ")
 
@@ -73,7 +73,8 @@ def _write_xlsx(parts: Iterator[pd.DataFrame], path: Path, name: str) -> None:
                 )
             # By way of text, a 32-bit 0.1 does not become 0.100000001490116.
             short = {
-                column: part[column].to_numpy().astype(str).astype(float) for column in part.select_dtypes("float32")
+                column: part[column].to_numpy().astype(str).astype(float)
+                for column in part.columns[part.dtypes == "float32"]
             }
             for cells in part.assign(**short).itertuples(index=False):
                 row += 1

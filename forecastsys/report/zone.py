@@ -95,7 +95,7 @@ class ZoneText:
         """`standing` has the zone's rows of `forecast.experts`."""
         rows = standing[standing["lead_hours"] == lead].dropna(subset="weight")
         rows = rows.sort_values("weight", ascending=False, kind="stable")
-        columns = {"expert": rows["expert"]}
+        columns: dict[str, Any] = {"expert": rows["expert"]}
         forms = {"competence": ".2f", "weight": ".1%", "mean_loss": f",.{self._decimals + 1}f"}
         for name, form in (forms | {"regret": forms["mean_loss"], "calibration_size": ",.0f"}).items():
             columns[name.replace("_", " ")] = ["-" if pd.isna(value) else format(value, form) for value in rows[name]]
@@ -110,7 +110,7 @@ class ZoneText:
             shift, last = forecasts["mean"] - forecasts["base_mean"], forecasts["lead_hours"].max()
             weights = standing[standing["lead_hours"].between(first, last)].groupby("expert")["weight"].mean()
             heaviest = ", ".join(f"{name} {weight:.0%}" for name, weight in weights[weights > 0].nlargest(3).items())
-            shifts = [self._shift(shift.mean()), self._shift(shift.loc[shift.abs().idxmax()])]
+            shifts = [self._shift(shift.mean()), self._shift(max(shift, key=abs))]
             rows.append([str(first) if first == last else f"{first}-{last}", *shifts, heaviest])
         headers = ["leads", "mean shift", "largest shift", "heaviest experts"]
         return Table(f"By lead; shifts by reconciliation in {self._unit}", headers, rows)

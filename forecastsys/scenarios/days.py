@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache, partial
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
@@ -56,15 +57,20 @@ def local_days(timezones: Sequence[str], issue: Hour, horizon: int) -> list[Day]
     return [
         Day(np.array(zones), when, start, stop)
         for timezone, zones in rows.items()
-        for when, start, stop in _dates(ZoneInfo(timezone), issue - LONGEST_DAY, issue + horizon + LONGEST_DAY)
+        for when, start, stop in _dates(timezone, issue - LONGEST_DAY, issue + horizon + LONGEST_DAY)
         if stop > issue and start < issue + horizon
     ]
 
 
-def _dates(timezone: ZoneInfo, start: Hour, stop: Hour) -> Iterator[tuple[date, Hour, Hour]]:
-    for when, group in groupby(range(start, stop), lambda hour: to_time(hour).astimezone(timezone).date()):
+def _dates(timezone: str, start: Hour, stop: Hour) -> Iterator[tuple[date, Hour, Hour]]:
+    for when, group in groupby(range(start, stop), partial(_date, timezone)):
         hours = list(group)
         yield when, hours[0], hours[-1] + 1
+
+
+@lru_cache(maxsize=16384)
+def _date(timezone: str, hour: Hour) -> date:
+    return to_time(hour).astimezone(ZoneInfo(timezone)).date()
 
 
 def day_outlooks(paths: Floats, load: Floats, days: Sequence[Day], issue: Hour) -> list[DayOutlook]:
@@ -100,9 +106,9 @@ def _with_observed(ahead: Floats, load: Floats, elapsed: int) -> Floats:
 
 
 def _summarise(day: Day, hours: Floats, missing: Ints) -> DayOutlook:
-    peak = hours.max(axis=1).astype(np.float64)
-    energy = hours.sum(axis=1, dtype=np.float64)
-    is_peak = (hours == hours.max(axis=1, keepdims=True)).astype(np.float32)
+    highest = hours.max(axis=1, keepdims=True)
+    peak, energy = highest[:, 0].astype(np.float64), hours.sum(axis=1, dtype=np.float64)
+    is_peak = (hours == highest).astype(np.float32)
     peak_hour = np.einsum("zhn,zn->zh", is_peak, 1 / is_peak.sum(axis=1)) / hours.shape[2]
     return DayOutlook(
         day,

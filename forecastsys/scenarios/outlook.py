@@ -28,7 +28,9 @@ def draw_paths(
 ) -> Floats:
     """The grid's paths for one issue. The seed depends on nothing but the grid's and the issue time."""
     random = np.random.default_rng([grid.forecast.seed, issue % 2**32])
-    return project(sample_paths(quantiles, errors, grid.scenarios.paths, random))
+    paths = project(sample_paths(quantiles, errors, grid.scenarios.paths, random))
+    # All that follows sums or compares over the leads of one zone, which is fastest with the paths side by side.
+    return np.moveaxis(np.moveaxis(paths, 0, -1).astype(np.float32, order="C"), -1, 0)
 
 
 def look_out(grid: Grid, issue: Hour, quantiles: Floats, paths: Floats | None, load: Floats) -> Outlook:

@@ -31,7 +31,7 @@ def overload_risk(quantiles: Floats, paths: Floats | None, limits: Floats, days:
         # A hundred paths cannot resolve a small chance, and a day is never safer than its worst hour.
         chance = by_hour[rows, leads].max(axis=1)
         if paths is not None:
-            exceeds = paths[:, rows, leads].max(axis=2) > limits[rows]
-            chance = np.clip(exceeds.mean(axis=0), chance, by_hour[rows, leads].sum(axis=1))
+            exceeds = np.moveaxis(paths, 0, -1)[rows, leads].max(axis=1) > limits[rows, None]
+            chance = np.clip(exceeds.mean(axis=1), chance, by_hour[rows, leads].sum(axis=1))
         by_day[rows, leads] = chance[:, None]
     return Risk(by_hour, by_day)

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from sqlalchemy import Connection, delete, func, insert, select, text, update
+from sqlalchemy import Connection, delete, func, insert, select, update
 
+from forecastsys.store.connection import raw
 from forecastsys.store.tables.alerts import alert, webhook_message
 
 TICK_CHANNEL = "forecastsys_tick"
@@ -28,11 +29,11 @@ class Message:
 
 
 def open_alerts(connection: Connection) -> list[Alert]:
-    statement = text(
+    statement = (
         "SELECT a.id, a.zone_id, z.name, a.live, a.load_limit FROM forecastsys.alert a"
         " JOIN forecastsys.zone z ON z.id = a.zone_id WHERE a.cleared_at IS NULL ORDER BY a.id"
     )
-    return [Alert(*row) for row in connection.execute(statement)]
+    return [Alert(*row) for row in raw(connection).execute(statement)]
 
 
 def raise_alert(
@@ -51,7 +52,7 @@ def clear_alert(connection: Connection, alert_id: int, time: datetime) -> None:
 
 def notify(connection: Connection, channel: str, payload: str) -> None:
     """Listeners hear of it when the transaction commits, and only then."""
-    connection.execute(text("SELECT pg_notify(:channel, :payload)"), {"channel": channel, "payload": payload})
+    raw(connection).execute("SELECT pg_notify(%s, %s)", [channel, payload])
 
 
 def queue_message(connection: Connection, zone_id: int, body: str) -> None:

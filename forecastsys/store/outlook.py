@@ -12,6 +12,7 @@ from forecastsys.hours import Hour, to_time
 from forecastsys.scenarios.days import DayOutlook
 from forecastsys.scenarios.risk import Risk
 from forecastsys.store.binary import Labels, copy_in
+from forecastsys.store.connection import raw
 from forecastsys.store.tables.grids import zone
 from forecastsys.store.tables.outlook import daily_weight, day_outlook, outlook
 
@@ -21,16 +22,16 @@ def replace_outlook(
 ) -> None:
     """A zone that `issue` skipped keeps its last outlook, as it keeps its last forecast."""
     rows = np.flatnonzero(~np.isnan(issue.mean[:, 0]))
-    connection.execute(
-        text("DELETE FROM forecastsys.outlook WHERE zone_id = ANY(:ids)"), {"ids": zone_ids[rows].tolist()}
-    )
+    raw(connection).execute("DELETE FROM forecastsys.outlook WHERE zone_id = ANY(%s)", [zone_ids[rows].tolist()])
+    unlimited = np.isnan(limits[rows])
+    no_risk = np.broadcast_to(unlimited[:, None], (len(rows), issue.mean.shape[1]))
     columns = {
         "zone_id": zone_ids[rows],
         "issued_at": to_time(issue.hour),
         "leads": issue.mean.shape[1],
-        "load_limit": np.ma.masked_invalid(limits[rows]),
-        "hour_risk": np.ma.masked_invalid(risk.hour[rows]),
-        "day_risk": np.ma.masked_invalid(risk.day[rows]),
+        "load_limit": np.ma.array(limits[rows], mask=unlimited),
+        "hour_risk": np.ma.array(risk.hour[rows], mask=no_risk),
+        "day_risk": np.ma.array(risk.day[rows], mask=no_risk),
         "paths": None if paths is None else paths.swapaxes(0, 1).reshape(len(zone_ids), -1)[rows],
     }
     copy_in(connection, outlook, columns)
@@ -53,8 +54,8 @@ def store_days(connection: Connection, zone_ids: Ints, issue: Hour, days: Sequen
 
 def store_daily_weights(connection: Connection, zone_ids: Ints, issue: Issue) -> None:
     """Does nothing if this UTC day has its weights."""
-    stored = text("SELECT 1 FROM forecastsys.daily_weight WHERE issued_at >= :midnight LIMIT 1")
-    if connection.scalar(stored, {"midnight": to_time(issue.hour // 24 * 24)}):
+    stored = "SELECT FROM forecastsys.daily_weight WHERE issued_at >= %s ORDER BY issued_at DESC LIMIT 1"
+    if raw(connection).execute(stored, [to_time(issue.hour // 24 * 24)]).rowcount:
         return
     weights = issue.standing.weight.mean(axis=1)
     rows, experts = np.nonzero(np.isfinite(weights))

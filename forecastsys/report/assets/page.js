@@ -130,8 +130,8 @@ function showZone() {
   byId("zone").textContent = zone.name;
   byId("badges").replaceChildren(
     ...(zone.alert ? [badge("bad", `Alert since ${zone.alert}`)] : []),
-    ...(zone.status === "ok" ? [] : [badge("warn", zone.status)]),
-    ...(zone.weather in WEATHER ? [badge("muted", WEATHER[zone.weather])] : []),
+    ...(zone.status === "ok" ? [] : [badge("warn", zone.status.replaceAll(",", ", "))]),
+    ...zone.weather.filter((source) => source in WEATHER).map((source) => badge("muted", WEATHER[source])),
   );
   const between = zone.parents.length && zone.children.length ? " · " : "";
   byId("family").replaceChildren(...links("Part of ", zone.parents), between, ...links("Made of ", zone.children));
