@@ -33,7 +33,7 @@ class Job:
     """Sent to that process once, so a function of a module, a `partial` of one, or a callable object that keeps state.
 
     It returns what it did, which is logged and recorded in `forecast.runs`, or None if there was nothing to do.
-    An empty message means that work is on its way, such as a file still being written.
+    An empty message means that work is still to come: a file being written, or a feed's next try.
     An exception is recorded as a failure. Nothing commits through this `Database` once the leader has lost its lock.
     """
     every: timedelta

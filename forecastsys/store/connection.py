@@ -73,10 +73,10 @@ class Database:
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
         """A read-only transaction whose queries all see the same moment."""
-        with self.explaining_errors(), self.engine.connect() as connection:
-            connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
-            with connection.begin():
-                yield connection
+        with self.transaction() as connection:
+            # SQLAlchemy's read-only option would leave the session on READ WRITE, overriding a read-only database.
+            connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            yield connection
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:

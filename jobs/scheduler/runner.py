@@ -93,6 +93,8 @@ class Runner:
 
     def _report(self, result: Result, started_at: datetime, seconds: float, lost: Worker | None) -> None:
         is_ok, name = result.status == "ok", self.job.name
+        if result.message == "":
+            return
         message = result.message or ("works again" if self._failures else None)
         self._failures = 0 if is_ok else self._failures + 1
         if message is None:

@@ -1,0 +1,145 @@
+"""Two processes compete to replay the same hours, while they and PostgreSQL are killed at random moments.
+
+    python -m benchmarks.chaos
+
+It passes if the forecasts, losses, weights and models equal, bit for bit, those of an undisturbed replay.
+"""
+
+import multiprocessing
+import random
+import sys
+import time
+from collections import Counter
+from contextlib import suppress
+from multiprocessing.process import BaseProcess
+
+import click
+import psycopg
+from psycopg import sql
+from threadpoolctl import threadpool_limits
+
+from benchmarks.scratch import FIRST_ISSUE, scratch_server, simulate
+from forecastsys.hours import to_time
+from forecastsys.service.demo import ingest_table
+from forecastsys.service.replay import replay
+from forecastsys.service.simulation import FEEDERS
+from forecastsys.store.connection import Database, DatabaseUnavailable
+from forecastsys.store.embedded.server import EmbeddedServer
+from forecastsys.store.head import read_head
+
+COMPARED = {
+    "forecasts": "SELECT * FROM forecast.history",
+    "latest": "SELECT * FROM forecast.latest",
+    "losses": "SELECT * FROM forecast.loss",
+    "weights": "SELECT * FROM forecast.experts",
+    "runs": "SELECT job, issued_at, cutoff, status, message FROM forecast.runs",
+    "models": "SELECT kind, name, md5(arrays) FROM forecastsys.model",
+}
+_LOST_THE_DATABASE = 75
+_CONTEXT = multiprocessing.get_context("forkserver")
+
+
+def contend(url: str, hours: range) -> None:
+    try:
+        with Database(url) as database, threadpool_limits(1):
+            replay(database, hours)
+    except DatabaseUnavailable:
+        sys.exit(_LOST_THE_DATABASE)
+
+
+class Contenders:
+    """Two replays, each started again when it dies, as a service manager would."""
+
+    def __init__(self, url: str, hours: range) -> None:
+        _CONTEXT.set_forkserver_preload(["benchmarks.chaos"])
+        self._arguments = url, hours
+        self.processes = [self._start(), self._start()]
+
+    def revive(self) -> bool:
+        """False once both have finished."""
+        for index, process in enumerate(self.processes):
+            if process.exitcode in (-9, _LOST_THE_DATABASE):
+                self.processes[index] = self._start()
+            elif process.exitcode:
+                raise click.ClickException(f"a replay failed by itself, with exit code {process.exitcode}")
+        return any(process.exitcode != 0 for process in self.processes)
+
+    def _start(self) -> BaseProcess:
+        process = _CONTEXT.Process(target=contend, args=self._arguments, daemon=True)
+        process.start()
+        return process
+
+
+def disturb(server: EmbeddedServer, url: str, hours: range, faults: list[str], rng: random.Random) -> Counter[str]:
+    """Replay `hours` under `faults`, spread over all but their last tenth. Returns how many of each struck."""
+    # Each is due once so many hours are issued. The first comes during the first training.
+    marks = [0, *sorted(rng.randrange(len(hours) * 9 // 10) for _ in faults[1:])]
+    waiting, struck, contenders = list(zip(marks, faults, strict=True)), Counter[str](), Contenders(url, hours)
+    with Database(url) as database:
+        while contenders.revive():
+            if not waiting or _issued(database, hours) < waiting[0][0]:
+                time.sleep(0.02)
+                continue
+            time.sleep(rng.uniform(0, 0.25))
+            if alive := [process for process in contenders.processes if process.is_alive()]:
+                if (fault := waiting.pop(0)[1]) == "kill":
+                    (victim := rng.choice(alive)).kill()
+                    victim.join()
+                else:
+                    server.stop("immediate")
+                    server.start()
+                struck[fault] += 1
+    return struck
+
+
+def _issued(database: Database, hours: range) -> int:
+    with suppress(DatabaseUnavailable), database.snapshot() as connection:
+        if (issue := read_head(connection).issue) is not None:
+            return issue + 1 - hours.start
+    return 0
+
+
+def fingerprints(url: str) -> dict[str, tuple[int, str]]:
+    """The number of rows of each query, and a digest of their exact text."""
+    template = sql.SQL("SELECT count(*), md5(string_agg(md5(r::text), '' ORDER BY md5(r::text))) FROM ({}) r")
+    with psycopg.connect(url) as connection:
+        return {name: next(connection.execute(template.format(sql.SQL(query)))) for name, query in COMPARED.items()}
+
+
+def prepare(url: str, hours: range, history_days: int, horizon: int, rng: random.Random) -> None:
+    """Simulated history, with a correction of the load, known some hours later, about every other day."""
+    with Database(url) as database:
+        simulation = simulate(database, history_days, len(hours), horizon_hours=horizon)
+        load = simulation.load(hours.stop)
+        for hour in rng.sample(hours, len(hours) // 48 + 1):
+            revised = load[:, [hour - simulation.start]] * 1.01
+            ingest_table(database, "load", FEEDERS, hour, revised, to_time(hour + rng.randint(2, 30)))
+
+
+@click.command(help=__doc__)
+@click.option("--ticks", default=2000, show_default=True)
+@click.option("--kills", default=100, show_default=True, help="SIGKILLs of a replay.")
+@click.option("--restarts", default=20, show_default=True, help="Immediate stops of PostgreSQL, with crash recovery.")
+@click.option("--history-days", default=60, show_default=True)
+@click.option("--horizon", default=12, show_default=True)
+@click.option("--seed", default=0, show_default=True)
+def main(ticks: int, kills: int, restarts: int, history_days: int, horizon: int, seed: int) -> None:
+    rng, hours = random.Random(seed), range(FIRST_ISSUE, FIRST_ISSUE + ticks)
+    faults = ["kill"] * kills + ["restart"] * restarts
+    rng.shuffle(faults)
+    with scratch_server() as server:
+        calm, stormy = server.url("calm"), server.url()
+        prepare(stormy, hours, history_days, horizon, rng)
+        with psycopg.connect(server.url("postgres"), autocommit=True) as connection:
+            connection.execute("CREATE DATABASE calm TEMPLATE forecastsys")
+        contend(calm, hours)
+        struck = disturb(server, stormy, hours, faults, rng)
+        expected, found = fingerprints(calm), fingerprints(stormy)
+    click.echo(f"{ticks:,} ticks, {struck['kill']} SIGKILLs, {struck['restart']} immediate restarts")
+    for name, (count, _) in found.items():
+        click.echo(f"{name:<10}{count:>10,} rows  {'equal' if found[name] == expected[name] else 'DIFFERENT'}")
+    sys.exit(found != expected)
+
+
+if __name__ == "__main__":
+    main()
