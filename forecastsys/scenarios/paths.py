@@ -6,6 +6,9 @@ from forecastsys.arrays import Floats, Ints
 from forecastsys.scenarios.quantiles import values_at
 from forecastsys.scenarios.templates import templates
 
+_BLOCK_ZONES = 24
+"""So few that their arrays stay in the cache."""
+
 
 def sample_paths(quantiles: Floats, errors: Floats, count: int, random: np.random.Generator) -> Floats:
     """`count` equally likely paths, (count, zones, leads) as float32, before they are made coherent.
@@ -14,10 +17,13 @@ def sample_paths(quantiles: Floats, errors: Floats, count: int, random: np.rando
     out in the order of the `errors` of past issues, (issues, zones, leads): the Schaake shuffle. A zone whose
     quantiles are NaN has NaN paths.
     """
-    values = values_at(quantiles.astype(np.float32, copy=False), (np.arange(count) + 0.5) / count)
-    order = _order(templates(errors, count, random)) + np.arange(0, values.size, count).reshape(*values.shape[:2], 1)
-    paths = np.empty(values.shape, np.float32)
-    paths.reshape(-1)[order] = values
+    scores, levels = templates(errors, count, random), (np.arange(count) + 0.5) / count
+    paths = np.empty((*quantiles.shape[:2], count), np.float32)
+    for first in range(0, len(paths), _BLOCK_ZONES):
+        zones = slice(first, first + _BLOCK_ZONES)
+        values = values_at(quantiles[zones].astype(np.float32, copy=False), levels)
+        starts = np.arange(0, values.size, count).reshape(*values.shape[:2], 1)
+        paths[zones].reshape(-1)[starts + _order(scores[:, zones])] = values
     return np.moveaxis(paths, -1, 0)
 
 

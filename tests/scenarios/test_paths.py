@@ -32,8 +32,8 @@ def correlation(a, b):
 
 
 def test_paths_take_the_ranks_of_past_errors():
-    errors = opposed_errors(100)
-    paths = sample_paths(normal_quantiles(), errors, 100, random())
+    errors = random().permuted(np.tile(np.arange(100.0)[:, None, None], (1, 50, 12)), axis=0)
+    paths = sample_paths(normal_quantiles(zones=50), errors, 100, random())
     np.testing.assert_array_equal(paths.argsort(axis=0), errors.argsort(axis=0))
 
 
