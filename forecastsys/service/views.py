@@ -7,7 +7,7 @@ from forecastsys.service.database import open_database
 from forecastsys.store.connection import Database, parse_url
 from forecastsys.store.embedded.server import EmbeddedServer
 from forecastsys.store.home import external_url, home
-from forecastsys.store.selection import has_views
+from forecastsys.store.selection import has_views, zone_names
 
 
 def open_views(url: str | None = None) -> Database:
@@ -30,6 +30,6 @@ def zones_if_running() -> list[str]:
     try:
         parameters = parse_url(external_url() or EmbeddedServer(home()).url()) | {"connect_timeout": "2"}
         with psycopg.connect(psycopg.conninfo.make_conninfo("", **parameters)) as connection:
-            return [name for (name,) in connection.execute("SELECT zone FROM forecast.zones ORDER BY zone")]
+            return zone_names(connection)
     except (psycopg.Error, ForecastsysError, OSError):
         return []

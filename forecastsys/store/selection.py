@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, LiteralString
 
+import psycopg
 from psycopg import sql
 from sqlalchemy import Connection
 
@@ -64,7 +65,7 @@ class Selection:
         """Refuse a mistake that would only give no rows. A zone that has left the grid is known by its rows."""
         if self.start and self.end and self.start >= self.end:
             raise ForecastsysError("the period is empty: its start must be before its end")
-        known = zone_names(connection) if self.zones else []
+        known = zone_names(raw(connection)) if self.zones else []
         has_rows = sql.SQL("SELECT FROM {} WHERE zone = %s LIMIT 1").format(sql.Identifier("forecast", self.view))
         for zone in sorted(set(self.zones) - set(known)):
             if not raw(connection).execute(has_rows, [zone]).rowcount:
@@ -72,8 +73,8 @@ class Selection:
                 raise ForecastsysError(f'unknown zone "{zone}"{hint}: `forecastsys grid show` lists the zones')
 
 
-def zone_names(connection: Connection) -> list[str]:
-    return [name for (name,) in raw(connection).execute("SELECT zone FROM forecast.zones ORDER BY zone")]
+def zone_names(connection: psycopg.Connection[Any]) -> list[str]:
+    return [name for (name,) in connection.execute("SELECT zone FROM forecast.zones ORDER BY zone")]
 
 
 def has_views(connection: Connection) -> bool:

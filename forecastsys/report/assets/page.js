@@ -88,7 +88,8 @@ const tile = (label, value, notes, tone = "") =>
 
 function dayTile(day) {
   const [low, median, high] = day.peak.map(amount);
-  const notes = [`90%: ${low} to ${high}`, `Likeliest at ${day.hour} (${chance(day.chance)})`];
+  const range = low === high ? "All but certain" : `90%: ${low} to ${high}`;
+  const notes = [range, `Likeliest at ${day.hour} (${chance(day.chance)})`];
   return tile(`Peak, ${day.day}`, `${median} ${data.unit}`, notes);
 }
 
