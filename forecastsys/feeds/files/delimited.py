@@ -171,9 +171,8 @@ def _read_ragged(
         summary.warn(
             f"{counted(len(short), 'line')} from line {short[0]} on had too few cells; the last were left blank"
         )
-    limits.check(source, len(rows) * width, limits.MAX_CELLS, "cells")
     return Table(source, cells.columns_under(header, rows), np.array(lines))
 
 
 def _is_dated(cell: str) -> bool:
-    return cell[:1].isdecimal() or is_stamp(cell)
+    return is_number(cell) or is_stamp(cell)

@@ -96,13 +96,17 @@ def _walk_list(items: list[Any], path: str, outer: Record) -> Iterator[tuple[str
         titles = items[0] if headed else [str(number) for number in range(1, max(map(len, items)) + 1)]
         yield path, [outer | dict(zip(titles, row, strict=False)) for row in items[headed:]]
     elif all(isinstance(item, dict) for item in items):
-        nested = [found for item in items for found in _walk(item, path, outer, listed=True) if _is_dated(found[1])]
+        nested = [
+            found for item in items for found in _walk(item, path, outer, listed=True) if _is_table(found[1], item)
+        ]
         yield from nested or [(path, [outer | _flat(item) for item in items])]
 
 
-def _is_dated(records: list[Record]) -> bool:
-    texts = map(cell_text, records[0].values() if records else ())
-    return len(records) > 0 and any(is_stamp(text) or is_counted_stamp(text) for text in texts)
+def _is_table(records: list[Record], parent: Record) -> bool:
+    """Whether inner records have times. One alone must have its own, or it is only a detail of its parent."""
+    first = records[0] if records else {}
+    texts = (cell_text(value) for name, value in first.items() if len(records) > 1 or name not in parent)
+    return any(is_stamp(text) or is_counted_stamp(text) for text in texts)
 
 
 def _own_records(node: Record) -> list[Record] | None:

@@ -152,7 +152,8 @@ def _tells_apart(row: Row, used: list[int]) -> bool:
 
 def _title_row(rows: Sequence[Row], above: list[int], position: int, used: list[int]) -> int | None:
     def is_units(row: Row) -> bool:
-        return all(is_unit(cell) for column in used if (cell := _cell(row, column)))
+        cells = [cell for column in used if (cell := _cell(row, column))]
+        return 3 * sum(map(is_unit, cells)) >= len(cells)
 
     filled = [index for index in above if any(rows[index][1:]) and not any(map(is_stamp, rows[index][:20]))]
     complete = [index for index in filled if _tells_apart(rows[index], used)]

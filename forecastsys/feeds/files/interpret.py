@@ -114,7 +114,7 @@ class Interpreter:
             self.names.settle_unknown(table.source, unknown, not layout.name_column and per_row == 1, self.summary)
 
     def _unit(self, table: Table, column: Column, unit_column: Column | None, rows: Ints | slice) -> str:
-        stated = units.stated_unit(column, self.kind)
+        stated = units.stated_unit(column, self.kind, is_name=bool(self.names.in_grid(column.title)))
         if unit_column and not stated:
             stated = units.unit_of_rows(table, unit_column, rows, self.kind)
         if not (stated or self.reading.unit):

@@ -9,6 +9,7 @@ import numpy as np
 from forecastsys.arrays import Ints
 from forecastsys.feeds.files.names import Names
 from forecastsys.feeds.files.numbers import is_missing, is_number
+from forecastsys.feeds.files.stamps import to_number
 from forecastsys.feeds.files.summary import NoTableError, Summary, quoted
 from forecastsys.feeds.files.table import Column, Table, without_brackets
 from forecastsys.feeds.files.timecolumns import is_about_time
@@ -32,7 +33,7 @@ def choose_layout(
 ) -> Layout:
     """`free` are the columns that are not read for the time, and `wall` is each row's time."""
     picked = [_pick(table, text) for text in reading.column]
-    free = [column for column in free if column not in dict(picked)]
+    free = others = [column for column in free if column not in dict(picked)]
     if picked and not reading.name_column and (len(picked) > 1 or picked[0][1]):
         name_column = None
     else:
@@ -40,8 +41,8 @@ def choose_layout(
         name_column = find_name_column(table, free, wall, reading, names, [column for column, _ in picked])
     free = [column for column in free if column is not name_column]
     values = [column for column, _ in picked] or [column for column in free if _may_hold_values(column, names)]
-    if not picked and (left := [column for column in free if column not in values and column.sample]):
-        summary.note(f"text left out: {table.names(left)}")
+    if not picked and (left := [c for c in others if c not in values and c is not name_column and c.sample]):
+        summary.note(f"columns left out: {table.names(left)}")
     if not values:
         raise NoTableError(f"{table.source}: no column of numbers among {table.names(table.columns)}; give --column")
     if name_column:
@@ -86,11 +87,13 @@ def _is_aside(table: Table, column: Column) -> bool:
     if _INDEX.fullmatch(title) and column is table.columns[0]:
         first = [column.text(row) for row in range(min(len(table), 5))]
         return all(map(str.isdecimal, first)) and bool((np.diff([int(text) for text in first]) == 1).all())
-    return bool(CALENDAR.fullmatch(title))
+    return bool(CALENDAR.fullmatch(title)) and not any(to_number(text) > 53 for text in column.sample)
 
 
 def _is_numeric(column: Column) -> bool:
     """Even a few numbers count: a faulty column of values must be refused, not left out as text."""
+    if column.is_plain:
+        return True
     filled = [text for text in column.sample if is_number(text) or not is_missing(text)]
     numbers = sum(is_number(text) or bool(re.fullmatch(r"-?[\d.,]+ ?(?:[kMG]?Wh?|°[CF]?)", text)) for text in filled)
     return 4 * numbers >= len(filled)
@@ -110,8 +113,10 @@ def _is_titled_as_names(column: Column) -> bool:
 def _may_hold_names(column: Column, names: Names) -> bool:
     if not column.sample or names.in_grid(column.title):
         return False
-    whole = all(re.fullmatch(r"\d+(?:\.0)?", text) or not is_number(text) for text in column.sample)
-    return not _is_numeric(column) or (whole and _is_titled_as_names(column))
+    if all(map(names.in_grid, column.sample)):
+        return True
+    whole = (re.fullmatch(r"\d+(?:\.0)?", text) or not is_number(text) for text in column.sample)
+    return not _is_numeric(column) or (_is_titled_as_names(column) and all(whole))
 
 
 def find_name_column(

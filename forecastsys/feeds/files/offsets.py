@@ -1,7 +1,7 @@
 """How far a table's clock is from UTC."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -65,6 +65,7 @@ class Locale:
     option: str | None
     grid: Grid | None
     summary: Summary
+    _seen: set[str] = field(default_factory=set)
 
     @cached_property
     def _given(self) -> tzinfo | None:
@@ -103,7 +104,16 @@ class Locale:
             return np.nan
         if zone not in own and zone not in _ABBREVIATIONS:
             raise self.table.error(f"the abbreviation {zone} is unclear; give a --timezone that uses it", row)
+        self._seen.add(zone)
         return own[zone] if zone in own else _ABBREVIATIONS[zone] * HOUR
+
+    def check_season(self, wall: Ints) -> None:
+        """Warn where stamps say CET in July: that may be a fixed clock, or a loose name for local time."""
+        own = _abbreviations(self._given) if self._given else {}
+        if self._given and len(self._seen) == 1 and (said := min(self._seen)) in own:
+            probes = wall[:: max(1, len(wall) // 50)].tolist()
+            if any(_offset(self._given, time - own[said]) != own[said] for time in probes):
+                self.summary.warn(f"{said} was taken as a fixed offset, also where {self._given} is on another")
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,7 +61,8 @@ def _judge(table: Table, row: int, texts: list[str], timed: list[int], is_below:
     labels = [texts[position] for position in timed] if stamp else others
     if any(TOTAL.match(words(label)) for label in labels):
         return
-    if is_below and not any(map(str.isdecimal, stamp)):
+    is_labelled = bool(stamp) or not all(map(is_number, others))
+    if is_below and not any(map(str.isdecimal, stamp)) and (is_labelled or row == len(table) - 1):
         summary.warn(f"{table.line_word} {table.lines[row]}, below the table, has numbers but no time and was left out")
         return
     what = f"{quoted(stamp)} is not a date and time" if stamp else "the row has values but no time"

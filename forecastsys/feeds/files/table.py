@@ -90,6 +90,11 @@ class Column:
             texts = _spread(self.cells.filter(pc.binary_length(self.cells).cast(pa.bool_())))
         return [text for text in texts if text]
 
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether the sample is all short, plain numbers. It spares a wide table a closer look at every column."""
+        return bool(re.fullmatch(r"(?:-?\d{1,7}(?:[.,]\d+)?\n)+", "\n".join(self.sample) + "\n"))
+
     def text(self, row: int) -> str:
         return self.held[int(row)].as_py().strip()
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 from forecastsys.feeds.files import clocks, dates
 from forecastsys.feeds.files.names import Names
+from forecastsys.feeds.files.numbers import is_number
 from forecastsys.feeds.files.offsets import zone_in_title
-from forecastsys.feeds.files.stamps import has_clock, is_counted_stamp, is_stamp
+from forecastsys.feeds.files.stamps import has_clock, is_counted_stamp, is_stamp, to_number
 from forecastsys.feeds.files.summary import NoTableError, quoted
 from forecastsys.feeds.files.table import Column, Table, without_brackets
 from forecastsys.feeds.files.words import (
@@ -27,6 +28,15 @@ from forecastsys.feeds.files.words import (
 from forecastsys.grid.reading import Reading
 
 _HOURS_IN_A_ROW, _PERIODS_IN_A_ROW = 23, 27
+_PARTS = (
+    (YEAR, range(1900, 2200)),
+    (MONTH, range(13)),
+    (DAY, range(32)),
+    (HOUR, range(26)),
+    (MINUTE, range(61)),
+    (PERIOD, range(301)),
+)
+_CLOCK_WORD = re.compile(r"utc|local|time|[a-z]{1,2}[sdpem]t|[a-z]{2}|\d\d")
 
 
 @dataclass(frozen=True)
@@ -78,7 +88,8 @@ def names_end(title: str) -> bool:
 
 def _is_stamped(column: Column) -> bool:
     """A quarter of the cells is enough: in a short table, titles and notices may outnumber the dates."""
-    return 4 * sum(is_stamp(text.removesuffix(".0")) for text in column.sample) >= len(column.sample) > 0
+    texts = [] if column.is_plain else column.sample
+    return 4 * sum(is_stamp(text.removesuffix(".0")) for text in texts) >= len(texts) > 0
 
 
 def _is_time_of_day(column: Column) -> bool:
@@ -92,24 +103,37 @@ def _is_count(column: Column) -> bool:
 
 
 def is_about_time(column: Column) -> bool:
-    """Whether a column that is not read for the time is about time nonetheless, and so holds no values or names."""
-    titled = any(_is_titled(column, pattern) for pattern in (YEAR, MONTH, DAY, HOUR, MINUTE, PERIOD))
-    counted = _says(column, TIME) and all(map(is_counted_stamp, column.sample)) and not _says(column, HOUR)
-    return (
-        titled or _is_stamped(column) or _is_time_of_day(column) or (counted and has_clock("".join(column.sample[:1])))
-    )
+    """Whether a column that is not read for the time is about time nonetheless, and so holds no values or names.
+
+    A title is not enough: `MI` and `HR` are also Michigan and Croatia.
+    """
+    title = words(without_brackets(column.title))
+    if any(part.fullmatch(title) and all(to_number(text) in span for text in column.sample) for part, span in _PARTS):
+        return True
+    if column.is_plain or all(map(is_number, column.sample)):
+        return _says(column, TIME) and all(is_stamp(text) or _is_counted_time(text) for text in column.sample)
+    return _is_stamped(column) or _is_time_of_day(column)
+
+
+def _is_counted_time(text: str) -> bool:
+    return is_counted_stamp(text) and has_clock(text)
 
 
 def choose_time_columns(table: Table, reading: Reading, names: Names) -> TimeColumns:
     chosen = _as_given(table, reading) if reading.time else _find(table)
     free = [column for column in table.columns if column not in chosen.read and not names.in_grid(column.title)]
-    if not chosen.clock and not any(map(has_clock, chosen.date[0].sample)):
+    if not chosen.clock and not _is_timed(chosen.date[0]):
         if not reading.time:
             chosen = _with_clock(table, chosen, free, reading)
         if not chosen.clock and not _is_one_midnight(chosen.date[0]):
             chosen = replace(chosen, across=_across(free))
-    zones = (column for column in free if _is_zone(column) and _says(column, TIME_ZONE))
+    zones = (column for column in free if _says(column, TIME_ZONE) and _is_zone(column))
     return replace(chosen, zone=chosen.zone or next(zones, None))
+
+
+def _is_timed(column: Column) -> bool:
+    """Whether a column holds whole stamps. Midnights alone are as a rule dates, with the hours in another column."""
+    return any(map(has_clock, column.sample)) or (_is_one_midnight(column) and _has_offset(column))
 
 
 def _is_one_midnight(column: Column) -> bool:
@@ -139,7 +163,7 @@ def _is_zone(column: Column) -> bool:
 
 def _as_given(table: Table, reading: Reading) -> TimeColumns:
     columns = [table.find(name, "--time") for name in reading.time]
-    zone = next((column for column in columns[1:] if _is_zone(column) and _says(column, TIME_ZONE)), None)
+    zone = next((column for column in columns[1:] if _says(column, TIME_ZONE) and _is_zone(column)), None)
     zone = zone or next((column for column in columns[1:] if _mostly(column, str.isalpha)), None)
     columns = [column for column in columns if column is not zone]
     date = _year_month_day(columns)
@@ -169,23 +193,30 @@ def _find(table: Table) -> TimeColumns:
     stamped = [c for c in stamped if _says(c, TIME) or not "".join(c.sample).isdecimal()] or stamped
     if not stamped and (date := _year_month_day(table.columns)):
         return TimeColumns(date)
-    if not stamped:
-        counted = [column for column in table.columns if _mostly(column, is_counted_stamp)]
-        stamped = [column for column in counted if _says(column, TIME) or column.title == "index"]
-        stamped = stamped or [column for column in counted[:1] if column is table.columns[0] and not column.title]
+    if not any(map(_is_timed, stamped)):
+        stamped = _counted(table, beside_dates=bool(stamped)) or stamped
     if not stamped:
         raise NoTableError(
             f"{table.source}: no column of dates among {table.names(table.columns)}; name it with --time"
         )
-    timed = [column for column in stamped if any(map(has_clock, column.sample))] or stamped
+    timed = [column for column in stamped if _is_timed(column)] or stamped
     start, end = _start_and_end(timed)
     if len(start) == 1:
         return TimeColumns((start[0],), end=end)
-    fixed = [column for column in start if zone_in_title(column.title) or _has_offset(column)]
-    local = [column for column in start if column not in fixed]
-    if len(fixed) == 1 and len(local) == 1 and _same_but_for_zone(fixed[0], local[0]):
-        return TimeColumns((fixed[0],), in_utc=True)
+    fixed = next((column for column in start if zone_in_title(column.title) or _has_offset(column)), None)
+    if fixed and all(_same_but_for_zone(fixed, other) for other in start if other is not fixed):
+        return TimeColumns((fixed,), in_utc=True)
     raise table.error(f"several columns hold times: {table.names(timed)}; choose one with --time")
+
+
+def _counted(table: Table, beside_dates: bool) -> list[Column]:
+    """The columns of Unix times or Excel dates. Load can be of the same size, so the title or the place must agree."""
+    first = table.columns[0]
+    titled = [c for c in table.columns if (_says(c, TIME) or c.title == "index") and _mostly(c, is_counted_stamp)]
+    if beside_dates:
+        return [column for column in titled if _mostly(column, _is_counted_time)]
+    is_unix = _mostly(first, lambda text: is_counted_stamp(text) and (to_number(text) > 1e6 or not first.title))
+    return titled or ([first] if is_unix else [])
 
 
 def _start_and_end(columns: list[Column]) -> tuple[list[Column], Column | None]:
@@ -207,7 +238,7 @@ def _has_offset(column: Column) -> bool:
 def _same_but_for_zone(fixed: Column, local: Column) -> bool:
     """Whether two titles differ only in how they name the clock, as `time_utc` and `time_local` do."""
     differing = set(words(fixed.title).split()) ^ set(words(local.title).split())
-    return all(word in ("local", "time") or (len(word) <= 4 and word != "end") for word in differing)
+    return bool(differing) and all(map(_CLOCK_WORD.fullmatch, differing))
 
 
 def _with_clock(table: Table, chosen: TimeColumns, free: list[Column], reading: Reading) -> TimeColumns:

@@ -180,6 +180,7 @@ def to_times(stamps: Stamps, ends: bool, locale: Locale) -> Times:
     locale.summary.note(f"stamps name the {'end' if ends else 'start'} of their interval")
     wall = _on_the_minute(stamps.wall, ends, locale)
     wall = wall - 1 if ends else wall
+    locale.check_season(wall)
     length = None if stamps.length is None else _true_lengths(stamps.length, locale)
     extra = None if stamps.mark is None else stamps.mark == HOUR_25
     is_local = np.ones(len(wall), bool) if stamps.offset is None else np.isnan(stamps.offset)

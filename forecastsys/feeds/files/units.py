@@ -17,7 +17,7 @@ _TEMPERATURE = re.compile(
     r"(?:°|º|\bdeg(?:rees?)?[ _.]?|[(\[](?=.[)\]])|temp[a-z]*[ _](?=.$))([cfk])(?![a-z])"
     r"|\b(celsius|fahrenheit|kelvin)\b"
 )
-_OTHER_UNITS = re.compile(r"[(\[].*[)\]]|%|-|[km]?(?:va?r?h?|a|hz)|h?pa|mm|m/s|km/h|avg|smp|tot|units?|text|number")
+_OTHER_UNITS = re.compile(r"[(\[].*[)\]]|%|-|[km](?:va?r?h?|a)|hz|h?pa|mm|m/s|km/h|avg|smp|tot|units?|text|number")
 
 
 def unit_in(label: str, kind: Kind, whole: bool = False) -> str | None:
@@ -43,10 +43,11 @@ def is_unit(text: str) -> bool:
     return bool(_LOAD.fullmatch(plain) or _TEMPERATURE.fullmatch(plain) or _OTHER_UNITS.fullmatch(plain))
 
 
-def stated_unit(column: Column, kind: Kind) -> str | None:
-    """The unit in a column's title, or else in another row of its header."""
+def stated_unit(column: Column, kind: Kind, is_name: bool = False) -> str | None:
+    """The unit in a column's title, or else elsewhere in its header. A name such as `GW north` starts with none."""
+    title = re.sub(r"^[^\W_]+", "", column.title) if is_name else column.title
     labels = (label for label in reversed(column.labels) if label != column.title)
-    stated = [unit_in(column.title, kind), *(unit_in(label, kind, whole=is_unit(label)) for label in labels)]
+    stated = [unit_in(title, kind), *(unit_in(label, kind, whole=is_unit(label)) for label in labels)]
     return next(filter(None, stated), None)
 
 

@@ -35,8 +35,8 @@ def _any_word(choices: str) -> re.Pattern[str]:
 
 # Search these in `words(title)`, or match them in full.
 TIME = _any_word(
-    "[a-z]*time[a-z]* [a-z]*date day hour period interval ts dt ds mtu datum zeit[a-z]* tag heures? horodat[a-z]* "
-    "fecha hora data ora tijd tid dato aika czas tarih дата время час 日時 时间 日期"
+    "[a-z]*time[a-z]* [a-z]*date day hour period interval epoch unix ts dt ds mtu datum zeit[a-z]* tag "
+    "heures? horodat[a-z]* fecha hora data ora tijd tid dato aika czas tarih дата время час 日時 时间 日期"
 )
 START = _any_word(
     "[a-z]*start[a-z]* [a-z]*begin[a-z]* from hb von ab anfang debut inicio desde inizio van fra od начало"

@@ -113,6 +113,7 @@ RECORDS = [{"time": T0, "a": 1.125}, {"time": T1, "a": "2"}]
         lines(*map(json.dumps, RECORDS)),
         json.dumps({"response": {"total": 2, "data": RECORDS}, "warnings": [{"text": "none"}], "facets": []}),
         json.dumps({"hourly": {"time": [T0, T1], "a": [1.125, 2]}}),
+        json.dumps([record | {"sky": [{"id": 800}]} for record in RECORDS]),
         json.dumps([["time", "a"], [T0, 1.125], [T1, 2]]),
         json.dumps(
             {

@@ -18,7 +18,7 @@ LONG = (f"{T0},north,1", f"{T0},south,2", f"{T1},north,3", f"{T1},south,4")
         lines("sep=,", "# time,north,south", *BODY),
         lines(",Load,", "time,north,south", *BODY),
         lines("time,north,south", ",MW,MW", *BODY),
-        lines("time,north,south", "TS,MW,MW", ",Avg,Avg", *BODY),
+        lines("time,north,south", "TS,MW,megawatts", ",Avg,Avg", *BODY),
         lines("time,north,south", "----,-----,-----", "January", *BODY),
         lines("time,north,south", BODY[0], "", ",,", "meter replaced", BODY[1], "Total,4,6", "", "No warranty, none"),
         lines("time,north,south", BODY[0], "time,north,south", BODY[1]),
@@ -73,6 +73,8 @@ def test_records_of_several_types():
         (lines("time,zone,value", *LONG, f"{T1},,5"), "line 6: the row has a value but no name"),
         (lines("time,zone,forecast,actual", f"{T0},a,1,2"), "'forecast', 'actual'; choose one with --column"),
         (lines("time,from,to,value", f"{T0},a,c,1", f"{T0},b,d,2"), "--name-column"),
+        (lines("time,north,south", *BODY, ",5,6", ",7,8"), "line 4: the row has values but no time"),
+        (lines("t1,a,t2,b", f"{T0},1,{T1},2"), "--time"),
         (lines("time,a,A", f"{T0},1,2"), "two columns"),
         (lines("time,remark", f"{T0},fine"), "no column of numbers"),
         ("Dear colleague,\nplease find attached\n", "no table"),
@@ -95,6 +97,8 @@ def test_a_header_alone_gives_no_rows():
 def test_a_zone_called_na_or_by_a_number_stays_a_name():
     assert list(rows(lines("time,zone,value", f"{T0},NA,1", f"{T0},null,2", f"{T0},007,3"))) == ["NA", "null", "007"]
     assert list(rows(lines("time,zone_id,value", f"{T0},1,1", f"{T0},2,2"))) == ["1", "2"]
+    assert list(rows(lines("time,net,value", f"{T0},7,1"), grid=grid_of("7"))) == ["7"]
+    assert list(rows(lines("time,MI,HR,hour,big", f"{T0},900,800,0,20240115"))) == ["MI", "HR", "big"]
     assert list(rows(lines("time,NA,2024,61757", f"{T0},1,2,3"))) == ["NA", "2024", "61757"]
 
 

@@ -44,6 +44,8 @@ def test_spellings_of_one_hour(stamp):
         ("Date,Start time,End time", "2024-03-15,14:00,15:00", {}),
         ("endTime,startTime", "2024-03-15T14:00Z,2024-03-15T13:00Z", {}),
         ("HourUTC,HourDK", "2024-03-15 13:00,2024-03-15 14:00", {}),
+        ("cet_cest_time,utc_time", "2024-03-15T14:00+0100,2024-03-15T13:00Z", {}),
+        ("date,epoch", "2024-03-15,1710507600", {}),
         ("Year,Month,Day,Hour", "2024,3,15,14", {}),
         ("YEAR,MO,DY,HR,MI", "2024,Mar,15,14,0", {}),
         ("y,m,d,h", "2024,3,15,14", {"time": ["y", "m", "d", "h"]}),
@@ -136,6 +138,11 @@ def test_an_abbreviation_with_several_meanings_needs_the_time_zone():
     assert "--timezone" in refusal(table)
     assert only(table, timezone="America/Chicago") == {"2024-01-15T20": 7}
     assert only(table, timezone="Asia/Shanghai") == {"2024-01-15T06": 7}
+
+
+def test_a_winter_abbreviation_in_summer_draws_a_warning():
+    assert "fixed offset" in said(read("time,a\n2024-07-15 14:00 CET,7\n", timezone="Europe/Berlin"))
+    assert not read("time,a\n2024-01-15 14:00 CET,7\n", timezone="Europe/Berlin").warnings
 
 
 def test_two_unrelated_time_columns_are_not_guessed_between():

@@ -94,6 +94,7 @@ def test_a_name_is_not_taken_for_a_unit():
     assert rows("time,W,KW,GW1\n2024-01-15T00:00Z,1,1,1\n") == {
         name: {"2024-01-15T00": 1} for name in ("W", "KW", "GW1")
     }
+    assert read(hourly(5, title="GW north"), grid=grid_of("GW north")).value == [5]
     assert read("time,F,K\n2024-01-15T00:00Z,5,5\n", "temperature").value.tolist() == [5, 5]
 
 
