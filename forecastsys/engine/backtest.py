@@ -20,10 +20,12 @@ def backtest(
     every: int = 1,
     workers: Workers = map,
     progress: Progress | None = None,
+    *,
+    warm_up: Weather | None = None,
 ) -> Iterator[Issue]:
-    """Tick at each of `hours`, and yield every `every`-th issue."""
+    """Tick at each of `hours`, and yield every `every`-th issue. `warm_up` is the first training's weather."""
     grid, wanted = records.grid, hours[::every]
-    first = train(grid, records, hours.start, weather, Models(), {}, workers=workers, progress=progress)
+    first = train(grid, records, hours.start, warm_up or weather, Models(), {}, workers=workers, progress=progress)
     if not first.models.zones:
         zone, reason = next(iter(first.refused.items()))
         raise ForecastsysError(

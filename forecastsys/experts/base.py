@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+import numpy as np
+
 from forecastsys.arrays import Arrays, Floats, Ints
 from forecastsys.grid.calendar import Calendar
 from forecastsys.hours import Hour
@@ -48,6 +50,12 @@ class View:
     def targets(self) -> slice:
         """The columns of leads 1 to `horizon`."""
         return slice(self.now, self.now + self.horizon)
+
+    @property
+    def distances(self) -> Ints:
+        """(zones, leads): the hours without load before each target. It is lead − 1, or more if load is late."""
+        seen = np.isfinite(self.load[:, ::-1])
+        return np.where(seen.any(axis=1), seen.argmax(axis=1), self.now)[:, None] + np.arange(self.horizon)
 
     def of_zones(self, rows: Ints) -> "View":
         stations = [self.stations[row] for row in rows]
