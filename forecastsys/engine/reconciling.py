@@ -73,7 +73,7 @@ class Reconciling:
         self.state["issued"][:] = hour
         self.state["precision"][:] = (self._fixed / scale**2).T
         mean, label = (base, "") if self._idle else self._reconcile(hour, base, scale)
-        status = [label if known else "" for known in np.isfinite(base).any(axis=0)]
+        status = [label if known else "" for known in np.isfinite(base).sum(axis=0)]
         return mean.T, status, {"mean": base.T, "scale": scale.T}
 
     def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
@@ -86,9 +86,8 @@ class Reconciling:
         if "typical" in self.state:
             rows, slot = known.any(axis=1), hour % 24
             days = self.state["days"][rows, slot] = np.minimum(self.state["days"][rows, slot] + 1, _TYPICAL_DAYS)
-            self.state["typical"][rows, slot] += (
-                np.nanmax(actual[rows], axis=1) - self.state["typical"][rows, slot]
-            ) / days
+            typical, load = self.state["typical"], np.nanmax(actual[rows], axis=1)
+            typical[rows, slot] += (load - typical[rows, slot]) / days
 
     def project(self, paths: Floats) -> Floats:
         """Sample paths, (n, zones, leads), made coherent under the quadratic form of the last issue's divergence."""

@@ -22,10 +22,8 @@ _CHUNK_ENTRIES = 500_000
 def project_correlated(base: Floats, variance: Floats, factors: Floats, constraints: Constraints) -> Floats:
     """`base` is (metrics, count, zones), `variance` (metrics, zones) and `factors` (metrics, rank, zones)."""
     size = max(1, _CHUNK_ENTRIES // (factors[0].size + constraints.zones))
-    pieces = [
-        _project(*(array[start : start + size] for array in (base, variance, factors)), constraints, size)
-        for start in range(0, len(base), size)
-    ]
+    cuts = [slice(start, start + size) for start in range(0, len(base), size)]
+    pieces = [_project(base[cut], variance[cut], factors[cut], constraints, size) for cut in cuts]
     return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
@@ -51,6 +49,7 @@ def _ignoring_bounds(
     factor_gaps = constraints.gaps(factors)
     solved = constraints.solve(variance, np.concatenate([factor_gaps, constraints.gaps(base)], axis=1))
     per_factor, multipliers = solved[:, :rank], solved[:, rank:]
+    x: Floats
     if sums <= max(rank, 1):
         multipliers = multipliers @ np.linalg.inv(np.eye(sums) + factor_gaps.mT @ per_factor)
         z = -multipliers @ factor_gaps.mT
