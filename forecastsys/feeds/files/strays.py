@@ -33,12 +33,14 @@ def judge_timeless(table: Table, valid: Bools, time: TimeColumns, summary: Summa
     """Pass empty rows, notices, totals and repeated headers. Refuse a row that seems to hold readings."""
     rows = np.flatnonzero(~valid)
     last_valid = np.flatnonzero(valid)[-1] if valid.any() else len(table)
-    timed = [table.columns.index(column) for column in time.read]
-    headings = [{"", *map(key, (column.title, *column.labels))} for column in table.columns]
+    # An offset from above the header is on every row, the empty ones too.
+    columns = [column for column in table.columns if column is not time.zone]
+    timed = [columns.index(column) for column in time.read]
+    headings = [{"", *map(key, (column.title, *column.labels))} for column in columns]
     notices = []
     for start in range(0, len(rows), 1000):
         chunk = rows[start : start + 1000]
-        cells = zip(*(column.take(chunk).cells.to_pylist() for column in table.columns), strict=True)
+        cells = zip(*(column.take(chunk).cells.to_pylist() for column in columns), strict=True)
         for row, texts in zip(chunk.tolist(), cells, strict=True):
             if not all(key(text) in heading for text, heading in zip(texts, headings, strict=True)):
                 _judge(table, row, [text.strip() for text in texts], timed, row > last_valid, summary)
@@ -58,7 +60,8 @@ def _judge(table: Table, row: int, texts: list[str], timed: list[int], is_below:
         if stamp and not stamp[0].isdecimal() and 2 * len(titles) >= len(texts) - len(timed) > 0 and not is_below:
             raise table.error("another header starts here; put each table in a file of its own", row)
         return
-    labels = [texts[position] for position in timed] if stamp else others
+    # Beside something like a date, "total" is a zone. A row of totals may have summed the year, month and day, though.
+    labels = texts if not stamp or (is_below and len(timed) > 2) else [texts[position] for position in timed]
     if any(TOTAL.match(words(label)) for label in labels):
         return
     is_labelled = bool(stamp) or not all(map(is_number, others))

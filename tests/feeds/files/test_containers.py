@@ -137,7 +137,7 @@ def test_a_stated_offset_holds_for_every_row():
     hourly = {"time": ["2024-01-15T02:00", "2024-01-15T03:00"], "a": [34.025, 35.6]}
     document = {"utc_offset_seconds": 7200, "timezone": "Europe/Berlin", "hourly_units": {"a": "°F"}, "hourly": hourly}
     assert only(json.dumps(document), "temperature", timezone="Europe/Berlin") == HOURS
-    text = lines("latitude,utc_offset_seconds", "52.5,7200", "", "time,a", "2024-01-15T02:00,1.125")
+    text = lines("latitude,utc_offset_seconds", "52.5,7200", "", "time,a", "2024-01-15T02:00,1.125", "", "")
     assert only(text, "temperature", timezone="Europe/Berlin") == {T0[:13]: 1.125}
 
 

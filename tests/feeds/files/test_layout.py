@@ -53,6 +53,11 @@ def test_a_table_without_a_header_is_read_by_column_numbers():
     assert rows(lines(*BODY), column=["2=north", "3=south"]) == BOTH
 
 
+def test_a_row_of_totals_that_also_sums_the_dates():
+    table = lines("zone,year,month,day,hour,value", "a,2024,1,15,0,1", "a,2024,1,15,1,3", "Total,4048,2,30,1,4")
+    assert only(table, timezone="UTC") == BOTH["north"]
+
+
 def test_records_of_several_types():
     table = lines(
         "C,SYSTEM,DEMAND,OPERATOR,2024/01/16,04:00:00,0001",
@@ -75,6 +80,7 @@ def test_records_of_several_types():
         (lines("time,from,to,value", f"{T0},a,c,1", f"{T0},b,d,2"), "--name-column"),
         (lines("time,north,south", *BODY, ",5,6", ",7,8"), "line 4: the row has values but no time"),
         (lines("t1,a,t2,b", f"{T0},1,{T1},2"), "--time"),
+        (lines("time,zone,value", *LONG, "2024-02-30T00:00Z,total,3"), "line 6"),
         (lines("time,a,A", f"{T0},1,2"), "two columns"),
         (lines("time,remark", f"{T0},fine"), "no column of numbers"),
         ("Dear colleague,\nplease find attached\n", "no table"),
