@@ -3,7 +3,6 @@
 import logging
 import os
 import shlex
-import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -56,7 +55,7 @@ def demo(context: click.Context, serve: bool) -> None:
             if result.status != "ok":
                 raise ForecastsysError(f"the demo's {name} job failed: {result.message}")
             if result.message:
-                note(textwrap.shorten(f"- {name}: {result.message}", 118))
+                note("\n".join(f"  {name}: {part}" for part in result.message.split("; ")))
         say("\nSIMULATED GRID")
         context.invoke(show, zone="total", hours=12)
         say()

@@ -18,11 +18,13 @@ from forecastsys.store import observations
 from forecastsys.store.binary import Labels
 from forecastsys.store.connection import Database
 from forecastsys.store.grids import StoredGrid, current_grid
-from forecastsys.store.locks import hold
+from forecastsys.store.locks import hold_within
 from forecastsys.store.quality import as_rows, kinds_unchecked, load_at, store_exclusions, stored_flags
 from forecastsys.store.records import read_revisions
 from forecastsys.store.revising import cells
 from forecastsys.store.series import PLACES, Kind
+
+_HURRIED_SECONDS = 3
 
 FLAGGERS = {"load": flag_load, "temperature": flag_temperature}
 FEW_HOURS = 6
@@ -46,15 +48,18 @@ def flag_values(connection: Connection, stored: StoredGrid, kind: Kind, incoming
     return Labels(codes, FLAG_NAMES)
 
 
-def check_pending(database: Database) -> int:
-    """Check the values that SQL has written, and return their number. Cheap if there are none."""
+def check_pending(database: Database, *, hurry: bool = False) -> int:
+    """Check the values that SQL has written, and return their number. Cheap if there are none.
+
+    In a `hurry`, those that another writer keeps locked for more than a few seconds are left for the next time.
+    """
     with database.snapshot() as connection:
         kinds = kinds_unchecked(connection)
     checked = 0
     for kind in kinds:
         with database.transaction() as connection:
-            hold(connection, PLACES[kind].lock)
-            checked += _check_pending(connection, current_grid(connection), kind)
+            if hold_within(connection, PLACES[kind].lock, _HURRIED_SECONDS if hurry else None):
+                checked += _check_pending(connection, current_grid(connection), kind)
     return checked
 
 

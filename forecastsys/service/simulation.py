@@ -32,7 +32,7 @@ _FEEDERS = {
 }
 FEEDERS = tuple(_FEEDERS)
 PARENTS = {"total": ("north", "south"), "north": FEEDERS[:2], "south": FEEDERS[2:]}
-_PLACE = Zone(timezone="America/New_York", holidays="US", min=0)
+_PLACE = {"timezone": "America/New_York", "holidays": "US", "min": 0}
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,7 @@ class Simulation:
         }
         for (name, each), peak in zip(_FEEDERS.items(), week.max(axis=1), strict=True):
             zones[name] = {"stations": [STATIONS[each.station]], "limit": round(each.headroom * peak)}
-        place = _PLACE.model_dump(exclude_unset=True)
-        return Grid.model_validate({"zones": {name: place | keys for name, keys in zones.items()}})
+        return Grid.model_validate({"zones": {name: _PLACE | keys for name, keys in zones.items()}})
 
     def temperature(self, stop: Hour) -> Floats:
         """(stations, hours) in °C."""
@@ -64,7 +63,7 @@ class Simulation:
 
     def load(self, stop: Hour) -> Floats:
         """(feeders, hours) in MW."""
-        calendar = Calendars([_PLACE]).between(self.start, stop)
+        calendar = Calendars([Zone.model_validate(_PLACE)]).between(self.start, stop)
         hour, working = calendar.hour[0], ~calendar.rest_day[0]
 
         def bump(centre: Floats | float, width: float) -> Floats:

@@ -69,7 +69,7 @@ class Ticker:
 
         The forecast is live if its hour is the present one, unless `replay` says otherwise.
         """
-        check_pending(self._database)
+        check_pending(self._database, hurry=True)
         # If anything fails, the engine may be ahead of the database, and must not be used again.
         memory, self._memory = self._memory, None
         with self._database.transaction() as connection:

@@ -85,10 +85,17 @@ def drop_daily_scores_from(connection: Connection, issue: Hour) -> None:
 
 def keep_daily_scores(connection: Connection, issues: range) -> None:
     """Summarise the losses of whole days, which the same transaction must then drop."""
+    # As in forecast.daily_scores, through which a filter on the day would read every partition.
     statement = text("""
-        INSERT INTO forecastsys.daily_score SELECT * FROM forecastsys.loss_by_day WHERE day >= :start AND day < :stop
+        INSERT INTO forecastsys.daily_score
+        SELECT zone_id, (issued_at AT TIME ZONE 'UTC')::date,
+            (ARRAY[1, 2, 25, 49])[width_bucket(lead_hours::integer, ARRAY[1, 2, 25, 49])], max(lead_hours), count(*),
+            avg(actual), avg(crps), avg(absolute_error), avg((pit BETWEEN 0.25 AND 0.75)::integer),
+            avg((pit BETWEEN 0.05 AND 0.95)::integer), avg(naive_error)
+        FROM forecastsys.loss WHERE issued_at >= :start AND issued_at < :stop
+        GROUP BY 1, 2, 3
     """)
-    connection.execute(statement, {"start": to_time(issues.start).date(), "stop": to_time(issues.stop).date()})
+    connection.execute(statement, {"start": to_time(issues.start), "stop": to_time(issues.stop)})
 
 
 def sum_losses(connection: Connection, zone_ids: list[int], issues: range) -> Totals:

@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 
 import structlog
 
-from forecastsys.errors import ForecastsysError
 from forecastsys.store.connection import Database
 from forecastsys.store.leadership import end_sessions
 from forecastsys.store.runs import record_run
@@ -110,5 +109,5 @@ class Runner:
                 if lost:
                     end_sessions(connection, lost.application)
                 record_run(connection, name, started_at, result.status, message)
-        except ForecastsysError as error:
+        except Exception as error:  # Whatever it is, this thread must live to run the job again.
             log.warning("run not recorded", job=name, message=str(error))

@@ -18,20 +18,19 @@ COMMENT ON COLUMN forecast.loss.pit IS
 COMMENT ON COLUMN forecast.loss.naive_error IS
     'The absolute error of the load 168 hours before the target; NULL if that is unknown.';
 
--- The rows that retention keeps in `daily_score` when it drops the losses.
-CREATE OR REPLACE VIEW forecastsys.loss_by_day AS
-SELECT zone_id, (issued_at AT TIME ZONE 'UTC')::date AS day,
-       ('{1,2,25,49}'::smallint[])[width_bucket(lead_hours, '{1,2,25,49}'::smallint[])] AS first_lead,
-       max(lead_hours) AS last_lead, count(*)::integer AS forecasts, avg(actual) AS mean_load, avg(crps) AS crps,
-       avg(absolute_error) AS absolute_error, avg((pit BETWEEN 0.25 AND 0.75)::integer::float8) AS coverage_50,
-       avg((pit BETWEEN 0.05 AND 0.95)::integer::float8) AS coverage_90, avg(naive_error) AS naive_error
-FROM forecastsys.loss
-GROUP BY 1, 2, 3;
-
 CREATE OR REPLACE VIEW forecast.daily_scores AS
 SELECT z.name AS zone, s.day, s.first_lead::integer, s.last_lead::integer, s.forecasts, s.mean_load, s.crps,
        s.absolute_error, s.coverage_50, s.coverage_90, s.naive_error
-FROM (SELECT * FROM forecastsys.daily_score UNION ALL SELECT * FROM forecastsys.loss_by_day) s
+FROM (
+    SELECT * FROM forecastsys.daily_score
+    UNION ALL
+    SELECT zone_id, (issued_at AT TIME ZONE 'UTC')::date,
+           (ARRAY[1, 2, 25, 49])[width_bucket(lead_hours::integer, ARRAY[1, 2, 25, 49])]::smallint, max(lead_hours),
+           count(*)::integer, avg(actual), avg(crps), avg(absolute_error),
+           avg((pit BETWEEN 0.25 AND 0.75)::integer)::float8, avg((pit BETWEEN 0.05 AND 0.95)::integer)::float8,
+           avg(naive_error)
+    FROM forecastsys.loss GROUP BY 1, 2, 3
+) s
 JOIN forecastsys.zone z ON z.id = s.zone_id;
 
 COMMENT ON VIEW forecast.daily_scores IS

@@ -1,4 +1,5 @@
-"""The demo's guards. The whole demo is run by the tests of the documentation."""
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -36,3 +37,15 @@ def test_the_demo_replaces_its_own_data_and_nobody_elses(tmp_path, monkeypatch):
     (folder / "SIMULATED.txt").unlink()
     with pytest.raises(ForecastsysError, match="not the demo's"), open_demo(folder):
         pass
+
+
+def test_the_demo_forecasts_this_hour_from_its_files_and_leaves_the_users_database_alone(database, cli_env):
+    shorter = "demo._HISTORY_DAYS, demo._WEATHER_RUN_DAYS, demo._REPLAY_DAYS = 5, 3, 1"
+    script = f"from forecastsys.cli.main import main; from forecastsys.service import demo; {shorter}; main(['demo'])"
+    env = cli_env | {"FORECASTSYS_WORKERS": "1"}
+    done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    assert "SIMULATED" in done.stdout and "origin: live" in done.stdout and "CRPS" in done.stdout
+    assert "4 new" in done.stderr and "unset FORECASTSYS_DATABASE_URL" in done.stdout
+    with database.snapshot() as connection:
+        assert find_grid(connection) is None

@@ -4,12 +4,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from sqlalchemy import text
 
 from forecastsys.engine.backtest import backtest
 from forecastsys.hours import to_time
 from forecastsys.service import tick as tick_module
 from forecastsys.service.replay import replay
 from forecastsys.service.tick import Ticker
+from forecastsys.store.connection import Database
 from forecastsys.store.grids import current_grid
 from forecastsys.store.records import read_records
 from tests.service.world import FIRST, HORIZON, frame, one, results, rows
@@ -112,3 +114,21 @@ def test_one_zone_of_latest_is_read_by_key_and_from_no_partition(replayed):
         connection.exec_driver_sql("SET LOCAL enable_seqscan = off")
         plan = connection.exec_driver_sql("EXPLAIN SELECT * FROM forecast.latest WHERE zone = 'north'").scalars().all()
     assert "Index Cond: (zone_id = z.id)" in "\n".join(plan)
+
+
+def test_ticks_go_on_from_a_restored_backup_as_they_would_have(replayed, empty_database_url, cli, tmp_path):
+    cli("db", "backup", tmp_path / "backup", url=replayed.url)
+    cli("db", "restore", tmp_path / "backup", url=empty_database_url)
+    with Database(empty_database_url) as restored:
+        for database in (replayed, restored):
+            replay(database, range(FIRST + 30, FIRST + 32))
+        assert results(restored) == results(replayed)
+
+
+def test_a_feeders_open_transaction_does_not_stop_a_tick(trained):
+    add = text("SELECT forecast.add_load('north', :hour, 200)")
+    with trained.transaction() as connection:
+        connection.execute(add, {"hour": to_time(FIRST - 5)})
+    with trained.transaction() as feeder:
+        feeder.execute(add, {"hour": to_time(FIRST - 4)})
+        assert Ticker(trained).tick(FIRST)
