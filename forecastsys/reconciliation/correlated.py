@@ -50,6 +50,7 @@ def _ignoring_bounds(
     solved = constraints.solve(variance, np.concatenate([factor_gaps, constraints.gaps(base)], axis=1))
     per_factor, multipliers = solved[:, :rank], solved[:, rank:]
     x: Floats
+    z: Floats
     if sums <= max(rank, 1):
         multipliers = multipliers @ np.linalg.inv(np.eye(sums) + factor_gaps.mT @ per_factor)
         z = -multipliers @ factor_gaps.mT
