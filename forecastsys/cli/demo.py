@@ -3,6 +3,8 @@
 import logging
 import os
 import shlex
+import shutil
+import sysconfig
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +17,7 @@ from forecastsys.cli.score import score
 from forecastsys.cli.show import show
 from forecastsys.cli.work import progress_steps
 from forecastsys.errors import ForecastsysError
+from forecastsys.store.home import external_url
 
 _NEXT = """
 All of this is simulated. The report is in {report}
@@ -36,7 +39,6 @@ def demo(context: click.Context, serve: bool) -> None:
     """Forecast a simulated grid, in a home of its own. Each run starts afresh."""
     from forecastsys.service.demo import demo_home, open_demo, prepare_demo
     from forecastsys.service.workers import open_workers
-    from forecastsys.store.home import external_url
     from jobs.demo import demo_jobs
     from jobs.scheduler.logs import configure_logs
     from jobs.scheduler.service import Scheduler
@@ -44,7 +46,7 @@ def demo(context: click.Context, serve: bool) -> None:
     configure_logs(logging.CRITICAL)
     folder = demo_home()
     report = folder / "report.html"
-    unset = "unset FORECASTSYS_DATABASE_URL; " if external_url() else ""
+    environment = _environment(folder)
     note(f"Simulating a grid of 7 zones in {folder}")
     with _at_home(folder), open_demo(folder) as database:
         with open_workers() as workers, progress_steps() as progress:
@@ -60,10 +62,20 @@ def demo(context: click.Context, serve: bool) -> None:
         context.invoke(show, zone="total", hours=12)
         say()
         context.invoke(score)
-        say(_NEXT.format(report=report, environment=f"{unset}export FORECASTSYS_HOME={shlex.quote(str(folder))}"))
+        say(_NEXT.format(report=report, environment=environment))
         if serve:
             note("\nThe scheduler runs until Ctrl-C.")
             serve_jobs(database, jobs_for)
+
+
+def _environment(folder: Path) -> str:
+    """The shell's lines after which `forecastsys` finds the demo."""
+    lines = [f"export FORECASTSYS_HOME={shlex.quote(str(folder))}"]
+    if external_url():
+        lines.append("unset FORECASTSYS_DATABASE_URL")
+    if shutil.which("forecastsys") is None:
+        lines.append(f'export PATH={shlex.quote(sysconfig.get_path("scripts"))}:"$PATH"')
+    return "\n  ".join(lines)
 
 
 @contextmanager

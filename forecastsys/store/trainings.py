@@ -60,9 +60,10 @@ def drop_unused(connection: Connection, zones: Collection[str], stations: Collec
     """Forget the models of other zones and stations than these, and the old trainings that have none left."""
     connection.execute(
         text("""
-            DELETE FROM forecastsys.model WHERE (kind, name) NOT IN (
-                SELECT 'zone', unnest(CAST(:zones AS text[]))
-                UNION ALL SELECT 'station', unnest(CAST(:stations AS text[]))
+            DELETE FROM forecastsys.model WHERE (kind, name) IN (
+                SELECT kind, name FROM forecastsys.model
+                EXCEPT SELECT 'zone', unnest(CAST(:zones AS text[]))
+                EXCEPT SELECT 'station', unnest(CAST(:stations AS text[]))
             )
         """),
         {"zones": list(zones), "stations": list(stations)},

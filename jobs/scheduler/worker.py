@@ -3,10 +3,12 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 import structlog
 from threadpoolctl import threadpool_limits
@@ -39,7 +41,7 @@ class Result:
 
 class Worker:
     def __init__(self, job: Job, url: str, token: int) -> None:
-        _CONTEXT.set_forkserver_preload([__name__, *MODULES])
+        _prepare_helper()
         self._job = job
         self._pipe, theirs = _CONTEXT.Pipe()
         self._process = _CONTEXT.Process(target=_serve, args=(job, url, token, theirs), name=job.name)
@@ -71,6 +73,13 @@ class Worker:
         self.kill()
         self._process.join()
         self._pipe.close()
+
+
+def _prepare_helper() -> None:
+    _CONTEXT.set_forkserver_preload([__name__, *MODULES])
+    # The helper would look in the working folder first, where a user may well have a jobs.py.
+    if Path.cwd() not in {Path(entry).resolve() for entry in sys.path}:
+        os.environ["PYTHONSAFEPATH"] = "1"
 
 
 def _serve(job: Job, url: str, token: int, pipe: Connection) -> None:

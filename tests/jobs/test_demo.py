@@ -9,6 +9,7 @@ from forecastsys.service.demo import demo_home, open_demo
 from forecastsys.service.grids import apply_grid
 from forecastsys.service.simulation import Simulation
 from forecastsys.store.grids import find_grid
+from tests.jobs.harness import wait_for
 from tests.service.world import grid_of
 from tests.simulated import START
 
@@ -39,13 +40,22 @@ def test_the_demo_replaces_its_own_data_and_nobody_elses(tmp_path, monkeypatch):
         pass
 
 
-def test_the_demo_forecasts_this_hour_from_its_files_and_leaves_the_users_database_alone(database, cli_env):
+def test_the_demo_forecasts_this_hour_then_serves_and_touches_nothing_of_the_users(database, cli_env, tmp_path):
+    (tmp_path / "jobs.py").write_text("raise SystemExit('a file of the user was imported')")
     shorter = "demo._HISTORY_DAYS, demo._WEATHER_RUN_DAYS, demo._REPLAY_DAYS = 5, 3, 1"
-    script = f"from forecastsys.cli.main import main; from forecastsys.service import demo; {shorter}; main(['demo'])"
-    env = cli_env | {"FORECASTSYS_WORKERS": "1"}
-    done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
-    assert "SIMULATED" in done.stdout and "origin: live" in done.stdout and "CRPS" in done.stdout
-    assert "4 new" in done.stderr and "unset FORECASTSYS_DATABASE_URL" in done.stdout
+    script = f"from forecastsys.cli.main import main; from forecastsys.service import demo; {shorter}; main()"
+    starter, output = tmp_path / "bin" / "start.py", tmp_path / "output"
+    starter.parent.mkdir()
+    starter.write_text(f"if __name__ == '__main__':\n    {script}\n")
+    with output.open("w") as file:
+        command, env = [sys.executable, starter, "demo", "--serve"], cli_env | {"FORECASTSYS_WORKERS": "1"}
+        process = subprocess.Popen(command, env=env, cwd=tmp_path, stdout=file, stderr=file)
+    try:
+        wait_for(lambda: "grid in force" in output.read_text() or process.poll() is not None)
+    finally:
+        process.terminate()
+    assert process.wait() == 0, output.read_text()
+    for expected in ("SIMULATED", "4 new", "origin: live", "CRPS", "unset FORECASTSYS_DATABASE_URL", "stopped"):
+        assert expected in output.read_text()
     with database.snapshot() as connection:
         assert find_grid(connection) is None
