@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +11,24 @@ import pandas as pd
 from forecastsys.engine.records import Records, Revisions
 from forecastsys.grid.model import Grid
 from forecastsys.hours import EPOCH, MICROSECONDS_PER_HOUR, ONE_HOUR, to_hour
+from forecastsys.quality.flagging import flag_load, flag_temperature
 
 
-def read_track(folder: Path) -> tuple[Records, range]:
-    """Its data, each value known when its hour ended, and the hours that are scored."""
-    grid = Grid.model_validate(tomllib.loads((folder / "grid.toml").read_text()))
+def read_track(
+    folder: Path, settings: dict | None = None, *, checked: bool = False, runs: Revisions | None = None
+) -> tuple[Records, range]:
+    """Its data, each value known when its hour ended, and the hours that are scored.
+
+    `settings` go under [forecast]. With `checked`, what `ingest` would flag is left out.
+    """
+    grid = Grid.model_validate(tomllib.loads((folder / "grid.toml").read_text()) | {"forecast": settings or {}})
     period = tomllib.loads((folder / "track.toml").read_text())
     load = read_revisions(folder / "load.csv", grid.zone_names)
     temperature = read_revisions(folder / "temperature.csv", grid.station_names)
+    if checked:
+        load, temperature = _checked(grid, load, flag_load), _checked(grid, temperature, flag_temperature)
     hours = range(to_hour(period["test_from"]), to_hour(period["test_to"]))
-    return Records(grid, load, temperature, Revisions.empty()), hours
+    return Records(grid, load, temperature, runs or Revisions.empty()), hours
 
 
 def read_revisions(path: Path, names: Sequence[str]) -> Revisions:
@@ -28,3 +37,8 @@ def read_revisions(path: Path, names: Sequence[str]) -> Revisions:
     values = table.reindex(columns=names).to_numpy(float).T
     series, column = np.nonzero(np.isfinite(values))
     return Revisions(series, hours[column], values[series, column], (hours[column] + 1) * MICROSECONDS_PER_HOUR)
+
+
+def _checked(grid: Grid, rows: Revisions, flag) -> Revisions:
+    flagged = flag(grid, rows.series, rows.hour, rows.value, rows.known_at) > 0
+    return replace(rows, value=np.where(flagged, np.nan, rows.value))

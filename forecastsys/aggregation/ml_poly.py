@@ -9,17 +9,20 @@ from forecastsys.aggregation.rule import normalised
 from forecastsys.arrays import Arrays, Floats
 
 _MEMORY_ROUNDS = 2000
+_MOST_DEVIATIONS = 4
 
 
 class MLPoly:
     """A `PointRule`. Learning from the gradient makes it compete with the best blend, not just the best expert.
 
     An expert's weight is its positive regret over its summed squared regrets. Both sums fade, so that the rule
-    follows the seasons; that forfeits the paper's bound.
+    follows the seasons, and a round counts for a few typical ones at most, so that one storm does not set the weights
+    for months. That forfeits the paper's bound.
     """
 
     def __init__(self, experts: int, shape: tuple[int, ...] = ()) -> None:
-        self.state: Arrays = {"regret": np.zeros((*shape, experts)), "squares": np.zeros((*shape, experts))}
+        self.state: Arrays = {name: np.zeros((*shape, experts)) for name in ("regret", "squares")}
+        self.state["rounds"] = np.zeros((*shape, 1))
 
     def shares(self, competence: Floats) -> Floats:
         squares = self.state["squares"]
@@ -30,8 +33,11 @@ class MLPoly:
         known = np.isfinite(actual)[..., None]
         gradient = np.sign(forecast - actual)[..., None]
         regret = np.where(known & (competence > 0), competence * gradient * (forecast[..., None] - points), 0.0)
+        rounds, squares = self.state["rounds"], self.state["squares"].mean(axis=-1, keepdims=True)
+        most = np.where((rounds >= 24) & (squares > 0), _MOST_DEVIATIONS * np.sqrt(squares / (rounds + 1e-9)), np.inf)
+        regret = np.clip(regret, -most, most)
         fading = 1 - known / _MEMORY_ROUNDS
-        for name, term in (("regret", regret), ("squares", regret**2)):
+        for name, term in (("regret", regret), ("squares", regret**2), ("rounds", known)):
             self.state[name] *= fading
             self.state[name] += term
 

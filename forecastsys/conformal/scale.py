@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecastsys.arrays import Arrays, Floats
+from forecastsys.arrays import Arrays, Floats, Ints
 
 _RATE = 1 / 400
 """The step of a correction at each settled hour, once it is past its first days."""
@@ -16,7 +16,8 @@ class Scale:
     """scale = √((a·spread)² + (b·weather)²) × unrest × dissent, for arrays of (zones, leads).
 
     `spread` is the error that the experts expect with the true temperature, and `weather` is what the temperature's
-    own error would add. Each lead learns a and b by gradient steps on the Laplace likelihood. Unrest follows the
+    own error would add. Each distance from the newest
+    load learns a and b by gradient steps on the Laplace likelihood. Unrest follows the
     latest errors an hour ahead, and dissent follows how far the experts disagree.
     """
 
@@ -33,28 +34,33 @@ class Scale:
     def samples(self) -> Floats:
         return self.state["evidence"].sum(axis=-1)
 
-    def expect(self, spread: Floats, weather: Floats, dissent: Floats) -> tuple[Floats, Arrays]:
+    def expect(self, spread: Floats, weather: Floats, dissent: Floats, distances: Ints) -> tuple[Floats, Arrays]:
         """The expected absolute error, and the memo. `spread` > 0; `dissent` is the experts' mean distance."""
-        parts = (np.stack([spread, weather], axis=-1) * np.exp(self.state["log_factors"])) ** 2
+        horizon = distances.shape[1]
+        cells = np.minimum(distances, horizon - 1)
+        factors = np.exp(np.take_along_axis(self.state["log_factors"], cells[..., None], axis=1))
+        parts = (np.stack([spread, weather], axis=-1) * factors) ** 2
         variance = parts.sum(axis=-1)
         calm = np.sqrt(variance)
-        unrest = np.exp((np.log(0.1 + 0.9 * self.state["recent"])[:, None] * self._powers).sum(axis=-1))
+        unrest = np.exp((np.log(0.1 + 0.9 * self.state["recent"])[:, None] * self._powers[cells]).sum(axis=-1))
         usual = calm * (0.3 + 2 * dissent / calm) ** _DISSENT_POWER
         # Experts who are far apart cannot all be right, whatever the errors have been.
         scale = np.maximum(usual * unrest, 0.5 * dissent)
         memo = {"scale": scale, "usual": usual, "weather_share": parts[..., 1] / variance}
-        return scale, {name: array.astype(np.float32) for name, array in memo.items()}
+        # Late load puts several leads beyond the last distance. One of them teaches it.
+        pupil = np.where((distances < horizon - 1) | (np.arange(horizon) == horizon - 1), cells, -1).astype(np.int16)
+        return scale, {name: array.astype(np.float32) for name, array in memo.items()} | {"cell": pupil}
 
     def learn(self, memo: Arrays, error: Floats) -> None:
         """`error` is absolute, and NaN in the cells to leave out."""
         known = np.isfinite(error)
-        surprise = np.divide(error, memo["scale"], out=np.ones(error.shape), where=known)
-        shares = np.stack([1 - memo["weather_share"], memo["weather_share"]], axis=-1) * known[..., None]
-        evidence, log_factors = self.state["evidence"], self.state["log_factors"]
-        evidence += shares
-        rate = np.maximum(2 / (evidence + 60), _RATE)
-        log_factors += rate * shares * (np.minimum(surprise, _MOST_SURPRISE) - 1)[..., None]
-        np.clip(log_factors, -_MOST_LOG, _MOST_LOG, out=log_factors)
+        taught = np.nonzero(known & (memo["cell"] >= 0))
+        cells, share = (taught[0], memo["cell"][taught]), memo["weather_share"][taught]
+        surprise = np.minimum(error[taught] / memo["scale"][taught], _MOST_SURPRISE) - 1
+        shares = np.stack([1 - share, share], axis=-1)
+        evidence = self.state["evidence"][cells] = self.state["evidence"][cells] + shares
+        stepped = self.state["log_factors"][cells] + np.maximum(2 / (evidence + 60), _RATE) * shares * surprise[:, None]
+        self.state["log_factors"][cells] = np.clip(stepped, -_MOST_LOG, _MOST_LOG)
 
         rows = known[:, 0]
         newest = np.minimum(error[rows, :1] / memo["usual"][rows, :1], 50)

@@ -19,7 +19,7 @@ from forecastsys.experts.cubic import Cubic
 from forecastsys.experts.entropy.family import Entropy
 from forecastsys.experts.forest import Forest
 from forecastsys.experts.gmm import Gmm
-from forecastsys.experts.regression import Regression
+from forecastsys.experts.regression.family import Regression
 from forecastsys.experts.stepwise import Stepwise
 from forecastsys.grid.settings import Settings
 
@@ -36,7 +36,10 @@ POINT_RULES: dict[str, Callable[[int, tuple[int, ...]], PointRule]] = {"ml-poly"
 
 
 def families(settings: Settings) -> dict[str, Family]:
-    """The grid's families by name. A zone's model holds each one's arrays under that name."""
+    """The grid's families by name. A zone's model holds each one's arrays under that name.
+
+    "boosting" is no family of its own, but an expert that the regression family adds.
+    """
     return {name: FAMILIES[name](settings) for name in settings.experts if name != "boosting"}
 
 

@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 HISTORY_HOURS = 6 * 8766
 """How far back a fit looks."""
 MIN_HOURS = 48
+_MATURE_HOURS = 3 * 8766
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Is told the name of a step, how much of it is done, and how much there is."""
@@ -130,14 +131,18 @@ def _task(
         "zone": zone_signature(grid.all_zones[zone]),
         "stations": np.array(stations, dtype=str),
         "fitted_at": past.issue,
-        # A young model is refitted sooner, since each day adds much to what it knows.
-        "due_at": past.issue + 24 * min(grid.forecast.retrain_days, max(hours // 240, 1)),
+        "due_at": past.issue + 24 * _days_to_refit(grid.forecast, hours),
         "hours": hours,
     }
     if previous is not None and (previous["stations"].tolist() != stations or previous["zone"] != header["zone"]):
         previous = None
     view = view.since(min(int(seen.argmax()), view.now - WINDOW))
     return _Task(grid.forecast, view, previous, {name: np.array(value) for name, value in header.items()})
+
+
+def _days_to_refit(settings: Settings, hours: int) -> int:
+    """Sooner with a short history, to which each day adds much, and whose fits are cheap."""
+    return max(round(settings.retrain_days * min(hours / _MATURE_HOURS, 1)), 1)
 
 
 def _fit_zone(task: _Task) -> Arrays | str:

@@ -27,7 +27,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "calibration": "adaptive",
         "aggregator": "ml-poly",
         "reconciler": "shrunk",
-        "retrain_days": 7,
+        "retrain_days": 14,
     },
     "conformal-aa": {
         "experts": ("cubic",),
@@ -60,7 +60,7 @@ class Settings(Section):
     method: Method = "default"
     horizon_hours: int = Field(48, ge=1, le=168)
     issue_delay_minutes: int = Field(5, ge=0, le=55)
-    retrain_days: int = Field(7, ge=1, le=366)
+    retrain_days: int = Field(14, ge=1, le=366)
     seed: int = Field(0, ge=0)
     weather_model: Literal["climatology", "entropy"] = "climatology"
 
@@ -97,6 +97,8 @@ class Settings(Section):
     def _check_chain(self) -> "Settings":
         if len(set(self.experts)) < len(self.experts):
             raise ValueError("experts names a family twice: remove one")
+        if "boosting" in self.experts and "regression" not in self.experts:
+            raise ValueError('"boosting" corrects the "regression" experts: add "regression" to experts')
         if self.calibration == "none":
             if self.aggregator in POINT_AGGREGATORS:
                 raise ValueError(

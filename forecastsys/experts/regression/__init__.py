@@ -1,0 +1,1 @@
+"""The default method's experts: regressions for each local hour, corrected by their latest errors."""

@@ -1,0 +1,49 @@
+"""Gradient boosting on what the recursion still misses an hour ahead."""
+
+import numpy as np
+
+from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.experts import trees
+from forecastsys.experts.regression.filters import earlier
+from forecastsys.experts.regression.terms import Inputs
+
+TREES = 40
+_MOST_HOURS = 26_000
+
+
+def _features(series: Inputs, hour: Ints, fitted: Floats, columns: slice | Ints) -> Floats:
+    """(zones, columns, features). All are known in advance, so the trees serve every lead in one pass."""
+    rows = [hour[:, : fitted.shape[1]], series.weekday, series.rest, series.holidays[0], *series.year]
+    rows += [*series.temperature, *series.neighbours[[0, 3]], series.sky[2] - series.sky[3], *series.sky[[4, 7, 8]]]
+    rows += [fitted, fitted - earlier(fitted, 1)]
+    return np.stack([row[:, columns] for row in rows], axis=-1, dtype=np.float32)
+
+
+def predict(joined: Arrays, series: Inputs, hour: Ints, fitted: Floats, first: int) -> Floats:
+    """(zones, hours from `first`), by the trees of all the zones."""
+    x = _features(series, hour, fitted, slice(first, None))
+    roots = joined["roots"].reshape(len(x), TREES).repeat(x.shape[1], axis=0)
+    return trees.leaves(joined, x.reshape(len(roots), -1), roots).sum(axis=1).reshape(x.shape[:2])
+
+
+def fit(series: Inputs, hour: Ints, fitted: Floats, surprise: Floats) -> Arrays:
+    """TREES trees for one zone, from its structural fit and the recursion's errors, both (hours,)."""
+    from sklearn.ensemble import HistGradientBoostingRegressor  # Slow to import, and no tick needs it.
+
+    used = np.flatnonzero(np.isfinite(surprise))[-_MOST_HOURS:]
+    x, y = _features(series, hour, fitted[None], used)[0], surprise[used]
+    if len(used) < 2:
+        x, y = np.zeros((2, x.shape[1])), np.zeros(2)
+    size = np.abs(y).mean() + 1e-12
+    booster = HistGradientBoostingRegressor(
+        max_iter=TREES,
+        learning_rate=0.14,
+        max_depth=5,
+        min_samples_leaf=60,
+        max_features=0.4,
+        max_bins=63,
+        early_stopping=False,
+        random_state=0,
+    )
+    flat = trees.from_boosting(booster.fit(x, np.clip(y / size, -4, 4)))
+    return flat | {"value": (flat["value"] * size).astype(np.float32)}

@@ -1,0 +1,133 @@
+"""The "regression" family, and its forecasts for many zones at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forecastsys.arrays import Arrays, Floats, Ints, unnest
+from forecastsys.experts import trees
+from forecastsys.experts.base import WINDOW, Opinions, View
+from forecastsys.experts.regression import boosting, cast, direct, lags, levels, terms
+from forecastsys.experts.regression.hourly import ByHour
+from forecastsys.experts.regression.lags import REACH
+from forecastsys.experts.regression.training import SLOPE_TEMPERATURES, fit_zone
+from forecastsys.grid.settings import Settings
+
+_STACKED = ("temperature_range", "holidays", "origin", "changed_at", "reference", "size", "slopes", "terms", "curve")
+_STRUCTURES = _SHIFTED = len(cast.DIRECT)
+
+
+class Regression:
+    """With "boosting" among the grid's experts it has one more, which adds boosted trees to the first recursion."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._boosted = "boosting" in settings.experts
+        recursions = [recursion.name for recursion in cast.RECURSIONS]
+        self.names = (*cast.DIRECT, cast.SHIFTED, *recursions, *[cast.BOOSTED] * self._boosted)
+
+    def fit(self, view: View, previous: Arrays | None) -> Arrays:
+        return fit_zone(view, previous, max(self._settings.horizon_hours, 48), self._boosted)
+
+    def panel(self, models: Sequence[Arrays]) -> "_Panel":
+        return _Panel(models, self._settings, self._boosted)
+
+
+class _Panel:
+    def __init__(self, models: Sequence[Arrays], settings: Settings, boosted: bool) -> None:
+        self._model = {name: np.stack([model[name] for model in models]) for name in _STACKED}
+        self._mode = settings.competence
+        self._recursions = np.array([*range(len(cast.RECURSIONS)), *[0] * boosted])
+        # The experts are the direct ones, the one for a new level, and then the recursions.
+        self._iterated = [cast.RECURSIONS[index].structure for index in self._recursions]
+        self._structures = np.array([*range(_STRUCTURES), cast.LOG, *self._iterated])
+        self._seasonal = np.array([False] * (_SHIFTED + 1) + [cast.RECURSIONS[i].seasonal for i in self._recursions])
+        self._weights = np.stack([model["lags"][..., self._recursions].mT @ lags.BASIS for model in models])
+        self._trees = trees.join([unnest("trees", model) for model in models]) if boosted else None
+        leads = max(settings.horizon_hours, 48)
+        self._direct = np.stack([direct.up_to(model["direct"], leads) for model in models], axis=1)
+        self._direct = self._direct[self._structures[: _SHIFTED + 1]]
+        self._growth = np.stack([direct.growth_to(model["growth"], leads + WINDOW) for model in models])
+        widest = max(model["mix"].shape[1] for model in models)
+        self._mix = np.stack([np.pad(model["mix"], ((0, 0), (widest - model["mix"].shape[1], 0))) for model in models])
+
+    def predict(self, view: View) -> Opinions:
+        model, first = self._model, view.now - REACH
+        series = terms.inputs(view, self._mixed(view), model, first)
+        hour = view.calendar.hour[:, first : view.now + view.horizon]
+        by_hour = ByHour(hour)
+        outputs = by_hour.ungroup(terms.design(series, by_hour)[0].mT @ model["terms"])
+        fitted, drift, difficulty = np.split(outputs, [_STRUCTURES, len(outputs) - 2])
+
+        # Load from before a change of level no longer belongs with the model.
+        outdated = view.start + np.arange(first, view.now) < model["changed_at"][:, None]
+        load = np.where(outdated, np.nan, view.load[:, first:])
+        errors = levels.to_scale(load, model["reference"], cast.IS_LOG) - fitted[..., :REACH]
+        shift, changed = levels.recent_shift(errors[cast.LOG], model["size"])
+        corrections = self._corrections(errors, shift, fitted, drift, series, hour)
+        values = np.moveaxis(fitted[self._structures, :, REACH:] + corrections, 0, -1)
+        point = levels.to_load(values, model["reference"], cast.IS_LOG[self._structures])
+
+        competence = self._competence(view, changed)
+        zero, size = model["reference"].T[..., None]
+        level = np.maximum(point[..., 0] + changed * (point[..., _SHIFTED] - point[..., 0]) - zero, 0.05 * size)
+        spread = level * self._relative_spread(view.distances, difficulty[..., REACH:])
+        slopes = self._slopes_at(series.temperature[1, :, REACH:])
+        return Opinions(point, competence, sensitivity=level * slopes, spread=spread)
+
+    def _corrections(
+        self, errors: Floats, shift: Floats, fitted: Floats, drift: Floats, series: terms.Inputs, hour: Ints
+    ) -> Floats:
+        """(experts, zones, leads): the structural errors to expect, from the past ones, (structures, zones, REACH)."""
+        horizon, size = hour.shape[1] - REACH, self._model["size"]
+        # An outage says nothing of the same hour tomorrow or next week, so it is kept apart from the lags.
+        outage = levels.outage_share(errors[cast.LOG], size)
+        ordinary = np.pad(errors * (1 - outage), ((0, 0), (0, 0), (0, horizon)), constant_values=np.nan)
+        iterated = self._iterate(ordinary, fitted, drift, series, hour)
+        recent = np.concatenate([iterated[:_STRUCTURES, :, :REACH], levels.around(errors[cast.LOG], shift, size)[None]])
+        x = direct.features(recent, series, np.array([REACH]), horizon)[:, :, 0]
+        corrections = np.concatenate([np.vecdot(x, self._direct[:, :, :horizon]), iterated[..., REACH:]])
+        shifted = corrections[_SHIFTED] + shift
+        lost = np.nan_to_num(errors[self._structures, :, -1:]) * outage[:, -1:]
+        corrections += lost * levels.outage_remaining(outage, horizon)
+        corrections[_SHIFTED] = shifted
+        return corrections
+
+    def _mixed(self, view: View) -> Floats:
+        """(1 + contrasts, zones, hours)."""
+        rows = np.zeros((len(self._mix), self._mix.shape[-1] - 1), np.intp)
+        for padded, stations in zip(rows, view.stations, strict=True):
+            padded[len(padded) - len(stations) :] = stations
+        return (self._mix[..., :-1] @ view.temperature[rows] + self._mix[..., -1:]).swapaxes(0, 1)
+
+    def _iterate(self, errors: Floats, fitted: Floats, drift: Floats, series: terms.Inputs, hour: Ints) -> Floats:
+        """(recursions, zones, hours): the errors, with each gap and lead filled by that recursion."""
+        first = max(int(np.isnan(errors[0]).any(axis=0).argmax()), int(lags.LAGS.max()))
+        zones = np.arange(len(hour))[:, None]
+        curves = lags.curve_features(fitted, first)[self._iterated[: len(cast.RECURSIONS)]]
+        drift[..., :first] = 0
+        drift[..., first:] += np.einsum("rzft,ztfr->rzt", curves, self._model["curve"][zones, hour[:, first:]])
+        drift = drift[self._recursions]
+        if self._trees is not None:
+            drift[-1, :, REACH:] += boosting.predict(self._trees, series, hour, fitted[cast.LOG], REACH)
+        filled = lags.iterate(errors[self._iterated].swapaxes(0, 1), drift.swapaxes(0, 1), self._weights, hour)
+        return filled.swapaxes(0, 1)
+
+    def _relative_spread(self, distance: Ints, difficulty: Floats) -> Floats:
+        """The usual error at the true distance from the newest load, made larger or smaller for the target hour."""
+        near = np.exp(-distance / 2.5)
+        pattern = np.clip(near * difficulty[0] + (1 - near) * difficulty[1], -1.2, 1.5)
+        return np.take_along_axis(self._growth, distance, axis=1) * np.exp(pattern)
+
+    def _slopes_at(self, temperature: Floats) -> Floats:
+        nearest = np.searchsorted(SLOPE_TEMPERATURES[:-1] + 1, temperature)
+        return np.take_along_axis(self._model["slopes"], nearest, axis=1)
+
+    def _competence(self, view: View, changed: Floats) -> Floats:
+        season = cast.in_season(view.calendar[:, view.targets], self._model["origin"])
+        competence = np.where(self._seasonal, season[..., None], 1.0)
+        # After a change of level, the others would pull the forecast back to the old one.
+        competence[..., np.arange(len(self._seasonal)) != _SHIFTED] *= (1 - changed)[..., None]
+        if self._mode == "smooth":
+            return competence
+        return np.ones_like(competence) if self._mode == "off" else (competence == 1).astype(float)

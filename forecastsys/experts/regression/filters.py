@@ -1,0 +1,22 @@
+"""Filters along the last axis of hourly series."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from forecastsys.arrays import Floats
+
+
+def smoothed(series: Floats, memory: float) -> Floats:
+    """The exponential running mean that keeps `memory` of itself each hour, started at the mean of the first hours."""
+    start = series[..., : round(1 / (1 - memory))].mean(axis=-1, keepdims=True)
+    return lfilter([1 - memory], [1, -memory], series, zi=memory * start)[0].astype(series.dtype)
+
+
+def earlier(series: Floats, hours: int) -> Floats:
+    """The series `hours` before, or after if that is negative. Its ends are repeated."""
+    shifted = np.empty_like(series)
+    if hours > 0:
+        shifted[..., hours:], shifted[..., :hours] = series[..., :-hours], series[..., :1]
+    else:
+        shifted[..., :hours], shifted[..., hours:] = series[..., -hours:], series[..., -1:]
+    return shifted

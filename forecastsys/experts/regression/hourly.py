@@ -1,0 +1,104 @@
+"""Ridge regressions for the 24 local hours, each drawn towards those of the hours beside it."""
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
+
+from forecastsys.arrays import Floats, Ints
+
+_SWEEPS = 2
+
+
+class ByHour:
+    """Regroups series from (..., zones, hours) to (..., zones, 24, days), so that one product serves each local hour.
+
+    A clock change gives some local hour a day more or less. Spare places repeat column 0, and `real` is False there.
+    """
+
+    def __init__(self, hour: Ints) -> None:
+        zones, hours = hour.shape
+        group = (hour + 24 * np.arange(zones)[:, None]).ravel()
+        order = np.argsort(group, kind="stable")
+        counts = np.bincount(group, minlength=24 * zones)
+        days = int(counts.max())
+        self._place = np.empty(len(group), np.intp)
+        self._place[order] = group[order] * days + np.arange(len(group)) - (np.cumsum(counts) - counts)[group[order]]
+        source = np.full(zones * 24 * days, -1)
+        source[self._place] = np.arange(len(group))
+        self.real = (source >= 0).reshape(zones, 24, days)
+        self._source = np.maximum(source, 0).reshape(zones, 24, days)
+        self._place = self._place.reshape(zones, hours)
+
+    def group(self, series: Floats) -> Floats:
+        return series.reshape(*series.shape[:-2], -1).take(self._source, axis=-1)
+
+    def ungroup(self, grouped: Floats) -> Floats:
+        """From (zones, 24, days, outputs) to (outputs, zones, hours)."""
+        return grouped.reshape(-1, grouped.shape[-1]).T.take(self._place, axis=1)
+
+
+class HourlyRidge:
+    """The weighted sums of one zone's terms, from which fits to any target and with any penalty are cheap."""
+
+    def __init__(self, terms: Floats, weights: Floats, sums: Floats | None = None) -> None:
+        """`terms` is (24, terms, days) as float32 and `weights` is (24, days). `sums` is XᵀWX, if already known."""
+        self._terms, self._weights = terms, weights.astype(np.float32)
+        self._sums = _weighted_sums(terms, self._weights) if sums is None else sums
+
+    def stressing(self, inside: Floats, outside: float) -> "HourlyRidge":
+        """The same with each weight multiplied by `outside` + `inside`, which is (24, days)."""
+        sums = outside * self._sums + _weighted_sums(self._terms, self._weights * inside)
+        return HourlyRidge(self._terms, self._weights * (outside + inside), sums)
+
+    def replace_first(self, terms: Floats) -> None:
+        """Put `terms` in the place of as many of the first, at the cost of their own sums only."""
+        count = terms.shape[1]
+        self._terms[:, :count] = terms
+        self._sums[:, :count] = (terms * self._weights[:, None]) @ self._terms.mT
+        self._sums[:, count:, :count] = self._sums[:, :count, count:].mT
+
+    def fit(self, targets: Floats, penalty: Floats, smoothing: float) -> Floats:
+        """Coefficients (24, terms, outputs) for `targets`, (24, days, outputs). An infinite penalty gives 0.
+
+        They minimise Σ w·error² + Σ penalty·(β² + smoothing·(β − the mean of the neighbouring hours' β)²), nearly:
+        a few Gauss–Seidel sweeps around the clock leave the least known terms a little nearer to 0.
+        """
+        moments = self._terms @ (targets * self._weights[..., None]).astype(np.float32)
+        used = np.flatnonzero(np.isfinite(penalty) & self._sums.diagonal(axis1=1, axis2=2).any(axis=0))
+        pull, wanted = smoothing * penalty[used, None], moments[:, used].astype(np.float64)
+        factors = [_factor(sums, used, (1 + smoothing) * penalty[used]) for sums in self._sums]
+        found = np.zeros_like(wanted)
+        for hour in [*range(24), *range(23, -1, -1)] * _SWEEPS if len(used) else ():
+            beside = (found[hour - 1] + found[(hour + 1) % 24]) / 2
+            found[hour] = dpotrs(factors[hour], wanted[hour] + pull * beside, lower=True)[0]
+        coefficients = np.zeros_like(moments)
+        coefficients[:, used] = found
+        return coefficients
+
+
+def _factor(sums: Floats, used: Ints, ridge: Floats) -> Floats:
+    matrix = sums.take(used, axis=0).take(used, axis=1).astype(np.float64)
+    # The second term outweighs the rounding of float32 sums, which could leave the matrix indefinite.
+    matrix.ravel()[:: len(used) + 1] += ridge + 5e-6 * matrix.diagonal()
+    factor, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the terms of a regression are not finite")
+    return factor
+
+
+def _weighted_sums(terms: Floats, weights: Floats) -> Floats:
+    """XᵀWX for each hour, (24, terms, terms). Days of no weight cost nothing."""
+    sums = np.empty((24, terms.shape[1], terms.shape[1]), np.float32)
+    for hour, (x, w) in enumerate(zip(terms, np.sqrt(weights, dtype=np.float32), strict=True)):
+        used = np.flatnonzero(w)
+        scaled = x * w if len(used) > 0.8 * len(w) else x.take(used, axis=1) * w[used]
+        np.matmul(scaled, scaled.T, out=sums[hour])
+    return sums
+
+
+def huber_weights(errors: Floats, used: Floats) -> Floats:
+    """Weights, (24, days), that let an error beyond twice its hour's usual size count linearly, not squared."""
+    size = np.abs(errors)
+    total = np.maximum(used.sum(axis=1, keepdims=True), 1e-9)
+    usual = (size * used).sum(axis=1, keepdims=True) / total
+    usual = (np.minimum(size, 3 * usual) * used).sum(axis=1, keepdims=True) / total + 1e-9
+    return np.minimum(1, 1.7 * usual / (size + 1e-12))

@@ -1,0 +1,177 @@
+"""The calendar and weather terms of the regressions, and how far each kind is trusted."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.experts.base import View
+from forecastsys.experts.regression.filters import earlier, smoothed
+from forecastsys.experts.regression.hourly import ByHour
+
+HOLIDAY_SLOTS = 14
+YEAR_HOURS = 8766
+_OFF = np.inf
+_COOLING_KNOTS = np.array([18, 14, 22, 27], np.float32)[:, None, None, None, None]
+_HEATING_KNOTS = np.array([13, 17, 5, -4], np.float32)[:, None, None, None, None]
+
+
+class Penalty(NamedTuple):
+    """A ridge penalty, in days of data: for the full model, for it with under a year to go on, and for the plain."""
+
+    full: float
+    young: float
+    plain: float
+
+
+PENALTIES = {
+    "constant": Penalty(1e-4, 1e-4, 1e-4),
+    "trend": Penalty(0.3, 30, _OFF),
+    "weekday": Penalty(0.1, 0.1, 0.3),
+    "holiday": Penalty(0.3, 0.3, 1),
+    "year": Penalty(0.3, 3, 30),
+    "year-fine": Penalty(1, 30, _OFF),
+    "degrees": Penalty(0.03, 0.03, 0.1),
+    "hinge": Penalty(0.1, 0.2, 1),
+    "degrees-by-season": Penalty(0.3, 5, _OFF),
+    "degrees-by-trend": Penalty(1, 100, _OFF),
+    "degrees-by-day": Penalty(0.3, 0.5, 3),
+    "neighbours": Penalty(0.1, 0.2, 3),
+    "sky": Penalty(0.3, 0.5, _OFF),
+}
+
+
+def penalties(kinds: list[str], history_hours: int) -> tuple[Floats, Floats]:
+    """Each term's penalty in the full model and in the plain one. Yearly terms earn trust as a year fills."""
+    full, young, plain = np.array([PENALTIES[kind] for kind in kinds]).T
+    grown = np.clip((history_hours / YEAR_HOURS - 0.9) / 0.7, 0, 1)
+    penalty = full**grown * young ** (1 - grown)
+    # A few weeks can teach nothing that the plain model leaves out.
+    return np.where(np.isinf(plain) & (history_hours < 28 * 24), _OFF, penalty), plain
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The series that the terms are made of, each (..., zones, hours) as float32."""
+
+    temperature: Floats
+    """The zone's temperature, then its running means over about 3 hours, half a day and 3 days."""
+    neighbours: Floats
+    """Its differences from the hours just before and after."""
+    sky: Floats
+    """Daily extremes, roughness and contrasts between stations: what temperature tells of the rest of the weather."""
+    weekday: Floats
+    rest: Floats
+    holidays: Floats
+    """A weekday holiday, the days around one, the year's end, summer time, and then each named holiday."""
+    year: Floats
+    """The cosine and sine of the time of year."""
+    trend: Floats
+    """Years since the fit."""
+
+    def between(self, first: int, stop: int) -> "Inputs":
+        return Inputs(*(series[..., first:stop] for series in vars(self).values()))
+
+
+def inputs(view: View, mixed: Floats, model: Arrays, first: int) -> Inputs:
+    """The series from column `first` to the last target.
+
+    `mixed` is (1 + CONTRASTS, zones, hours), by `station_mix`. `model` has its zones on the first axis.
+    """
+    t = np.clip(mixed[0], model["temperature_range"][:, :1], model["temperature_range"][:, 1:]).astype(np.float32)
+    # Only the slowest mean needs more than a day to settle.
+    slow, skipped = smoothed(t, 0.985), max(first - 30, 0)
+    view, t, mixed = view.since(skipped), t[:, skipped:], mixed[..., skipped:].astype(np.float32)
+    means = np.stack([t, smoothed(t, 0.7), smoothed(t, 0.93), slow[:, skipped:]])
+    neighbours = np.stack([earlier(t, hours) - t for hours in (1, 2, -1, -2, -3)])
+    extremes = [extreme(t, 25, origin=origin) for origin in (12, 0) for extreme in (maximum_filter1d, minimum_filter1d)]
+    changes = [
+        earlier(means[1], 24) - means[1],
+        earlier(means[1], -8) - means[1],
+        3 * smoothed(abs(neighbours[0]), 0.8),
+    ]
+    contrasts = 2 * mixed[1:].clip(-5, 5)
+    spread = np.sqrt((contrasts**2).sum(axis=0, keepdims=True))
+    sky = [np.stack(extremes) - means[2], changes, smoothed(contrasts, 0.5), smoothed(contrasts, 0.93), spread]
+
+    calendar = view.calendar
+    phase = calendar.year_phase.astype(np.float32)
+    years = (view.start + np.arange(t.shape[1]) - model["origin"][:, None]) / YEAR_HOURS
+    return Inputs(
+        temperature=means,
+        neighbours=neighbours / 10,
+        sky=np.concatenate(sky) / 10,
+        weekday=calendar.weekday.astype(np.float32),
+        rest=calendar.rest_day.astype(np.float32),
+        holidays=_holidays(view, model["holidays"]),
+        year=np.stack([np.cos(2 * np.pi * phase), np.sin(2 * np.pi * phase)]),
+        trend=np.minimum(years, 0.25).astype(np.float32),
+    ).between(first - skipped, view.now + view.horizon)
+
+
+def commonest_holidays(holiday: Ints) -> Ints:
+    """The holidays that get a term of their own, padded with −1."""
+    numbers, counts = np.unique(holiday[holiday > 0], return_counts=True)
+    chosen = numbers[np.argsort(-counts, kind="stable")[:HOLIDAY_SLOTS]]
+    return np.pad(chosen, (0, HOLIDAY_SLOTS - len(chosen)), constant_values=-1)
+
+
+def _holidays(view: View, named: Ints) -> Floats:
+    calendar = view.calendar
+    rest, weekend = calendar.rest_day, calendar.weekend > 0
+    off = (calendar.holiday > 0) & ~weekend
+    after, before = earlier(off, 24), earlier(off, -24)
+    bridges = [after & ~rest & earlier(rest, -24), before & ~rest & earlier(rest, 24)]
+    date = calendar.day.astype("datetime64[D]")
+    since_christmas_eve = (date + 8 - (date + 8).astype("datetime64[Y]")).astype(np.int32)
+    year_end = since_christmas_eve < 10
+    eves = (since_christmas_eve == 0) | (since_christmas_eve == 7)
+    around = [after & ~rest, before & ~rest, after & rest, before & rest, *bridges]
+    general = [off, *around, year_end & ~rest, year_end & rest, eves, calendar.summer_time > 0]
+    each = (calendar.holiday == named.T[..., None]) * np.where(weekend, np.float32(0.4), np.float32(1))
+    return np.concatenate([np.array(general, np.float32), each])
+
+
+def design(series: Inputs, by_hour: ByHour) -> tuple[Floats, list[str]]:
+    """The terms as (zones, 24, terms, days), and the kind of each."""
+    s = Inputs(*(by_hour.group(array) for array in vars(series).values()))
+    cooling, heating = _soft_hinge(s.temperature - _COOLING_KNOTS), _soft_hinge(_HEATING_KNOTS - s.temperature)
+    (_, cool, cool_day, cool_days), (_, heat, heat_day, heat_days) = cooling[0], heating[0]
+    degrees = np.stack([cool, heat, cool_day, heat_day])
+    warm = 0.5 + 0.5 * np.tanh((s.temperature[2] - 16) / 6)
+    seasons = np.stack([warm, 1 - warm])[:, None]
+    wave = s.year[0] + 1j * s.year[1]
+    waves = np.stack([wave, wave**2, wave**3, wave**2 * wave**2])
+    year = np.stack([waves.real, waves.imag], axis=1)
+    rest = s.rest - np.float32(0.3)
+    groups = [
+        ("constant", np.ones_like(rest)),
+        ("trend", s.trend),
+        ("weekday", s.weekday == np.arange(7, dtype=np.float32)[:, None, None, None]),
+        ("weekday", s.rest),
+        ("holiday", s.holidays),
+        ("year", year[:2]),
+        ("year-fine", year[2:]),
+        ("year-fine", year[:2] * rest),
+        ("degrees", cooling[0]),
+        ("degrees", heating[0]),
+        ("hinge", cooling[1:]),
+        ("hinge", heating[1:]),
+        ("degrees-by-season", degrees[:, None] * s.year),
+        ("degrees-by-trend", degrees[:2] * s.trend),
+        ("degrees-by-day", degrees * rest),
+        ("degrees-by-day", degrees[:2, None] * np.stack([cool_days, heat_days])),
+        ("degrees-by-day", cool * cool_day),
+        ("neighbours", seasons * s.neighbours),
+        ("sky", seasons * s.sky),
+    ]
+    blocks = [block.reshape(-1, *rest.shape) for _, block in groups]
+    kinds = [kind for (kind, _), block in zip(groups, blocks, strict=True) for _ in range(len(block))]
+    return np.concatenate(blocks, dtype=np.float32).transpose(1, 2, 0, 3), kinds
+
+
+def _soft_hinge(degrees: Floats) -> Floats:
+    """max(degrees, 0) / 10 with a rounded corner, since buildings do not all switch on at one temperature."""
+    return (degrees + np.sqrt(degrees * degrees + np.float32(2.25))) / 20

@@ -1,0 +1,206 @@
+"""Fits one zone's structural regressions, then the corrections and error sizes that rest on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecastsys.arrays import Arrays, Floats, Ints, nest, unnest
+from forecastsys.experts.base import View, is_stale
+from forecastsys.experts.regression import boosting, cast, direct, lags, levels, terms
+from forecastsys.experts.regression.filters import earlier
+from forecastsys.experts.regression.hourly import ByHour, HourlyRidge, huber_weights
+from forecastsys.experts.regression.stations import station_mix
+
+SLOPE_TEMPERATURES = np.arange(-40.0, 51.0, 2.0)
+_HALF_LIFE_HOURS = 4 * terms.YEAR_HOURS
+_STRUCTURE_SMOOTHING = 30
+_RECURSION_SMOOTHING = 2
+_RECURSION_PENALTY = 3
+_CURVE_PENALTY = 0.005
+_OUTSIDE_SEASON = 0.15
+"""The weight of the hours outside a specialist's season: they teach it what its own are too few for."""
+_MOST_STEPS = 3
+
+
+@dataclass(frozen=True)
+class _Data:
+    """One zone's history. Arrays are grouped by local hour unless they are said to be series."""
+
+    view: View
+    series: terms.Inputs
+    by_hour: ByHour
+    terms: Floats
+    """(24, terms, days)."""
+    weights: Floats
+    """(24, days): 0 where there is no load, and less for older hours."""
+    penalty: Floats
+    """(structures, terms)."""
+
+    def grouped(self, series: Floats) -> Floats:
+        """From (outputs, hours), with NaN for 0, to (24, days, outputs)."""
+        return np.nan_to_num(np.moveaxis(self.by_hour.group(series[:, None])[:, 0], 0, -1))
+
+    def predict(self, x: Floats, coefficients: Floats) -> Floats:
+        """The series (outputs, hours)."""
+        return self.by_hour.ungroup((x.mT @ coefficients)[None])[:, 0]
+
+
+def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -> Arrays:
+    load = view.load[0]
+    hours = int(np.isfinite(load).sum())
+    kept = previous if previous and not is_stale(int(previous["chosen_at"]), view.issue, hours) else None
+    model = _choose(view, kept)
+    data = _data(view, model, hours)
+
+    load, model["changed_at"], ridge = _even_out(data, load)
+    model["reference"] = levels.reference(load)
+    values = levels.to_scale(load[None], model["reference"][None], cast.IS_LOG)[:, 0]
+    structure, ridge = _fit_structure(data, ridge, values)
+    fitted = data.predict(data.terms, structure)
+    errors = values - fitted
+    model["size"] = np.nanmean(np.abs(errors[cast.LOG]))[None]
+    errors[:, levels.outage_share(errors[cast.LOG], model["size"]) > 0.5] = np.nan
+    model["slopes"] = _slopes(data, fitted[cast.LOG])
+
+    recursions, surprise = _fit_recursions(data, fitted, errors, model["origin"])
+    model["terms"] = np.concatenate(
+        [structure, recursions.pop("terms"), _difficulty(data, ridge, errors, surprise)], -1
+    )
+    model |= recursions
+    if kept and kept["changed_at"] == model["changed_at"] and len(kept["growth"]) >= horizon:
+        model |= {"direct": kept["direct"], "growth": kept["growth"]} | nest("trees", unnest("trees", kept))
+    else:
+        known = np.isfinite(errors[0]).astype(np.float32)
+        model["direct"], model["growth"] = direct.fit(np.nan_to_num(errors)[:, None], known, data.series, horizon)
+        if boosted:
+            model |= nest("trees", boosting.fit(data.series, view.calendar.hour, fitted[cast.LOG], surprise))
+    return model
+
+
+def _choose(view: View, kept: Arrays | None) -> Arrays:
+    """What the terms are made from."""
+    model = {"mix": kept["mix"], "chosen_at": kept["chosen_at"]} if kept else {}
+    model = model or {"mix": station_mix(view), "chosen_at": np.array(view.issue)}
+    temperature = _mixed(view, model["mix"][:1])[0, 0, : view.now]
+    last = view.start + int(np.flatnonzero(np.isfinite(view.load[0]))[-1])
+    return model | {
+        "temperature_range": np.array([temperature.min() - 12, temperature.max() + 12], np.float32),
+        "holidays": terms.commonest_holidays(view.calendar.holiday[0, : view.now]),
+        "origin": np.array(last + 1),
+    }
+
+
+def _mixed(view: View, mix: Floats) -> Floats:
+    return (mix[:, :-1] @ view.temperature[view.stations[0]] + mix[:, -1:])[:, None]
+
+
+def _data(view: View, model: Arrays, hours: int) -> _Data:
+    alone = {name: array[None] for name, array in model.items()}
+    series = terms.inputs(view, _mixed(view, model["mix"]), alone, 0)
+    by_hour = ByHour(view.calendar.hour[:, : view.now])
+    x, kinds = terms.design(series, by_hour)
+    age = np.maximum(model["origin"] - view.start - np.arange(view.now), 0)
+    weights = by_hour.group(np.isfinite(view.load) * 0.5 ** (age / _HALF_LIFE_HOURS)) * by_hour.real
+    full, plain = terms.penalties(kinds, hours)
+    return _Data(view, series, by_hour, np.ascontiguousarray(x[0]), weights[0], np.stack([full, full, plain]))
+
+
+def _even_out(data: _Data, load: Floats) -> tuple[Floats, Floats, HourlyRidge]:
+    """The load with its past rescaled to today's level, and the hour of the last such change (0 if none)."""
+    ridge, changed_at = HourlyRidge(data.terms, data.weights), 0
+
+    def errors_of(series: Floats) -> Floats:
+        coefficients = ridge.fit(data.grouped(series), data.penalty[cast.PLAIN], _STRUCTURE_SMOOTHING)
+        return series - data.predict(data.terms, coefficients)
+
+    for _ in range(_MOST_STEPS):
+        reference = levels.reference(load)
+        errors = errors_of(levels.to_scale(load[None], reference[None], np.array([True]))[0])[0]
+        if (column := levels.find_step(errors)) is None:
+            break
+        # The least-squares step, allowing for the part of it that the terms have soaked up.
+        before = np.arange(len(load)) < column
+        own = errors_of(np.where(np.isnan(load), np.nan, before)[None])[0]
+        step = np.nansum(errors * own) / np.nansum(own * own)
+        load = np.where(before, reference[0] + (load - reference[0]) * np.exp(-step), load)
+        changed_at = max(changed_at, data.view.start + column)
+    return load, np.array(changed_at), ridge
+
+
+def _fit_structure(data: _Data, ridge: HourlyRidge, values: Floats) -> tuple[Floats, HourlyRidge]:
+    """Coefficients (24, terms, structures), and the robust sums that they came from."""
+    targets = data.grouped(values)
+    rough = ridge.fit(targets[..., :1], data.penalty[cast.LOG], _STRUCTURE_SMOOTHING)
+    robust = huber_weights((targets[..., :1] - data.terms.mT @ rough)[..., 0], data.weights > 0)
+    ridge = HourlyRidge(data.terms, data.weights * robust)
+    full = ridge.fit(targets[..., : cast.PLAIN], data.penalty[cast.LOG], _STRUCTURE_SMOOTHING)
+    plain = ridge.fit(targets[..., cast.PLAIN :], data.penalty[cast.PLAIN], _STRUCTURE_SMOOTHING)
+    return np.concatenate([full, plain], axis=-1), ridge
+
+
+def _fit_recursions(data: _Data, fitted: Floats, errors: Floats, origin: Ints) -> tuple[Arrays, Floats]:
+    """Their coefficients, each (24, features, recursions), and the series of the first one's errors an hour ahead."""
+    own, curve = len(lags.BASIS), 1 + len(lags.LAGS)
+    features, targets = zip(*(_lagged(data, *pair) for pair in zip(fitted, errors, strict=True)), strict=True)
+    sizes = np.nanmean(np.abs(errors), axis=1) + 1e-4
+    penalties = [
+        np.concatenate(
+            [np.full(own, 3 * size**2), np.full(curve, _CURVE_PENALTY), np.maximum(_RECURSION_PENALTY * rest, 0.1)]
+        )
+        for size, rest in zip(sizes, data.penalty, strict=True)
+    ]
+    known = np.isfinite(errors[:1])
+    usable = known & earlier(known, 1) & (earlier(known, 24) | (known.sum() < 14 * 24))
+    weights = data.weights * data.grouped(usable)[..., 0]
+    rough = HourlyRidge(features[0], weights).fit(targets[0], penalties[0][: own + curve], _RECURSION_SMOOTHING)
+    weights *= huber_weights((targets[0] - features[0].mT @ rough)[..., 0], weights > 0)
+
+    x = np.concatenate([features[0], data.terms], axis=1)
+    whole = HourlyRidge(x, weights)
+    season = data.grouped(cast.in_season(data.view.calendar[:, : data.view.now], origin[None]))[..., 0]
+    seasonal = whole.stressing(season, _OUTSIDE_SEASON)
+    found = {}
+    for structure, (target, penalty) in enumerate(zip(targets, penalties, strict=True)):
+        for recursion in (each for each in cast.RECURSIONS if each.structure == structure):
+            ridge = seasonal if recursion.seasonal else whole
+            if structure:
+                ridge.replace_first(features[structure])
+            found[recursion] = ridge.fit(target, penalty, _RECURSION_SMOOTHING)
+            found[recursion][:, 0] += lags.PERSISTENCE
+        if not structure:
+            surprise = np.where(usable, errors[:1] - data.predict(x, found[cast.RECURSIONS[0]]), np.nan)[0]
+    parts = np.split(np.concatenate([found[each] for each in cast.RECURSIONS], axis=-1), [own, own + curve], axis=1)
+    return dict(zip(("lags", "curve", "terms"), parts, strict=True)), surprise
+
+
+def _lagged(data: _Data, fitted: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """A recursion's own features, (24, features, days), and its target: the error less what would persist anyway."""
+    own, curve = lags.error_features(np.nan_to_num(errors)), lags.curve_features(fitted)
+    curve[:, : lags.LAGS.max()] = 0
+    features = data.by_hour.group(np.concatenate([own, curve])[:, None])[:, 0].swapaxes(0, 1)
+    return features, data.grouped(errors - lags.PERSISTENCE * own[:1])
+
+
+def _difficulty(data: _Data, ridge: HourlyRidge, errors: Floats, surprise: Floats) -> Floats:
+    """Coefficients (24, terms, 2) for the log of the relative size of errors, an hour and a day ahead."""
+    sizes = np.abs([surprise, errors[cast.LOG] - 0.4 * earlier(errors[cast.LOG], 24)])
+    logs = np.zeros(sizes.shape)
+    for size, log in zip(sizes, logs, strict=True):
+        if (seen := np.isfinite(size)).any():
+            log[seen] = np.log(size[seen] / (size[seen].mean() + 1e-9) + 0.5)
+            log[seen] = 1.5 * (log[seen] - log[seen].mean())
+    return ridge.fit(data.grouped(logs), np.maximum(100 * data.penalty[cast.LOG], 10), 10)
+
+
+def _slopes(data: _Data, fitted: Floats) -> Floats:
+    """|d log load / dT| at each of SLOPE_TEMPERATURES, from a curve through the fit's daily means."""
+    days = len(fitted) // 24
+    t, y = (series[-24 * days :].reshape(days, 24).mean(axis=1) for series in (data.series.temperature[1, 0], fitted))
+
+    def hinges(degrees: Floats) -> Floats:
+        bends = [np.logaddexp(0, (knot - degrees) / 2) for knot in (5, 14)]
+        return np.stack([*bends, *(np.logaddexp(0, (degrees - knot) / 2) for knot in (17, 24))], axis=-1)
+
+    x = hinges(t) - hinges(t).mean(axis=0)
+    curve = np.linalg.solve(x.T @ x + np.eye(4), x.T @ y)
+    return np.abs((hinges(SLOPE_TEMPERATURES + 2) - hinges(SLOPE_TEMPERATURES - 2)) @ curve) / 4

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from forecastsys.engine.issue import WEATHER_LABELS
+from forecastsys.engine.records import Past, Records, Revisions
+from forecastsys.engine.timeline import Timeline
+from forecastsys.experts.base import WINDOW
+from forecastsys.hours import MICROSECONDS_PER_HOUR, to_time
+from tests.simulated import START, history, records_of, simulate, small_grid
+
+ISSUE = START + 400
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_timeline_gives_the_newest_value_known_at_any_cutoff(seed):
+    rng = np.random.default_rng(seed)
+    rows = Revisions(rng.integers(0, 3, 80), rng.integers(10, 25, 80), rng.normal(size=80), rng.integers(0, 9, 80))
+    rows.value[::9] = np.nan
+    timeline = Timeline(rows, 3)
+    for cutoff in range(-1, 10):
+        expected = np.full((3, 30), np.nan)
+        for row in np.argsort(rows.known_at, kind="stable"):
+            if rows.known_at[row] <= cutoff:
+                expected[rows.series[row], rows.hour[row]] = rows.value[row]
+        np.testing.assert_array_equal(timeline.between(0, 30, cutoff), expected)
+        np.testing.assert_array_equal(timeline.between(12, 20, cutoff), expected[:, 12:20])
+
+
+def test_a_parent_is_the_sum_of_its_children_only_where_all_have_a_value():
+    grid = small_grid()
+    load, temperature = simulate(grid, 1)
+    load[1, 3], load[0, 5] = np.nan, 7.0
+    total = records_of(grid, load, temperature).load_between(START, START + 24)[0]
+    assert np.isnan(total[3]) and total[5] == 7.0 and total[4] == load[1, 4] + load[2, 4]
+
+
+def test_a_remainder_is_the_gap_and_an_excluded_period_is_unknown():
+    period = {"start": to_time(START + 2), "end": to_time(START + 4)}
+    grid = small_grid({"total": {"remainder": True}, "north": {"exclude": [period]}})
+    load, temperature = simulate(grid, 1)
+    load[0], load[3] = load[1] + load[2] + 5, np.nan
+    gap = records_of(grid, load, temperature).load_between(START, START + 6)[3]
+    np.testing.assert_allclose(gap, [5, 5, np.nan, np.nan, 5, 5])
+
+
+@pytest.mark.parametrize(
+    ("weather", "first", "sources"),
+    [("forecast", 21.0, ["forecast", "forecast", "model"]), ("none", np.nan, ["model"] * 3)],
+)
+def test_the_newest_run_known_at_the_cutoff_serves(weather, first, sources):
+    grid = small_grid(horizon_hours=3)
+    known = np.array([ISSUE - 6, ISSUE - 6, ISSUE, ISSUE + 1]) * MICROSECONDS_PER_HOUR
+    runs = Revisions(np.zeros(4, int), ISSUE + np.array([0, 1, 0, 0]), np.array([20.0, 30, 21, 22]), known)
+    past = records_of(grid, *simulate(grid, 20), runs).past(ISSUE, weather)
+    np.testing.assert_equal(past.temperature[0, WINDOW], first)
+    assert [WEATHER_LABELS[source] for source in past.source[0]] == sources
+
+
+def test_late_load_is_unseen_until_it_arrives_and_a_past_survives_storage():
+    grid = small_grid()
+    load, temperature = simulate(grid, 20)
+    past = Records(grid, history(load, delay_hours=2), history(temperature), Revisions.empty()).past(ISSUE)
+    assert np.isnan(past.load[:, -2:]).all() and np.isfinite(past.load[:, -3]).all()
+    np.testing.assert_equal(vars(Past.from_arrays(past.to_arrays())), vars(past))
