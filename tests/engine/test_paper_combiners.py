@@ -145,6 +145,8 @@ def test_one_wild_forecast_does_not_slow_the_learning_for_ever():
         {"method": "confhedge", "areas": AREAS | {"temperatures": [[-40, 0]]}},
         {"experts": ["stepwise", "cubic"], "aggregator": "confhedge-crps"},
         {"experts": ["stepwise"], "calibration": "cp"},
+        {"aggregator": "aa"},
+        {"method": "entropy", "experts": ["entropy", "cubic"]},
     ],
     ids=str,
 )
