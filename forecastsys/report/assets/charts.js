@@ -74,11 +74,11 @@ function loadTraces(zone, series, labels) {
   const joined = { connectgaps: !data.live };
   const limit = zone.limit === null ? [] : labels.map(() => zone.limit);
   return [
-    ...band(`${earlier}, 90%`, past, series.earlier_q05, series.earlier_q95, "rgba(147,163,181,0.2)")
+    ...band(`${earlier}, 90%`, past, series.earlier_q05, series.earlier_q95, "rgba(147,163,181,0.3)")
       .map((trace) => ({ ...trace, ...joined, legendrank: 5 })),
-    ...band("90%", ahead, series.q05, series.q95, "rgba(77,178,255,0.2)").map((trace) => ({ ...trace, legendrank: 4 })),
-    ...band("50%", ahead, series.q25, series.q75, "rgba(77,178,255,0.38)").map((trace) => ({ ...trace, legendrank: 3 })),
-    line("Median", ahead, series.q50, { color: colours.forecast, width: 2 }, { legendrank: 2 }),
+    ...band("90%", ahead, series.q05, series.q95, "rgba(77,178,255,0.3)").map((trace) => ({ ...trace, legendrank: 4 })),
+    ...band("50%", ahead, series.q25, series.q75, "rgba(77,178,255,0.5)").map((trace) => ({ ...trace, legendrank: 3 })),
+    line("Median", ahead, series.q50, { color: colours.forecast, width: 1.6 }, { legendrank: 2 }),
     line("Actual", labels, series.load, { color: colours.text, width: 1.6 }, { legendrank: 1 }),
     line("Limit", labels, limit, { color: colours.bad, width: 1.4, dash: "dash" }, { legendrank: 6 }),
   ];
