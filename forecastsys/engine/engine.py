@@ -19,6 +19,7 @@ class Engine:
 
     def __init__(self, grid: Grid, models: Models, states: dict[str, Arrays]) -> None:
         self.grid = grid
+        self._issue = 0
         models = usable_models(grid, models)
         self._weather = WeatherModel(grid, models.stations)
         self._finishing = Finishing(grid, models, states)
@@ -42,6 +43,7 @@ class Engine:
 
     def tick(self, past: Past) -> Issue:
         """Settle every hour whose load has arrived, then forecast. Issue times must increase."""
+        self._issue = past.issue
         temperatures = self._weather.fill(past)
         parts = [(lens.rows, shard.tick(lens.view(past, temperatures))) for lens, shard in self._shards]
         return self._finishing.issue(past, parts, self._weather.labels(past))
@@ -58,7 +60,7 @@ class Engine:
 
     def past_ranks(self) -> Floats:
         """(issues, zones, leads): the scaled errors of past issues, NaN where unknown. Scenarios copy their ranks."""
-        return self._finishing.recalibration.past_errors()
+        return self._finishing.recalibration.past_errors(self._issue)
 
     def project(self, paths: Floats) -> Floats:
         """Make sample paths, (paths, zones, leads), add up within the bounds, as the last issue's means were."""

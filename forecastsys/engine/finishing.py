@@ -69,7 +69,7 @@ class Finishing:
     def issue(self, past: Past, parts: Parts, weather: Ints) -> Issue:
         draft, mean, notes = self._reconcile(past, parts)
         quantiles, samples = self._spread(draft, mean, parts)
-        draft.labels["few-errors"] = (samples < len(LEVELS)).any(axis=1)
+        draft.labels["few-errors"] = samples.min(axis=1) < len(LEVELS)
         for array in (mean, draft.mean, quantiles):
             array[draft.skipped] = np.nan
         return Issue(
@@ -109,7 +109,7 @@ class Finishing:
         draft = _Draft(mean, scale, by_experts, labels, skipped)
         wanting = ~by_experts.any(axis=1) | np.isnan(past.load).all(axis=1)
         if wanting.any():
-            self._build_from_children(draft, wanting, metered=np.isfinite(past.load).any(axis=1))
+            self._build_from_children(draft, wanting, metered=np.isfinite(past.load).sum(axis=1) > 0)
         np.fmax(scale, _SMALLEST_SCALE * np.fmax(np.abs(mean), 1.0), out=scale)
         return draft
 

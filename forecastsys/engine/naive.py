@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecastsys.arrays import Floats
+from forecastsys.arrays import Bools, Floats
 
 
 def naive_forecast(load: Floats, horizon: int) -> tuple[Floats, Floats]:
@@ -24,6 +24,6 @@ def naive_forecast(load: Floats, horizon: int) -> tuple[Floats, Floats]:
     return profile[:, np.arange(horizon) % 24], np.repeat(error[:, None], horizon, axis=1)
 
 
-def _mean(values: Floats, where: Floats | np.ndarray, axis: int | tuple[int, ...]) -> Floats:
+def _mean(values: Floats, where: Bools, axis: int | tuple[int, ...]) -> Floats:
     count = where.sum(axis=axis)
     return np.where(count > 0, np.where(where, values, 0.0).sum(axis=axis) / np.maximum(count, 1), np.nan)

@@ -10,8 +10,10 @@ _BAND_STARTS = np.array([1, 2, 3, 5, 9, 15, 25, 37, 49, 73, 121])
 """Leads whose scaled errors have much the same shape share a calibration set."""
 _MEMORY_HOURS = 120 * 24
 
-_KEPT_ISSUES = 120
-_KEPT_EVERY = 13
+_BLOCK_HOURS = 6
+"""The last issue of each block of hours is kept for scenarios."""
+_BLOCKS_A_DAY = 24 // _BLOCK_HOURS
+_KEPT_ISSUES = 100 * _BLOCKS_A_DAY
 
 
 class Recalibration:
@@ -33,9 +35,10 @@ class Recalibration:
         quantiles += mean.astype(np.float32)[..., None]
         return quantiles, counts.sum(axis=-1)[:, self._band]
 
-    def past_errors(self) -> Floats:
-        """(issues, zones, leads)."""
-        return self.state["kept"].transpose(1, 0, 2).astype(np.float32)
+    def past_errors(self, issue: Hour) -> Floats:
+        """(issues, zones, leads): one issue a day, from near the time of day of `issue`: errors follow the clock."""
+        block = (issue + 1 - _BLOCK_HOURS // 2) // _BLOCK_HOURS % _BLOCKS_A_DAY
+        return self.state["kept"][:, block::_BLOCKS_A_DAY].transpose(1, 0, 2).astype(np.float32)
 
     def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
         zones, leads = np.nonzero(np.isfinite(actual))
@@ -44,6 +47,4 @@ class Recalibration:
         counts[np.isfinite(actual).any(axis=1)] *= 1 - 1 / _MEMORY_HOURS
         np.add.at(counts, (zones, self._band[leads], bin_of(errors)), 1.0)
 
-        issue, offset = np.divmod(hour - leads, _KEPT_EVERY)
-        kept = offset == 0
-        self.state["kept"][zones[kept], issue[kept] % _KEPT_ISSUES, leads[kept]] = np.clip(errors[kept], -1e4, 1e4)
+        self.state["kept"][zones, (hour - leads) // _BLOCK_HOURS % _KEPT_ISSUES, leads] = np.clip(errors, -1e4, 1e4)

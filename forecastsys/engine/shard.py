@@ -65,7 +65,7 @@ def _wake(opinions: Opinions) -> tuple[Opinions, Bools]:
     """Opinions that any combiner can take, finite and with someone awake, and the cells in which they are real."""
     finite = np.isfinite(opinions.point)
     competence = np.where(finite, opinions.competence, 0.0)
-    spoken = finite.any(axis=-1)
+    spoken = finite.sum(axis=-1) > 0
     asleep = ~competence.any(axis=-1)
     if asleep.any():
         competence[asleep] = np.where(spoken[asleep, None], finite[asleep], 1.0)

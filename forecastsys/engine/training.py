@@ -42,7 +42,7 @@ def due(grid: Grid, models: Models, past: Past) -> list[str]:
         if past.issue >= model["due_at"] or str(model["zone"]) != zone_signature(settings):
             return True
         woke = not len(model["stations"]) and any(has_readings[grid.station_rows[s]] for s in settings.stations)
-        return woke and past.issue > model["fitted_at"]
+        return woke and past.issue > int(model["fitted_at"])
 
     return [zone for zone in grid.zone_names if is_due(zone)]
 

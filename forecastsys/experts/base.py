@@ -63,9 +63,8 @@ class View:
 
     def since(self, column: int) -> "View":
         """The view without its first `column` hours."""
-        rest = slice(column, None)
-        arrays = {"load": self.load[:, rest], "temperature": self.temperature[:, rest]}
-        return replace(self, start=self.start + column, calendar=self.calendar[:, rest], **arrays)
+        load, temperature, calendar = self.load[:, column:], self.temperature[:, column:], self.calendar[:, column:]
+        return replace(self, start=self.start + column, load=load, temperature=temperature, calendar=calendar)
 
 
 @dataclass(frozen=True)

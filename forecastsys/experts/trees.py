@@ -23,7 +23,7 @@ def from_boosting(estimator: Any) -> Arrays:
 
     scikit-learn has no public view of these trees; a test compares the two predictions.
     """
-    trees = []
+    trees: list[Arrays] = []
     for (predictor,) in estimator._predictors:
         nodes = predictor.nodes
         children = np.stack([nodes["left"], nodes["right"]], axis=1)

@@ -34,7 +34,8 @@ class Totals:
         """Count in one issue. A forecast whose `crps` is NaN is left out."""
         paired = np.where(np.isnan(naive_error), 0, absolute_error)
         off_centre = np.abs(pit - 0.5)
-        terms = (1, np.abs(actual), crps, absolute_error, off_centre <= 0.25, off_centre <= 0.45, naive_error, paired)
+        inside = [(off_centre <= half).astype(float) for half in (0.25, 0.45)]
+        terms = (np.ones_like(crps), np.abs(actual), crps, absolute_error, *inside, naive_error, paired)
         for total, term in zip(vars(self).values(), terms, strict=True):
             total += np.where(np.isfinite(crps) & np.isfinite(term), term, 0)
 

@@ -1,6 +1,9 @@
 """Filters along the last axis of hourly series."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from forecastsys.arrays import Floats
@@ -12,7 +15,7 @@ def smoothed(series: Floats, memory: float) -> Floats:
     return lfilter([1 - memory], [1, -memory], series, zi=memory * start)[0].astype(series.dtype)
 
 
-def earlier(series: Floats, hours: int) -> Floats:
+def earlier(series: NDArray[Any], hours: int) -> NDArray[Any]:
     """The series `hours` before, or after if that is negative. Its ends are repeated."""
     shifted = np.empty_like(series)
     if hours > 0:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from forecastsys.arrays import Floats, Ints
+from forecastsys.arrays import Bools, Floats, Ints
 
 _SWEEPS = 2
 
@@ -20,13 +20,13 @@ class ByHour:
         order = np.argsort(group, kind="stable")
         counts = np.bincount(group, minlength=24 * zones)
         days = int(counts.max())
-        self._place = np.empty(len(group), np.intp)
-        self._place[order] = group[order] * days + np.arange(len(group)) - (np.cumsum(counts) - counts)[group[order]]
+        place = np.empty(len(group), np.intp)
+        place[order] = group[order] * days + np.arange(len(group)) - (np.cumsum(counts) - counts)[group[order]]
         source = np.full(zones * 24 * days, -1)
-        source[self._place] = np.arange(len(group))
+        source[place] = np.arange(len(group))
         self.real = (source >= 0).reshape(zones, 24, days)
         self._source = np.maximum(source, 0).reshape(zones, 24, days)
-        self._place = self._place.reshape(zones, hours)
+        self._place = place.reshape(zones, hours)
 
     def group(self, series: Floats) -> Floats:
         return series.reshape(*series.shape[:-2], -1).take(self._source, axis=-1)
@@ -95,7 +95,7 @@ def _weighted_sums(terms: Floats, weights: Floats) -> Floats:
     return sums
 
 
-def huber_weights(errors: Floats, used: Floats) -> Floats:
+def huber_weights(errors: Floats, used: Bools) -> Floats:
     """Weights, (24, days), that let an error beyond twice its hour's usual size count linearly, not squared."""
     size = np.abs(errors)
     total = np.maximum(used.sum(axis=1, keepdims=True), 1e-9)

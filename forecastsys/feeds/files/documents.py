@@ -68,7 +68,7 @@ def _is_keyed_by_time(node: Any) -> bool:
 
 def _flat(node: Record, prefix: str = "") -> Record:
     """The scalars of a record, those of its inner records included."""
-    flat = {}
+    flat: Record = {}
     for name, value in node.items():
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{name}.")

@@ -174,4 +174,8 @@ def _labels(row: Row, width: int, spread: bool) -> list[str]:
     """A row of the header. With `spread`, a merged cell also covers the blank ones to its right."""
     cells = [tidy(_cell(row, column)) for column in range(width)]
     cells[0] = cells[0].lstrip("# ") or cells[0]
-    return list(accumulate(cells, lambda left, cell: cell or left)) if spread else cells
+    return list(accumulate(cells, _or_left)) if spread else cells
+
+
+def _or_left(left: str, cell: str) -> str:
+    return cell or left

@@ -168,7 +168,7 @@ class Table:
             lambda column: wanted and words(column.title).replace(" ", "") == wanted,
             lambda column: key(without_brackets(column.title)) == key(name),
         ):
-            if found := [column for column in self.columns if means(column)]:  # type: ignore[no-untyped-call]
+            if found := [column for column in self.columns if means(column)]:
                 return found
         return [self.columns[int(name) - 1]] if name.isdecimal() and 0 < int(name) <= len(self.columns) else []
 
