@@ -51,7 +51,7 @@ class Contenders:
     """Two replays, each started again when it dies, as a service manager would."""
 
     def __init__(self, url: str, hours: range) -> None:
-        _CONTEXT.set_forkserver_preload(["benchmarks.chaos"])
+        _CONTEXT.set_forkserver_preload(["benchmarks.scratch"])
         self._arguments = url, hours
         self.processes = [self._start(), self._start()]
 

@@ -52,7 +52,7 @@ class Watch:
             memory, size = psutil.Process().memory_info().rss, sum(sizes(self._database).values())
             self.rows.append([done // 24, round(memory / 1e6), round(1e3 * median(self._cpu), 1), round(size / 1e6)])
             self._cpu.clear()
-            click.echo(f"day {done // 24}", err=True)
+            click.echo("day {}: {} MB of memory, {} ms a tick, {} MB stored".format(*self.rows[-1]), err=True)
         self._last = time.process_time()
 
 

@@ -1,11 +1,12 @@
 """One grid with every kind of odd zone, through the real training and ticks."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from forecastsys.experts import regression
+from forecastsys.engine.catalog import families
 from forecastsys.service.replay import replay
 from forecastsys.service.tick import Ticker
 from forecastsys.store.connection import Database
@@ -111,9 +112,8 @@ def test_status_says_why_a_zone_has_no_forecast(copy_of, odd_template, cli):
 
 
 def test_an_expert_that_throws_stops_no_tick(replayed, monkeypatch):
-    panels = [value for value in vars(regression).values() if isinstance(value, type) and "predict" in vars(value)]
-    for panel in panels:
-        monkeypatch.setattr(panel, "predict", lambda *_: 1 / 0)
+    [family] = families(grid_of().forecast).values()
+    monkeypatch.setattr(type(family), "panel", lambda *_: SimpleNamespace(predict=lambda _: 1 / 0))
     Ticker(replayed).tick(FIRST + 30)
     found = rows(replayed, "SELECT status, count(*) FROM forecast.latest WHERE zone = 'north' AND q05 > 0 GROUP BY 1")
     assert len(found) == 1 and "expert-failed" in found[0][0] and found[0][1] == HORIZON
