@@ -107,11 +107,11 @@ def _score_span(connection: Connection, stored: StoredGrid, span: range, changed
 def _score(connection: Connection, targets: Targets, actual: Floats, naive: Floats) -> int:
     found = read_forecasts(connection, targets)
     sound = np.isfinite(actual[found["target"]])
-    target, lead, mean, quantiles = (column[sound] for column in found.values())
+    target, lead, quantiles = (column[sound] for column in found.values())
     scores = {
         "actual": actual[target],
         "crps": crps(quantiles, actual[target]),
-        "absolute_error": np.abs(actual[target] - mean),
+        "absolute_error": np.abs(actual[target] - quantiles[:, 49]),
         "pit": pit(quantiles, actual[target]),
         "naive_error": np.abs(actual - naive)[target],
     }

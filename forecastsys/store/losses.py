@@ -41,7 +41,7 @@ _MATCH = """
 """
 _FORECASTS = (
     "SELECT key.position - 1, key.lead_hours, found.* FROM (" + _KEYS + ") AS key,"
-    " LATERAL (SELECT mean, quantiles FROM forecastsys.forecast" + _MATCH + ") AS found"
+    " LATERAL (SELECT quantiles FROM forecastsys.forecast" + _MATCH + ") AS found"
 )
 _DELETE = (
     "DELETE FROM forecastsys.loss USING (" + _KEYS + ") AS key"
@@ -60,8 +60,8 @@ _TOTALS = """
 
 
 def read_forecasts(connection: Connection, targets: Targets) -> Arrays:
-    """The columns "target" (a position in `targets`), "lead", "mean" and "quantiles" of the stored forecasts."""
-    types = {"target": "int8", "lead": "int2", "mean": "float8", "quantiles": "float4[99]"}
+    """The columns "target" (a position in `targets`), "lead" and "quantiles" of the stored forecasts."""
+    types = {"target": "int8", "lead": "int2", "quantiles": "float4[99]"}
     return copy_out(connection, _FORECASTS, targets.values(), types)
 
 

@@ -12,7 +12,7 @@ COMMENT ON COLUMN forecast.loss.lead_hours IS 'From 1, the hour that starts at t
 COMMENT ON COLUMN forecast.loss.actual IS 'The newest revision of the load, or the sum of the children''s.';
 COMMENT ON COLUMN forecast.loss.crps IS
     'The continuous ranked probability score: twice the mean pinball loss of the 99 quantiles.';
-COMMENT ON COLUMN forecast.loss.absolute_error IS 'The distance between the mean and the actual load.';
+COMMENT ON COLUMN forecast.loss.absolute_error IS 'The distance between the median, q50, and the actual load.';
 COMMENT ON COLUMN forecast.loss.pit IS
     'The forecast''s probability of a load below the actual one; uniform when forecasts are calibrated.';
 COMMENT ON COLUMN forecast.loss.naive_error IS

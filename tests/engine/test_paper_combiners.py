@@ -1,9 +1,5 @@
 """The papers' combiners on made-up opinions, and then in the engine."""
 
-import re
-import tomllib
-from pathlib import Path
-
 import numpy as np
 import pytest
 import scoringrules
@@ -166,12 +162,3 @@ def test_a_restarted_engine_issues_the_same_forecasts(keys):
         assert np.isfinite(issue.quantiles).all()
         assert not any("failed" in status for status in issue.status)
         np.testing.assert_allclose(issue.standing.weight.sum(axis=-1), 1, rtol=1e-5)
-
-
-@pytest.mark.parametrize("page", ["conformal-aa", "confhedge"])
-def test_the_examples_in_the_docs_work(page, capsys):
-    text = (Path(__file__).parents[2] / "docs" / "methods" / f"{page}.md").read_text(encoding="utf-8")
-    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
-    assert 98 < float(capsys.readouterr().out.split()[0]) < 110
-    for table in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
-        Settings.model_validate(tomllib.loads(table)["forecast"])

@@ -26,7 +26,7 @@ def assert_scores_fit_the_stored_quantiles(database):
     scored = frame(database, SCORED)
     expected = scoringrules.crps_quantile(scored.actual.to_numpy(), np.stack(scored.quantiles), LEVELS)
     np.testing.assert_allclose(scored.crps, expected, rtol=1e-4)
-    np.testing.assert_allclose(scored.absolute_error, (scored.actual - scored["mean"]).abs())
+    np.testing.assert_allclose(scored.absolute_error, (scored.actual - scored["q50"]).abs(), atol=1e-4)
 
 
 def test_every_forecast_whose_hour_is_over_is_scored(replayed):

@@ -91,7 +91,7 @@ def _records(text: str, separator: str, source: str, first_line: int = 1) -> Ite
 
 def _find_separator(head: str, source: str) -> tuple[str, Dated | None]:
     """The separator that sets the most dates free. Spaces are tried last, and must split the header alike."""
-    scored = []
+    scored: list[tuple[float, str, Dated | None]] = []
     for separator in (*(mark for mark in _SEPARATORS if mark in head), *_SPACES):
         if separator == _SPACES[0] and any(dated for _, _, dated in scored):
             break

@@ -1,0 +1,187 @@
+"""Time and memory as a simulated grid grows. Each step runs in a process of its own, so that its peak is its own.
+
+python -m benchmarks.scale [--days 14] [zones] [copies] [ingest] [latest]
+"""
+
+import multiprocessing
+import resource
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import median
+
+import click
+import numpy as np
+import pandas as pd
+from sqlalchemy import text
+
+from benchmarks import read_speed
+from benchmarks.scratch import FIRST_ISSUE, scratch_server
+from benchmarks.speed import command, seconds
+from forecastsys.engine.models import Models
+from forecastsys.grid.model import Grid
+from forecastsys.hours import to_time
+from forecastsys.service import training
+from forecastsys.service.database import initialise
+from forecastsys.service.demo import ingest_table
+from forecastsys.service.grids import apply_grid
+from forecastsys.service.simulation import FEEDERS, STATIONS, Simulation
+from forecastsys.service.tick import Ticker
+from forecastsys.service.train import train_grid
+from forecastsys.service.workers import open_workers
+from forecastsys.store import learning
+from forecastsys.store.connection import Database, raw
+from forecastsys.store.partitions import ensure_week
+from forecastsys.store.trainings import read_trainings
+
+TICKS = 4
+FEEDERS_A_SUBSTATION = 9
+
+
+def grid_of(zones):
+    """A total over substations of about nine feeders each."""
+    usual = {"timezone": "Europe/Berlin", "holidays": "DE", "stations": list(STATIONS), "min": 0}
+    groups = np.array_split(np.arange(1, zones), zones // (FEEDERS_A_SUBSTATION + 1))
+    tables = {f"z{number}": usual for number in range(zones)}
+    tables |= {f"z{group[0]}": usual | {"children": [f"z{n}" for n in group[1:]]} for group in groups}
+    tables["z0"] = usual | {"children": [f"z{group[0]}" for group in groups]}
+    return Grid.model_validate({"zones": tables})
+
+
+def ingest(database, zones, days):
+    grid, simulation, stop = grid_of(zones), Simulation(FIRST_ISSUE - 24 * days), FIRST_ISSUE + TICKS
+    feeders = [name for name, zone in grid.zones.items() if not zone.children]
+    load = simulation.load(stop)[np.arange(len(feeders)) % len(FEEDERS)]
+    load *= np.random.default_rng(0).normal(1, 0.02, load.shape)
+    initialise(database)
+    apply_grid(database, grid)
+    ingest_table(database, "temperature", STATIONS, simulation.start, simulation.temperature(stop))
+    return seconds(ingest_table, database, "load", feeders, simulation.start, load)
+
+
+def train(database):
+    with open_workers() as workers:
+        return seconds(train_grid, database, FIRST_ISSUE, "actual", workers=workers)
+
+
+def train_by_copying(database, source_url):
+    """Give every zone the model and state of one like it among the hundred in another database."""
+    with Database(source_url) as source, source.snapshot() as connection:
+        trainings = read_trainings(connection)[:1]
+        models, states = learning.read_models(connection, trainings), learning.read_checkpoint(connection)
+
+    def copied(lesson, *_):
+        zones = lesson.stored.grid.zones
+        twins = {name: "z0" if name == "z0" else "z1" if zone.children else "z2" for name, zone in zones.items()}
+        copies = Models({name: models.zones[twin] for name, twin in twins.items()}, models.stations)
+        return training.Trained(copies, {}, {name: states[twin] for name, twin in twins.items()})
+
+    training.learn = copied
+    return seconds(train_grid, database, FIRST_ISSUE, "actual")
+
+
+def tick(database):
+    """The first tick also loads the models, so it is left out."""
+    ticker = Ticker(database)
+    return median([seconds(ticker.tick, FIRST_ISSUE + hour, "actual") for hour in range(TICKS)][1:])
+
+
+def _measured(step, url, *arguments):
+    with Database(url) as database:
+        took = step(database, *arguments)
+    own, largest_worker = (
+        resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
+    return took, own / 1e6, largest_worker / 1e6
+
+
+def report(step, zones, url, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        took, memory, worker = pool.submit(_measured, step, url, *arguments).result()
+    workers = f", and {worker:.2f} GB a worker" if step is train else ""
+    print(f"| {step.__name__} | {zones:,} | {took:.3g} s | {memory:.2f} GB{workers} |", flush=True)
+
+
+def growing(days, parts):
+    print("| work | zones | time | peak memory |\n|---|---|---|---|")
+    with scratch_server() as small:
+        for step, *arguments in ((ingest, 100, days), (train,), (tick,)):
+            report(step, 100, small.url(), *arguments)
+        plans = [(1000, (train,))] * ("zones" in parts)
+        plans += [(zones, (train_by_copying, small.url())) for zones in (1000, 10_000) if "copies" in parts]
+        for zones, trainer in plans:
+            with scratch_server() as server:
+                for step, *arguments in ((ingest, zones, days), trainer, (tick,)):
+                    report(step, zones, server.url(), *arguments)
+
+
+def ingest_against_copy():
+    """The whole `ingest` command on a wide CSV, and a binary COPY of the same rows, ready made, into the same table."""
+    zones = {f"zone{number}": {"timezone": "UTC"} for number in range(100)}
+    with scratch_server() as server, Database(server.url()) as database, tempfile.TemporaryDirectory() as folder:
+        initialise(database)
+        apply_grid(database, Grid.model_validate({"zones": zones}))
+        hours = read_speed.VALUES // len(zones)
+        load = Simulation(FIRST_ISSUE - hours).load(FIRST_ISSUE)[np.arange(len(zones)) % len(FEEDERS)]
+        index = pd.date_range(to_time(FIRST_ISSUE - hours), periods=hours, freq="h", name="time")
+        pd.DataFrame(load.T.round(3), index, list(zones)).to_csv(path := Path(folder, "load.csv"))
+        ours = seconds(command, database, "ingest", "load", path)
+        with database.transaction() as connection:
+            with raw(connection).cursor().copy("COPY forecastsys.load TO STDOUT (FORMAT binary)") as copy:
+                rows = b"".join(copy)
+            connection.execute(text("TRUNCATE forecastsys.load"))
+        started = time.perf_counter()
+        with database.transaction() as connection:
+            cursor = raw(connection).cursor()
+            with cursor.copy("COPY forecastsys.load FROM STDIN (FORMAT binary)") as copy:
+                copy.write(rows)
+        bare = time.perf_counter() - started
+    print(f"ingest of {load.size:,} values: {ours:.1f} s; bare COPY: {bare:.1f} s; ratio {ours / bare:.2f}")
+
+
+_OLDER_ISSUES = text("""
+    INSERT INTO forecastsys.forecast
+        (zone_id, issued_at, lead_hours, mean, base_mean, weather, origin, status, quantiles)
+    SELECT zone_id, issued_at - back * interval '1 hour', lead_hours, mean, base_mean, weather, origin, status,
+        quantiles
+    FROM forecastsys.latest_forecast, generate_series(CAST(:first AS integer), CAST(:last AS integer)) AS back
+""")
+
+
+def latest_as_history_grows():
+    with scratch_server() as server, Database(server.url()) as database:
+        ingest(database, 100, 3)
+        train_grid(database, FIRST_ISSUE, "actual")
+        Ticker(database).tick(FIRST_ISSUE, "actual")
+        first = 1
+        for last in (20, 2083):
+            with database.transaction() as connection:
+                for back in (*range(first, last, 24), last):
+                    ensure_week(connection, FIRST_ISSUE - back)
+                connection.execute(_OLDER_ISSUES, {"first": first, "last": last})
+                connection.execute(text("ANALYZE"))
+            with database.snapshot() as connection:
+                query = text("SELECT * FROM forecast.latest WHERE zone = 'z50'")
+                took = median(seconds(lambda query=query: connection.execute(query).all()) for _ in range(300))
+            print(
+                f"one zone of forecast.latest with {4800 * (last + 1):,} rows stored: {1e3 * took:.2f} ms", flush=True
+            )
+            first = last + 1
+
+
+@click.command()
+@click.option("--days", default=14, show_default=True, help="Of history, which sets the cost of training.")
+@click.argument("parts", nargs=-1, type=click.Choice(["zones", "copies", "ingest", "latest"]))
+def main(days, parts):
+    parts = parts or ("zones", "copies", "ingest", "latest")
+    if "zones" in parts or "copies" in parts:
+        growing(days, parts)
+    if "ingest" in parts:
+        ingest_against_copy()
+    if "latest" in parts:
+        latest_as_history_grows()
+
+
+if __name__ == "__main__":
+    main()
