@@ -53,7 +53,8 @@ def run_ticks(
     weather = WeatherModel(grid, models.stations)
     temperatures = [weather.fill(past) for past in pasts]
     combiners = {zone: unnest("combiner", states.get(zone, {})) for zone in grid.zone_names}
-    lenses = shard_lenses(grid, models, min(SHARD_ZONES, max(4, -(-len(models.zones) // 2))))
+    half = max(4, -(-len(models.zones) // 2))
+    lenses = shard_lenses(grid, models, SHARD_ZONES if workers is map else min(SHARD_ZONES, half))
     tasks = (
         _Task(
             grid.forecast,

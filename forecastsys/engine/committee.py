@@ -59,8 +59,8 @@ class Committee:
 def _seat(family: Family, models: list[Arrays], rows: Ints, columns: slice) -> _Seat:
     try:
         panel = family.panel([models[row] for row in rows]) if len(rows) else None
-    except Exception:
-        log.warning("the models of %s could not be loaded", type(family).__name__, exc_info=len(rows) == 1)
+    except Exception as error:
+        log.warning("the models of %s could not be loaded: %r", type(family).__name__, error)
         panel = None
     return _Seat(family, models, rows, columns, panel)
 
@@ -71,9 +71,9 @@ def _answers(seat: _Seat, view: View) -> list[tuple[Ints, Opinions]]:
         try:
             whole = len(seat.rows) == len(view.load)
             return [(seat.rows, seat.panel.predict(view if whole else view.of_zones(seat.rows)))]
-        except Exception:
+        except Exception as error:
             if len(seat.rows) == 1:
-                log.warning("%s failed to forecast a zone", type(seat.family).__name__, exc_info=True)
+                log.warning("%s failed to forecast a zone: %r", type(seat.family).__name__, error)
     if len(seat.rows) <= 1:
         return []
     halves = [_seat(seat.family, seat.models, rows, seat.columns) for rows in np.array_split(seat.rows, 2)]

@@ -18,7 +18,7 @@ __all__ = ["HISTORY_HOURS", "Fitted", "Progress", "Trained", "Workers", "due", "
 
 # Days before the end of the warm-up at which it may refit, and the hours between its ticks from then on.
 # The steps share no factor with 24, so each hour of the day has its turn as the issue time.
-_STAGES = ((84, 5), (56, 5), (28, 5), (14, 5), (7, 1), (3, 1), (0, 1))
+_STAGES = ((84, 7), (56, 7), (28, 5), (14, 5), (7, 5), (4, 1), (2, 1), (1, 1), (0, 1))
 _GROWTH_FOR_REFIT = 1.25
 
 
@@ -61,11 +61,15 @@ def train(
     progress: Progress | None = None,
 ) -> Trained:
     """Fit `zones`, or all, and warm up those of them that have no state for these settings."""
-    fitted = fit(grid, records, as_of, previous, zones, cutoff=cutoff, workers=workers, progress=progress)
     signature = Signatures.of(grid).combiner
-    cold = [zone for zone in fitted.models.zones if str(states.get(zone, {}).get("combiner/signature")) != signature]
-    warm = _warm_up(grid, records, as_of, weather, cold, workers, progress) if cold else {}
-    return Trained(fitted.models, fitted.refused, warm)
+    zones = grid.zone_names if zones is None else zones
+    cold = [zone for zone in zones if str(states.get(zone, {}).get("combiner/signature")) != signature]
+    early, warm = _warm_up(grid, records, as_of, weather, cold, workers, progress) if cold else (Models(), {})
+    # The warm-up's models spare this fit its slow choices.
+    previous = usable_models(grid, previous)
+    fitted = fit(grid, records, as_of, early | previous, zones, cutoff=cutoff, workers=workers, progress=progress)
+    stations = {name: model for name, model in early.stations.items() if name not in previous.stations}
+    return Trained(Models({}, stations) | fitted.models, fitted.refused, warm)
 
 
 def _warm_up(
@@ -76,10 +80,10 @@ def _warm_up(
     zones: list[str],
     workers: Workers,
     progress: Progress | None,
-) -> dict[str, Arrays]:
-    """Tick through the weeks before `as_of`, with models that have not seen them."""
+) -> tuple[Models, dict[str, Arrays]]:
+    """Tick through the weeks before `as_of` with models that have not seen them. Returns those, and the states."""
     rows = [grid.zone_rows[zone] for zone in zones]
-    start = max(records.load_hours.start, as_of - HISTORY_HOURS)
+    start = min(max(records.load_hours.start, as_of - HISTORY_HOURS), as_of - 1)
     hours_seen = np.isfinite(records.load_between(start, as_of, records.cutoff(as_of))[rows]).cumsum(axis=1, dtype="i4")
     end = start + int(hours_seen.argmax(axis=1).max()) + 1
     stages = [range(end - 24 * days, end - 24 * until, step) for (days, step), (until, _) in pairwise(_STAGES)]
@@ -100,7 +104,7 @@ def _warm_up(
             done += len(hours)
             if progress:
                 progress("Warming up", done, total)
-    return {zone: states[zone] for zone in zones if zone in states}
+    return models, {zone: states[zone] for zone in models.zones}
 
 
 def _only(past: Past, rows: list[int]) -> Past:

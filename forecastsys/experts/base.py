@@ -113,5 +113,5 @@ class Family(Protocol):
 
 
 def is_stale(made_at: Hour, now: Hour, history_hours: int) -> bool:
-    """Whether a costly choice is worth making again: after eight weeks, or once the history has grown by an eighth."""
-    return not 0 <= now - made_at < min(56 * 24, history_hours / 8)
+    """Whether a costly choice is worth making again: after 13 weeks, or once the history has grown by an eighth."""
+    return not 0 <= now - made_at < min(91 * 24, history_hours / 8)

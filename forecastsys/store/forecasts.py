@@ -11,21 +11,17 @@ from forecastsys.store.grids import StoredGrid, mark_issued
 from forecastsys.store.partitions import ensure_week
 from forecastsys.store.tables.forecasts import STANDING_COLUMNS, forecast, latest_forecast, standing
 
-_ISSUE = """
+# Every step is a probe of a primary key. An UPDATE with a join would turn quadratic on stale statistics.
+_COPY_TO_LATEST = text("""
+    INSERT INTO forecastsys.latest_forecast
     SELECT found.* FROM unnest(CAST(:ids AS integer[])) AS wanted (id), LATERAL (
         SELECT * FROM forecastsys.forecast WHERE zone_id = wanted.id AND issued_at = :issued_at OFFSET 0
     ) AS found
-"""
-_UPDATE_LATEST = text(
-    "WITH new AS ("
-    + _ISSUE
-    + """)
-    UPDATE forecastsys.latest_forecast AS old SET (issued_at, mean, base_mean, weather, origin, status, quantiles) =
-        (new.issued_at, new.mean, new.base_mean, new.weather, new.origin, new.status, new.quantiles)
-    FROM new WHERE (old.zone_id, old.lead_hours) = (new.zone_id, new.lead_hours)
-    """
-)
-_COMPLETE_LATEST = text("INSERT INTO forecastsys.latest_forecast " + _ISSUE + " ON CONFLICT DO NOTHING")
+    ON CONFLICT (zone_id, lead_hours) DO UPDATE SET (issued_at, mean, base_mean, weather, origin, status, quantiles) = (
+        excluded.issued_at, excluded.mean, excluded.base_mean, excluded.weather, excluded.origin, excluded.status,
+        excluded.quantiles
+    )
+""")
 _DROP_LONGER_LEADS = text("""
     DELETE FROM forecastsys.latest_forecast WHERE lead_hours > :horizon AND zone_id = ANY(CAST(:ids AS integer[]))
 """)
@@ -53,10 +49,9 @@ def write_forecasts(connection: Connection, stored: StoredGrid, issue: Issue, or
         "status": Labels(status_codes.repeat(horizon), statuses.tolist()),
         "quantiles": issue.quantiles[rows].reshape(len(rows) * horizon, -1),
     }
-    count = copy_in(connection, forecast, columns)
+    copy_in(connection, forecast, columns)
     values = {"ids": ids.tolist(), "issued_at": issued_at, "horizon": horizon}
-    if connection.execute(_UPDATE_LATEST, values).rowcount < count:
-        connection.execute(_COMPLETE_LATEST, values)
+    connection.execute(_COPY_TO_LATEST, values)
     connection.execute(_DROP_LONGER_LEADS, values)
     mark_issued(connection, ids, issued_at)
 

@@ -7,8 +7,8 @@ from forecastsys.experts import trees
 from forecastsys.experts.regression.filters import earlier
 from forecastsys.experts.regression.terms import Inputs
 
-TREES = 40
-_MOST_HOURS = 26_000
+TREES = 32
+_MOST_HOURS = 18_000
 
 
 def _features(series: Inputs, hour: Ints, fitted: Floats, columns: slice | Ints) -> Floats:
@@ -37,7 +37,7 @@ def fit(series: Inputs, hour: Ints, fitted: Floats, surprise: Floats) -> Arrays:
     size = np.abs(y).mean() + 1e-12
     booster = HistGradientBoostingRegressor(
         max_iter=TREES,
-        learning_rate=0.14,
+        learning_rate=0.16,
         max_depth=5,
         min_samples_leaf=60,
         max_features=0.4,

@@ -16,21 +16,21 @@ def _fading(memory: float, count: int) -> Floats:
 _DAYS = REACH // 24 - 1
 _FADING = _fading(0.85, _DAYS)
 _TODAY, _THIS_WEEK = _fading(0.93, REACH)[::-1].copy(), _fading(0.99, REACH)[::-1].copy()
-_MOST_ISSUES = 3000
+_MOST_ISSUES = 1800
 _PLAIN_FEATURES = 13
 
 
 def features(errors: Floats, series: Inputs, issues: Ints, horizon: int) -> Floats:
-    """(models, zones, issues, leads, features) from `errors`, (models, zones, hours), read before each issue only."""
-    leads = np.arange(horizon)
-    last, target = issues[:, None] - 1, issues[:, None] + leads
+    """(features, models, zones, leads, issues) from `errors`, (models, zones, hours), read before each issue only."""
+    leads = np.arange(horizon)[:, None]
+    last, target = issues[None] - 1, issues + leads
     back = target - 24 * (leads // 24 + 1)
     days = back[..., None] - 24 * np.arange(_DAYS)
 
     def at(array: Floats, columns: Ints) -> Floats:
         return array.take(columns, axis=-1)
 
-    window = (issues[:, None] + np.arange(-REACH, 0))[:, None]
+    window = last[..., None] + np.arange(1 - REACH, 1)
     recent, same_hour = at(errors, window), at(errors, days)
     newest, today = recent[..., -1], np.vecdot(recent, _TODAY)
     latest = [newest, recent[..., -2], recent[..., -3], today, np.vecdot(recent, _THIS_WEEK)]
@@ -52,11 +52,12 @@ def features(errors: Floats, series: Inputs, issues: Ints, horizon: int) -> Floa
 
     # The response to temperature drifts, with the season's humidity and as people put their heating on.
     for degrees in (np.maximum(now - 18, 0) / 10, np.maximum(13 - now, 0) / 10):
-        usual = np.vecdot(at(degrees, window), _THIS_WEEK)
-        departure = at(degrees, window) - usual[..., None]
+        departure = at(degrees, window)
+        usual = np.vecdot(departure, _THIS_WEEK)
+        departure -= usual[..., None]
         slope = np.vecdot(recent, departure * _THIS_WEEK) / (np.vecdot(departure**2, _THIS_WEEK) + 0.02)
         similar.append(slope * (at(degrees, target) - usual))
-    return np.stack(np.broadcast_arrays(*latest, *daily, *similar), axis=-1)
+    return np.stack(np.broadcast_arrays(*latest, *daily, *similar))
 
 
 def fit(errors: Floats, known: Floats, series: Inputs, horizon: int) -> tuple[Floats, Floats]:
@@ -64,31 +65,32 @@ def fit(errors: Floats, known: Floats, series: Inputs, horizon: int) -> tuple[Fl
 
     `errors` is (models, 1, hours), and 0 where `known`, (hours,), is 0.
     """
-    issues = np.arange(len(known) - horizon, REACH, -7)[:_MOST_ISSUES]
-    if len(issues) < _MOST_ISSUES // 7:
-        issues = np.arange(len(known) - horizon, REACH, -1)
-    x = np.ascontiguousarray(features(errors, series, issues, horizon)[:, 0].transpose(0, 2, 1, 3))
-    target = (issues[:, None] + np.arange(horizon)).T
-    used = (known[target] * known[issues - 1])[..., None].astype(np.float32)
+    # Steps that share no factor with 24 reach every hour of the day.
+    step = next(step for step in (11, 7, 5, 1) if step == 1 or len(known) > step * _MOST_ISSUES / 2)
+    issues = np.arange(len(known) - horizon, REACH, -step)[:_MOST_ISSUES]
+    x = np.moveaxis(features(errors, series, issues, horizon)[:, :, 0], 0, 2)
+    target = issues + np.arange(horizon)[:, None]
+    used = (known[target] * known[issues - 1])[:, None]
     size = (np.abs(errors).sum(axis=-1) / known.sum() + 1e-6)[..., None, None]
 
     # With little to go on, the newest error just fades.
-    prior = np.zeros((horizon, x.shape[-1], 1), np.float32)
-    prior[:, 0, 0], prior[:, 3, 0] = 0.9 ** np.arange(1, horizon + 1), 0.6 - 0.6 * 0.9 ** np.arange(1, horizon + 1)
-    rest = errors[:, 0, target, None] - x @ prior
-    penalty = np.diag(np.where(np.arange(x.shape[-1]) < _PLAIN_FEATURES, 2.0, 30.0)) * size**2
+    prior = np.zeros((horizon, 1, x.shape[2]), np.float32)
+    fading = 0.9 ** np.arange(1, horizon + 1)
+    prior[:, 0, 0], prior[:, 0, 3] = fading, 0.6 * (1 - fading)
+    rest = errors[:, 0, target][:, :, None] - prior @ x
+    penalty = np.diag(np.where(np.arange(x.shape[2]) < _PLAIN_FEATURES, 2.0, 30.0)) * size**2
     weights = used
     for _ in range(2):
-        weighted = (x * weights).mT
-        change = np.linalg.solve(weighted @ x + penalty, weighted @ rest).astype(np.float32)
-        miss = np.abs(rest - x @ change) + 1e-9
-        usual = (miss * used).sum(axis=-2, keepdims=True) / np.maximum(used.sum(axis=-2, keepdims=True), 1)
+        weighted = x * weights
+        change = np.linalg.solve(weighted @ x.mT + penalty, weighted @ rest.mT).astype(np.float32).mT
+        miss = np.abs(rest - change @ x) + 1e-9
+        usual = (miss * used).sum(axis=-1, keepdims=True) / np.maximum(used.sum(axis=-1, keepdims=True), 1)
         weights = used * np.minimum(1, 1.5 * usual / miss)
     # A fit to a few days explains them too well, so a typical growth counts for some of the evidence.
-    evidence = used.sum(axis=(1, 2)) * (issues[0] - issues[1]) / 24
+    evidence = used.sum(axis=(1, 2)) * step / 24
     typical = 0.08 - 0.06 * np.exp(-np.arange(horizon) / 6)
     growth = (evidence * usual[0, :, 0, 0] * (1 + 50 / (evidence + 50)) + 2 * typical) / (evidence + 2)
-    return (prior + change)[..., 0], np.maximum.accumulate(growth)
+    return (prior + change)[:, :, 0], np.maximum.accumulate(growth)
 
 
 def up_to(coefficients: Floats, horizon: int) -> Floats:

@@ -46,7 +46,7 @@ class _Panel:
         self._trees = trees.join([unnest("trees", model) for model in models]) if boosted else None
         leads = max(settings.horizon_hours, 48)
         self._direct = np.stack([direct.up_to(model["direct"], leads) for model in models], axis=1)
-        self._direct = self._direct[self._structures[: _SHIFTED + 1]]
+        self._direct = np.ascontiguousarray(np.moveaxis(self._direct[self._structures[: _SHIFTED + 1]], -1, 0))
         self._growth = np.stack([direct.growth_to(model["growth"], leads + WINDOW) for model in models])
         widest = max(model["mix"].shape[1] for model in models)
         self._mix = np.stack([np.pad(model["mix"], ((0, 0), (widest - model["mix"].shape[1], 0))) for model in models])
@@ -85,8 +85,8 @@ class _Panel:
         ordinary = np.pad(errors * (1 - outage), ((0, 0), (0, 0), (0, horizon)), constant_values=np.nan)
         iterated = self._iterate(ordinary, fitted, drift, series, hour)
         recent = np.concatenate([iterated[:_STRUCTURES, :, :REACH], levels.around(errors[cast.LOG], shift, size)[None]])
-        x = direct.features(recent, series, np.array([REACH]), horizon)[:, :, 0]
-        corrections = np.concatenate([np.vecdot(x, self._direct[:, :, :horizon]), iterated[..., REACH:]])
+        x = direct.features(recent, series, np.array([REACH]), horizon)[..., 0]
+        corrections = np.concatenate([(x * self._direct[..., :horizon]).sum(axis=0), iterated[..., REACH:]])
         shifted = corrections[_SHIFTED] + shift
         lost = np.nan_to_num(errors[self._structures, :, -1:]) * outage[:, -1:]
         corrections += lost * levels.outage_remaining(outage, horizon)
