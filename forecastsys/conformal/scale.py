@@ -59,7 +59,9 @@ class Scale:
         surprise = np.minimum(error[taught] / memo["scale"][taught], _MOST_SURPRISE) - 1
         shares = np.stack([1 - share, share], axis=-1)
         evidence = self.state["evidence"][cells] = self.state["evidence"][cells] + shares
-        stepped = self.state["log_factors"][cells] + np.maximum(2 / (evidence + 60), _RATE) * shares * surprise[:, None]
+        # Far leads hear of their errors late, and large first steps would overshoot.
+        rate = np.maximum(2 / (evidence + 60 + 4 * cells[1][:, None]), _RATE)
+        stepped = self.state["log_factors"][cells] + rate * shares * surprise[:, None]
         self.state["log_factors"][cells] = np.clip(stepped, -_MOST_LOG, _MOST_LOG)
 
         rows = known[:, 0]

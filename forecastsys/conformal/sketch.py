@@ -4,9 +4,10 @@ import numpy as np
 
 from forecastsys.arrays import LEVELS, Floats, Ints
 
-BINS = 160
+BINS = 161
 _EDGES = np.linspace(-6.0, 6.0, BINS + 1)
-"""In asinh(2 × error): fine where errors are many, and reaching to a hundred times their usual size."""
+"""In asinh(2 × error): fine where errors are many, and reaching to a hundred times their usual size. An odd
+number of bins centres one on 0, for the zone that is forecast exactly."""
 
 PRIOR_SHAPE: Floats = np.log(LEVELS / (1 - LEVELS)) / (2 * np.log(2))
 """The quantiles of a logistic error whose mean absolute value is 1."""
@@ -26,12 +27,13 @@ def bin_of(errors: Floats) -> Ints:
     return np.clip(position, 0, BINS - 1).astype(np.intp)
 
 
-def sketch_quantiles(counts: Floats) -> Floats:
+def sketch_quantiles(counts: Floats, repeats: Floats | float = 1.0) -> Floats:
     """The 99 quantiles of each histogram, (..., BINS).
 
     A few logistic errors stand in for the "+ 1" of a conformal distribution, which gives an empty set a shape.
+    `repeats`, (...), is how many of the counted errors it takes to tell as much as an independent one.
     """
-    mass = counts.reshape(-1, BINS) + _PRIOR_SAMPLES * _PRIOR_COUNTS + 1e-9
+    mass = (counts / np.asarray(repeats)[..., None]).reshape(-1, BINS) + _PRIOR_SAMPLES * _PRIOR_COUNTS + 1e-9
     mass /= mass.sum(axis=1, keepdims=True)
     # Row r of the running sum goes from r to r + 1, so that one search serves all the rows.
     rising = np.cumsum(mass, axis=1)

@@ -12,6 +12,7 @@ from forecastsys.engine.standing import rounded, standing
 from forecastsys.experts.base import Opinions, View
 from forecastsys.hours import Hour
 
+_DAYS_TO_KNOW = 11
 _THERMAL_HOURS = 5
 """Buildings take about so long to feel a change of temperature."""
 
@@ -32,6 +33,7 @@ class Adaptive:
         dissent = np.vecdot(opinions.competence, np.abs(apart)) / opinions.competence.sum(axis=-1)
         spread, weather = _spread(opinions, view, mean), _weather_error(opinions, view)
         scale, memo = self._scale.expect(spread, weather, dissent, view.distances)
+        scale = np.maximum(scale, _least_scale(view, mean))
         memo |= {"mean": mean, "apart": apart, "competence": rounded(opinions.competence)}
         return Base(mean, mean[..., None] + scale[..., None] * PRIOR_SHAPE, self._scale.samples), memo
 
@@ -51,9 +53,19 @@ def _spread(opinions: Opinions, view: View, mean: Floats) -> Floats:
     spread = np.full(mean.shape, np.nan) if opinions.spread is None else opinions.spread
     size = np.abs(mean).mean(axis=1, keepdims=True)
     if np.isnan(spread).any():
-        typical = size * (0.06 - 0.045 * np.exp(-view.distances / 8))
-        spread = np.where(np.isnan(spread), typical, spread)
+        spread = np.where(np.isnan(spread), size * _typical_share(view), spread)
     return np.maximum(spread, 1e-6 * size + 1e-9)
+
+
+def _least_scale(view: View, mean: Floats) -> Floats:
+    """A zone that has shown only a few days cannot be known well, however small its errors so far."""
+    unseen = np.clip((_DAYS_TO_KNOW - np.isfinite(view.load).sum(axis=1, keepdims=True) / 24) / 8, 0, 1)
+    return np.abs(mean).mean(axis=1, keepdims=True) * (1e-4 + unseen * _typical_share(view))
+
+
+def _typical_share(view: View) -> Floats:
+    """The error, as a share of the load, of a forecast that knows little more than the last days."""
+    return 0.11 - 0.095 * np.exp(-view.distances / 10)
 
 
 def _weather_error(opinions: Opinions, view: View) -> Floats:

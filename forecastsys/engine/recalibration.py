@@ -22,6 +22,8 @@ class Recalibration:
     def __init__(self, zones: int, horizon: int) -> None:
         self._band = np.searchsorted(_BAND_STARTS, np.arange(1, horizon + 1), side="right") - 1
         self._starts = _BAND_STARTS[: self._band[-1] + 1] - 1
+        # The leads of a band err together, and the further ahead they are, for the more hours on end.
+        self._repeats = np.bincount(self._band) * (1 + np.minimum(self._starts, 24) / 8)
         self.state: Arrays = {
             "counts": np.zeros((zones, len(self._starts), BINS)),
             "kept": np.full((zones, _KEPT_ISSUES, horizon), np.nan, np.float16),
@@ -30,7 +32,7 @@ class Recalibration:
     def quantiles(self, mean: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """(zones, leads, 99) as float32, and the size of each cell's calibration set."""
         counts = self.state["counts"]
-        quantiles = sketch_quantiles(counts).astype(np.float32)[:, self._band]
+        quantiles = sketch_quantiles(counts, self._repeats).astype(np.float32)[:, self._band]
         quantiles *= scale.astype(np.float32)[..., None]
         quantiles += mean.astype(np.float32)[..., None]
         return quantiles, counts.sum(axis=-1)[:, self._band]

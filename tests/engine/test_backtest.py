@@ -121,3 +121,23 @@ def test_a_fourfold_jump_is_followed_within_two_days_and_spares_the_other_zone(s
 def test_too_little_history_is_named():
     with pytest.raises(ForecastsysError, match=r"too little history: 24 hours.*later --from"):
         next(backtest(simulated_records(GRID, 3), range(START + 24, START + 30)))
+
+
+def test_a_three_day_old_zone_allows_for_the_weekend_that_it_has_not_seen():
+    grid = small_grid(experts=["regression"])
+    load, temperature = simulate(grid, 9)
+    load[:, :48] = np.nan
+    load[:, 125:173] *= 0.88
+    records = records_of(grid, load, temperature)
+    (issue,) = backtest(records, range(START + 120, START + 121), "actual")
+    actual = records.load_between(issue.hour, issue.hour + 48)
+    assert np.mean((issue.quantiles[..., 4] <= actual) & (actual <= issue.quantiles[..., 94])) > 0.8
+    assert "short-history" in issue.status[1]
+
+
+def test_a_constant_zone_lies_within_its_own_interval():
+    load, temperature = simulate(GRID, 20)
+    load[1] = 5.0
+    for issue in backtest(records_of(GRID, load, temperature), range(START + 400, START + 424), "actual"):
+        assert (issue.quantiles[1, :, 4] <= 5).all() and (issue.quantiles[1, :, 94] >= 5).all()
+        assert issue.mean[1] == pytest.approx(5, rel=1e-3)
