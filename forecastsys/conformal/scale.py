@@ -16,9 +16,8 @@ class Scale:
     """scale = √((a·spread)² + (b·weather)²) × unrest × dissent, for arrays of (zones, leads).
 
     `spread` is the error that the experts expect with the true temperature, and `weather` is what the temperature's
-    own error would add. Each distance from the newest
-    load learns a and b by gradient steps on the Laplace likelihood. Unrest follows the
-    latest errors an hour ahead, and dissent follows how far the experts disagree.
+    own error would add. Each distance from the newest load learns a and b by gradient steps on the Laplace
+    likelihood. Unrest follows the latest errors an hour ahead, and dissent follows how far the experts disagree.
     """
 
     def __init__(self, zones: int, horizon: int) -> None:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from graphlib import TopologicalSorter
 
 import numpy as np
 from scipy import sparse
@@ -26,10 +25,9 @@ class Hierarchy:
     def of(cls, grid: Grid) -> "Hierarchy":
         zones = grid.all_zones
         row = {name: index for index, name in enumerate(zones)}
-        below = {name: [child for split in zone.children for child in split] for name, zone in zones.items()}
         splits = tuple(
             (row[name], np.array([row[child] for child in split]))
-            for name in TopologicalSorter(below).static_order()
+            for name in grid.children_first()
             for split in zones[name].children
         )
         lower = np.array([-np.inf if zone.min is None else zone.min for zone in zones.values()])

@@ -1,6 +1,7 @@
 """The grid: zones, their hierarchy, stations and settings."""
 
 from functools import cached_property
+from graphlib import TopologicalSorter
 from typing import Literal
 
 from pydantic import Field
@@ -28,7 +29,7 @@ class Grid(Section):
     alerts: Alerts = Alerts()
     retention: Retention = Retention()
     zones: dict[str, Zone] = Field(min_length=1)
-    stations: dict[str, Station] = {}
+    stations: dict[str, Station] = Field(default_factory=dict)
     checks: GridChecks = GridChecks()
     feeds: dict[str, Feed] = Field(default_factory=dict)
 
@@ -60,3 +61,8 @@ class Grid(Section):
     @cached_property
     def station_rows(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.station_names)}
+
+    def children_first(self) -> list[str]:
+        """The names of `all_zones`, each after all that lie below it. A cycle raises `graphlib.CycleError`."""
+        below = {name: [child for split in zone.children for child in split] for name, zone in self.all_zones.items()}
+        return list(TopologicalSorter(below).static_order())

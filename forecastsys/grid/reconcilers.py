@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from graphlib import TopologicalSorter
 
 from forecastsys.grid.model import Grid
 
@@ -33,9 +32,8 @@ def _not_a_tree(grid: Grid) -> Iterator[str]:
 
 def _different_bottoms(grid: Grid) -> Iterator[str]:
     zones = grid.all_zones
-    below = {name: [child for split in zone.children for child in split] for name, zone in zones.items()}
     bottom: dict[str, Counter[str]] = {}
-    for name in TopologicalSorter(below).static_order():
+    for name in grid.children_first():
         reached = [Counter(leaf for c in split for leaf in bottom[c].elements()) for split in zones[name].children]
         if any(other != reached[0] for other in reached[1:]):
             yield f'"bottom-up" needs the splits of zone "{name}" to end in the same zones: set reconciler = "mgtop"'

@@ -6,7 +6,7 @@ import zoneinfo
 from collections import Counter
 from collections.abc import Iterable
 from functools import cache
-from graphlib import CycleError, TopologicalSorter
+from graphlib import CycleError
 from itertools import permutations
 
 import holidays
@@ -116,9 +116,8 @@ def _check_remainder(grid: Grid, name: str, zone: Zone) -> None:
 
 
 def _children_first(grid: Grid) -> list[str]:
-    below = {name: [child for split in zone.children for child in split] for name, zone in grid.all_zones.items()}
     try:
-        return list(TopologicalSorter(below).static_order())
+        return grid.children_first()
     except CycleError as error:
         cycle = error.args[1][::-1]
         raise _fault(cycle[0], "children", f"a cycle, {' > '.join(cycle)}: no zone can be part of itself") from None

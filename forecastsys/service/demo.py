@@ -12,6 +12,7 @@ from sqlalchemy import text
 from forecastsys.arrays import Floats
 from forecastsys.engine.training import Progress, Workers
 from forecastsys.errors import ForecastsysError
+from forecastsys.grid.reading import Kind
 from forecastsys.hours import Hour, format_hour, to_hour, to_time
 from forecastsys.service.database import initialise
 from forecastsys.service.grids import apply_grid
@@ -26,7 +27,6 @@ from forecastsys.store.home import home
 from forecastsys.store.leadership import count_schedulers
 from forecastsys.store.records import stored_span
 from forecastsys.store.schema import stored_revision
-from forecastsys.store.series import Kind
 
 _MARK = "SIMULATED.txt"
 _HISTORY_DAYS, _WEATHER_RUN_DAYS, _REPLAY_DAYS = 400, 92, 5

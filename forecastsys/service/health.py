@@ -34,7 +34,7 @@ class Health:
 
     database: str | None
     problems: list[str] = field(default_factory=list)
-    """Each says what is stale, and the next step. None means healthy."""
+    """Each says what is stale, and the next step. Empty if all is healthy."""
     grid_version: int | None = None
     leader: bool = False
     standbys: int = 0

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from forecastsys.arrays import Bools, Ints
 from forecastsys.engine.timeline import Revisions
 from forecastsys.errors import ForecastsysError, did_you_mean
+from forecastsys.grid.reading import Kind
 from forecastsys.hours import format_hour
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.records import FIRST_HOUR, STOP_HOUR
 from forecastsys.store.revising import cells
-from forecastsys.store.series import PLACES, Kind
+from forecastsys.store.series import PLACES
 
 MAX_MAGNITUDE = 1e15
 """Far above the world's load in watts, and far below where sums of squares overflow."""

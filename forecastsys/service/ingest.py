@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from forecastsys.arrays import Bools, Ints
 from forecastsys.engine.timeline import LATEST, Revisions
 from forecastsys.errors import ForecastsysError
+from forecastsys.grid.reading import Kind
 from forecastsys.hours import MICROSECONDS_PER_HOUR, Hour, format_hour, to_microseconds
 from forecastsys.service.incoming import describe_cell, tidy
 from forecastsys.service.mismatch import compare_parents
@@ -21,7 +22,7 @@ from forecastsys.store.grids import StoredGrid, current_grid
 from forecastsys.store.locks import hold
 from forecastsys.store.records import read_revisions
 from forecastsys.store.revising import Comparison, cells, compare, knowledge_times
-from forecastsys.store.series import PLACES, Kind
+from forecastsys.store.series import PLACES
 
 _CLOCK_SKEW = timedelta(hours=1)
 

@@ -10,6 +10,7 @@ from forecastsys.arrays import Bools, Ints
 from forecastsys.engine.timeline import Revisions
 from forecastsys.grid.checks import rules_of
 from forecastsys.grid.model import Grid
+from forecastsys.grid.reading import Kind
 from forecastsys.quality.arrivals import Rows, lookback_start
 from forecastsys.quality.flagging import flag_load, flag_temperature, plainly_sound, probe_hours
 from forecastsys.quality.flags import FLAG_NAMES, Codes
@@ -22,7 +23,7 @@ from forecastsys.store.locks import hold_within
 from forecastsys.store.quality import as_rows, kinds_unchecked, load_at, store_exclusions, stored_flags
 from forecastsys.store.records import read_revisions
 from forecastsys.store.revising import cells
-from forecastsys.store.series import PLACES, Kind
+from forecastsys.store.series import PLACES
 
 _HURRIED_SECONDS = 3
 

@@ -7,13 +7,14 @@ from sqlalchemy import Connection, select
 
 from forecastsys.arrays import Ints
 from forecastsys.engine.timeline import Revisions
+from forecastsys.grid.reading import Kind
 from forecastsys.hours import to_hour, to_time
 from forecastsys.store.binary import Labels, copy_in, copy_out
 from forecastsys.store.connection import raw
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.locks import hold
 from forecastsys.store.records import STOP_HOUR, hours_of, rows_of
-from forecastsys.store.series import PLACES, Kind
+from forecastsys.store.series import PLACES
 from forecastsys.store.tables.observations import arrival
 
 _ANALYSE_ROWS = 50_000
@@ -54,7 +55,7 @@ def flagged_cells(
             SELECT flag FROM {table} o WHERE {key} = wanted.id AND o.hour = wanted.hour ORDER BY revision DESC LIMIT 1
         )
     """)
-    values = {"ids": _ids(stored, kind)[series].tolist(), "hours": list(map(to_time, hour)), "flag": flag}
+    values = {"ids": place.id_array(stored)[series].tolist(), "hours": list(map(to_time, hour)), "flag": flag}
     found = copy_out(connection, statement, values, {"id": "int4", "hour": "timestamptz"})
     return rows_of(place.ids(stored), found["id"]), hours_of(found["hour"])
 
@@ -89,7 +90,7 @@ def set_flags(
     """)
     values = {
         "arrival": _next_arrival(connection),
-        "ids": _ids(stored, kind)[series].tolist(),
+        "ids": place.id_array(stored)[series].tolist(),
         "hours": hour.tolist(),
         "revisions": revision.tolist(),
         "flags": [flags.names[code] for code in flags.codes],
@@ -105,7 +106,7 @@ def has_load(connection: Connection) -> bool:
 def _insert(connection: Connection, stored: StoredGrid, kind: Kind, values: Revisions, extra: dict[str, Any]) -> None:
     place = PLACES[kind]
     columns = {
-        place.key: _ids(stored, kind)[values.series],
+        place.key: place.id_array(stored)[values.series],
         "hour": values.hour.astype("datetime64[h]"),
         "value": values.value,
         "known_at": values.known_at.astype("datetime64[us]"),
@@ -113,10 +114,6 @@ def _insert(connection: Connection, stored: StoredGrid, kind: Kind, values: Revi
     if copy_in(connection, place.table, columns | extra) >= _ANALYSE_ROWS:
         # The next command may come before autovacuum has told the planner how large the table now is.
         raw(connection).execute(place.compose("ANALYZE (SKIP_LOCKED) {table}"))
-
-
-def _ids(stored: StoredGrid, kind: Kind) -> Ints:
-    return np.fromiter(PLACES[kind].ids(stored).values(), np.int64)
 
 
 def _next_arrival(connection: Connection) -> int:

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, delete, insert
 
 from forecastsys.arrays import Floats, Ints
 from forecastsys.engine.timeline import Revisions
+from forecastsys.grid.reading import Kind
 from forecastsys.hours import to_time
 from forecastsys.quality.arrivals import Rows
 from forecastsys.quality.flags import FLAG_NAMES, Codes
@@ -14,7 +15,7 @@ from forecastsys.store.binary import copy_in, copy_out
 from forecastsys.store.connection import raw
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.records import hours_of, rows_of
-from forecastsys.store.series import PLACES, Kind
+from forecastsys.store.series import PLACES
 from forecastsys.store.tables.quality import exclusion, mismatch
 
 
@@ -45,7 +46,7 @@ def load_at(connection: Connection, stored: StoredGrid, series: Ints, hours: Int
             WHERE zone_id = id AND hour = ANY(%(hours)s::timestamptz[]) OFFSET 0
         ) AS o
     """
-    values = {"ids": _ids(stored, "load", series), "hours": list(map(to_time, hours))}
+    values = {"ids": PLACES["load"].id_array(stored)[series].tolist(), "hours": list(map(to_time, hours))}
     types = {"id": "int4", "hour": "timestamptz", "value": "float8", "known_at": "timestamptz"}
     found = copy_out(connection, query, values, types)
     series = rows_of(stored.zone_ids, found["id"])
@@ -61,7 +62,7 @@ def stored_flags(
         SELECT {key}, hour, revision, array_position(%(names)s::text[], flag) - 1
         FROM {table} WHERE flag IS NOT NULL AND {key} = ANY(%(ids)s::integer[])
     """)
-    values = {"ids": _ids(stored, kind, series), "names": list(FLAG_NAMES)}
+    values = {"ids": place.id_array(stored)[series].tolist(), "names": list(FLAG_NAMES)}
     found = copy_out(connection, statement, values, {"id": "int4", "hour": "timestamptz", "n": "int4", "flag": "int4"})
     return rows_of(place.ids(stored), found["id"]), hours_of(found["hour"]), found["n"], found["flag"].astype(np.uint8)
 
@@ -99,7 +100,3 @@ def store_exclusions(connection: Connection, stored: StoredGrid) -> None:
     connection.execute(delete(exclusion))
     if rows:
         connection.execute(insert(exclusion), rows)
-
-
-def _ids(stored: StoredGrid, kind: Kind, series: Ints) -> list[int]:
-    return np.fromiter(PLACES[kind].ids(stored).values(), np.int64)[series].tolist()

@@ -14,11 +14,12 @@ from sqlalchemy import Connection
 from forecastsys.arrays import Ints
 from forecastsys.engine.records import Records
 from forecastsys.engine.timeline import Revisions
+from forecastsys.grid.reading import Kind
 from forecastsys.hours import EPOCH, MICROSECONDS_PER_HOUR, Hour, to_hour, to_time
 from forecastsys.store.binary import array_length, copy_out, join_arrays
 from forecastsys.store.connection import raw
 from forecastsys.store.grids import StoredGrid
-from forecastsys.store.series import PLACES, Kind
+from forecastsys.store.series import PLACES
 
 FIRST_HOUR: Hour = to_hour(datetime(1900, 1, 1, tzinfo=EPOCH.tzinfo))
 STOP_HOUR: Hour = to_hour(datetime(2200, 1, 1, tzinfo=EPOCH.tzinfo))
@@ -89,7 +90,7 @@ def read_revisions(
     `series` picks rows of the grid, in rising order.
     """
     place = PLACES[kind]
-    ids = np.fromiter(place.ids(stored).values(), np.int64)
+    ids = place.id_array(stored)
     rows = np.arange(len(ids)) if series is None else np.asarray(series, np.int64)
     if not len(rows):
         return Revisions.empty()

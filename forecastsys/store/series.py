@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 from psycopg import sql
 from sqlalchemy import Table
 
+from forecastsys.arrays import Ints
+from forecastsys.grid.reading import Kind
+from forecastsys.store.binary import identifier
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.locks import Lock
 from forecastsys.store.tables import observations
-
-Kind = Literal["load", "temperature", "weather-forecast"]
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,12 @@ class Place:
         """In the order of the rows of arrays."""
         return stored.zone_ids if self.noun == "zone" else stored.station_ids
 
+    def id_array(self, stored: StoredGrid) -> Ints:
+        return np.fromiter(self.ids(stored).values(), np.int64)
+
     def compose(self, template: str) -> sql.Composed:
         """A statement with {table} and {key} filled in."""
-        table = sql.Identifier(str(self.table.schema), self.table.name)
-        return sql.SQL(template).format(table=table, key=sql.Identifier(self.key))
+        return sql.SQL(template).format(table=identifier(self.table), key=sql.Identifier(self.key))
 
 
 PLACES: dict[Kind, Place] = {

@@ -23,7 +23,7 @@ from jobs.scheduler.logs import configure_logs
 
 log = structlog.get_logger(__name__)
 
-# Workers are forked from a helper that has imported the jobs, and has neither threads nor connections.
+# Workers are forked from a server that has imported the jobs, and has neither threads nor connections.
 _CONTEXT = multiprocessing.get_context("forkserver")
 _LOW_PRIORITY = 15
 
@@ -41,7 +41,7 @@ class Result:
 
 class Worker:
     def __init__(self, job: Job, url: str, token: int) -> None:
-        _prepare_helper()
+        _prepare_fork_server()
         self._job = job
         self._pipe, theirs = _CONTEXT.Pipe()
         self._process = _CONTEXT.Process(target=_serve, args=(job, url, token, theirs), name=job.name)
@@ -75,9 +75,9 @@ class Worker:
         self._pipe.close()
 
 
-def _prepare_helper() -> None:
+def _prepare_fork_server() -> None:
     _CONTEXT.set_forkserver_preload([__name__, *MODULES])
-    # The helper would look in the working folder first, where a user may well have a jobs.py.
+    # The fork server would look in the working folder first, where a user may well have a jobs.py.
     if Path.cwd() not in {Path(entry).resolve() for entry in sys.path}:
         os.environ["PYTHONSAFEPATH"] = "1"
 

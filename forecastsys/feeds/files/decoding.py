@@ -87,9 +87,8 @@ def _code_page(data: bytes, source: str, names: Sequence[str], summary: Summary)
 
 def _likeliest(sample: bytes, readings: dict[str, str]) -> str | None:
     foreign = sum(byte > 127 for byte in sample)
-    if (
-        2 * sum(map(len, re.findall(rb"[\x80-\xff]{3,}|(?<!\S)[\xc0-\xff]{2}(?!\S)", sample))) < foreign
-    ):  # accents here and there
+    # Accents here and there.
+    if 2 * sum(map(len, re.findall(rb"[\x80-\xff]{3,}|(?<!\S)[\xc0-\xff]{2}(?!\S)", sample))) < foreign:
         return min((page for page in _LATIN if page in readings), key=lambda p: _oddity(readings[p]), default=None)
     for page in _CYRILLIC:
         if page in readings and _is_cyrillic(readings[page]):

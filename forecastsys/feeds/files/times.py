@@ -204,9 +204,8 @@ def _on_the_minute(wall: Ints, ends: bool, locale: Locale) -> Ints:
             raise locale.table.error("every stamp is on second 59, so they seem to be ends; give --stamps end", 0)
         locale.summary.note("stamps rounded to the minute")
         return (wall + 30) // 60 * 60
-    return (
-        wall + 60 if ends and wall[0] % 300 == 240 and (wall % 300 == 240).all() else wall
-    )  # 00:59 as the last minute of the hour
+    # 00:59 as the last minute of the hour.
+    return wall + 60 if ends and wall[0] % 300 == 240 and (wall % 300 == 240).all() else wall
 
 
 def _true_lengths(face: Ints, locale: Locale) -> Ints:

@@ -49,6 +49,7 @@ def _observations(name: str, key: str, series: Table) -> Table:
         Index(f"{name}_arrival_idx", "arrival"),
         Index(f"{name}_revised_idx", key, "hour", postgresql_where=text("revision > 0")),
         Index(f"{name}_unchecked_idx", key, postgresql_where=text("NOT checked")),
+        Index(f"{name}_flagged_idx", "hour", postgresql_where=text("flag IS NOT NULL")),
     )
 
 

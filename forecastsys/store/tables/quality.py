@@ -1,10 +1,9 @@
 """What is said about observations besides their own flag."""
 
-from sqlalchemy import CheckConstraint, Column, Double, ForeignKey, Index, Integer, Table, text
+from sqlalchemy import CheckConstraint, Column, Double, ForeignKey, Index, Integer, Table
 
 from forecastsys.store.tables.base import Timestamp, metadata
 from forecastsys.store.tables.grids import zone
-from forecastsys.store.tables.observations import load, temperature
 
 exclusion = Table(
     "exclusion",
@@ -26,6 +25,3 @@ mismatch = Table(
     Index("mismatch_hour_idx", "hour"),
 )
 """Hours in which a metered parent differs from its children. Not a flag of the row: the value stays in use."""
-
-for _table in (load, temperature):
-    Index(f"{_table.name}_flagged_idx", _table.c.hour, postgresql_where=text("flag IS NOT NULL"))
