@@ -116,15 +116,23 @@ class Finishing:
     def _build_from_children(self, draft: _Draft, wanting: Bools, metered: Bools) -> None:
         """Give each parent that has no good forecast of its own the sum of its children's."""
         lower, upper = self._hierarchy.lower, self._hierarchy.upper
-        labels = draft.labels
+        labels, under_meter = draft.labels, np.zeros(len(metered), bool)
+        for parent, children in reversed(self._hierarchy.splits):
+            under_meter[children] |= under_meter[parent] | metered[parent]
         for parent, children in self._hierarchy.splits:
             absent = children[draft.skipped[children]]
             if not wanting[parent] or len(absent) == len(children) or (len(absent) and metered[parent]):
                 continue
-            # A child with no data adds nothing; held there, it leaves the parent the sum of the others.
-            draft.mean[absent] = np.clip(0.0, lower[absent], upper[absent])[:, None]
-            draft.scale[absent] = 0.0
-            draft.mean[parent], draft.scale[parent] = draft.mean[children].sum(0), draft.scale[children].sum(0)
+            present = children[~draft.skipped[children]]
+            draft.mean[parent], draft.scale[parent] = draft.mean[present].sum(0), draft.scale[present].sum(0)
+            if len(absent) and under_meter[parent]:
+                # The meter above includes the child that has no data, so the parent must be free to take up its load.
+                draft.scale[parent] += np.abs(draft.mean[parent])
+            else:
+                # Held at nothing, such a child leaves the parent the sum of the others.
+                draft.mean[absent] = np.clip(0.0, lower[absent], upper[absent])[:, None]
+                draft.scale[absent] = 0.0
+                draft.mean[parent] += draft.mean[absent].sum(0)
             draft.by_experts[parent] = draft.skipped[parent] = wanting[parent] = False
             labels["from-children"][parent] = True
             labels["partial"][parent] = len(absent) > 0 or labels["partial"][children].any()

@@ -12,7 +12,7 @@ from forecastsys.engine import climate
 from forecastsys.engine.batch import Workers
 from forecastsys.engine.catalog import families
 from forecastsys.engine.finishing import SHORT_HISTORY_HOURS
-from forecastsys.engine.models import FORMAT, Models, Signatures, usable_models, zone_signature
+from forecastsys.engine.models import FORMAT, RETIRED, Models, Signatures, usable_models, zone_signature
 from forecastsys.engine.records import Past, Records
 from forecastsys.engine.sanity import fault
 from forecastsys.engine.views import Lens
@@ -62,7 +62,7 @@ def fit(
 ) -> Fitted:
     """Fit `zones`, or all, on what was known at the cutoff of `as_of`."""
     previous = usable_models(grid, previous)
-    hours = int(np.clip(as_of - records.load_hours.start, WINDOW, HISTORY_HOURS))
+    hours = int(np.clip(as_of - records.first_hour, WINDOW, HISTORY_HOURS))
     past = records.past(as_of, "none", cutoff, hours)
     past = replace(past, temperature=past.temperature[:, : hours + AHEAD], source=past.source[:, :0])
     names = list(grid.zone_names if zones is None else zones)
@@ -82,21 +82,31 @@ def fit(
         if progress:
             progress("Fitting experts", done, len(names))
     for zone in refused.keys() & previous.zones.keys():
-        retry = {"due_at": np.array(as_of + 24), "zone": np.array(zone_signature(grid.all_zones[zone]))}
-        models[zone] = previous.zones[zone] | retry
+        models[zone] = _kept(grid, zone, previous.zones[zone], as_of, has_history=zone in names)
     return Fitted(Models(models, stations), refused)
 
 
+def _kept(grid: Grid, zone: str, model: Arrays, as_of: Hour, has_history: bool) -> Arrays:
+    """The model that stays after a refusal, to be tried again in a day."""
+    signature = zone_signature(grid.all_zones[zone])
+    if not has_history and str(model["zone"]) != signature:
+        # It is the model of another sum of children, which would pull the present ones off.
+        return model | {"signature": np.array(RETIRED)}
+    header = {"due_at": as_of + 24, "zone": signature, "combiner": Signatures.of(grid).combiner}
+    return model | {name: np.array(value) for name, value in header.items()} | {"range": np.array([-np.inf, np.inf])}
+
+
 def too_little(grid: Grid, load: Floats, zone: str) -> str | None:
-    """Why `load`, (zones, hours), is not enough to fit a zone on, if it is not."""
+    """Why `load`, (zones, hours), is not enough to fit a zone on, if it is not. More history never makes it so."""
 
-    def hours(name: str) -> int:
-        return int(np.isfinite(load[grid.zone_rows[name]]).sum())
+    def recent(name: str) -> int:
+        return int(np.isfinite(load[grid.zone_rows[name], -WINDOW:]).sum())
 
-    own = hours(zone)
+    own = int(np.isfinite(load[grid.zone_rows[zone]]).sum())
     if own < MIN_HOURS:
         return f"too little history: {own} hours of load, and a fit needs {MIN_HOURS}"
-    if own < SHORT_HISTORY_HOURS and any(hours(c) > 2 * own for split in grid.all_zones[zone].children for c in split):
+    children = (child for split in grid.all_zones[zone].children for child in split)
+    if own < SHORT_HISTORY_HOURS and any(recent(child) > own + 24 for child in children):
         return f"too little history: {own} hours of load, so its children's forecasts are better"
     return None
 
@@ -121,6 +131,8 @@ def _task(
     # Load with only a modelled temperature beside it would flatten the fitted response, so it goes if enough is left.
     measured = np.isfinite(past.temperature[[grid.station_rows[name] for name in stations], : view.now]).any(axis=0)
     measured = np.convolve(measured, np.ones(13), "same") > 0
+    # Stations that have gone silent must not freeze the model at that day.
+    measured[len(measured) - int(measured[::-1].argmax()) + SHORT_HISTORY_HOURS :] = True
     seen = np.isfinite(view.load[0])
     if (seen & measured).sum() >= min(seen.sum() / 2, 60 * 24):
         seen &= measured
@@ -133,6 +145,8 @@ def _task(
         "fitted_at": past.issue,
         "due_at": past.issue + 24 * _days_to_refit(grid.forecast, hours),
         "hours": hours,
+        "range": [np.nanmin(view.load), np.nanmax(view.load)],
+        "combiner": Signatures.of(grid).combiner,
     }
     if previous is not None and (previous["stations"].tolist() != stations or previous["zone"] != header["zone"]):
         previous = None
@@ -147,14 +161,13 @@ def _days_to_refit(settings: Settings, hours: int) -> int:
 
 def _fit_zone(task: _Task) -> Arrays | str:
     """The zone's model, or the reason that there is none."""
-    model, failures = dict(task.header), []
-    for name, result in _fit_families(task):
-        if isinstance(result, str):
-            failures.append(f"{name}: {result}")
-        else:
-            model |= nest(name, result)
-    if failures and (task.previous is not None or model.keys() == task.header.keys()):
-        return "the new model failed (" + "; ".join(failures) + ")"
+    results = dict(_fit_families(task))
+    if all(isinstance(result, str) for result in results.values()):
+        return "the new model failed (" + "; ".join(f"{name}: {why}" for name, why in results.items()) + ")"
+    model = dict(task.header)
+    for name, result in results.items():
+        # A family that fails keeps its last model, and holds back no other.
+        model |= nest(name, unnest(name, task.previous or {}) if isinstance(result, str) else result)
     return model
 
 

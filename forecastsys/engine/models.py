@@ -11,6 +11,8 @@ from forecastsys.grid.zone import Zone
 
 FORMAT = 1
 """The version of the arrays in models and states. Those of another version are rebuilt from the observations."""
+RETIRED = "retired"
+"""The signature of a model that must not serve, and that nothing can replace yet."""
 
 _RECONCILER_KEYS = frozenset({"reconciler", "divergence", "divergence_parameter", "zone_weights"})
 _COMBINER_KEYS = frozenset({"calibration", "aggregator", "horizon_hours"})
@@ -55,7 +57,7 @@ def _signatures(unit: str, settings: Settings) -> Signatures:
 
 def zone_signature(zone: Zone) -> str:
     """A digest of what a zone's model was fitted for. A model with an older one serves until it is refitted."""
-    return _digest(zone.timezone, zone.holidays, zone.extra_holidays, zone.stations, zone.children)
+    return _digest(zone.timezone, zone.holidays, zone.extra_holidays, zone.stations, zone.children, zone.excluded_hours)
 
 
 def usable_models(grid: Grid, models: Models) -> Models:

@@ -62,6 +62,11 @@ class Records:
         """From the first to the last hour for which any zone has a value."""
         return range(self._load.start, self._load.stop)
 
+    @property
+    def first_hour(self) -> Hour:
+        """The first with any load or temperature."""
+        return min((each.start for each in (self._load, self._temperature) if each.stop > each.start), default=0)
+
     def cutoff(self, issue: Hour) -> int:
         """The cutoff of a replayed forecast, in microseconds."""
         return issue * MICROSECONDS_PER_HOUR + self.grid.forecast.issue_delay_minutes * 60_000_000

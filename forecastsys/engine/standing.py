@@ -1,4 +1,4 @@
-"""What the papers' combiners report of their experts."""
+"""What the combiners report of their experts."""
 
 from typing import Protocol
 

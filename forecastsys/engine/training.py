@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from forecastsys.arrays import Arrays
+from forecastsys.arrays import Arrays, Floats
 from forecastsys.engine.batch import Workers, batch_size, run_ticks
-from forecastsys.engine.fitting import HISTORY_HOURS, Fitted, Progress, fit, too_little
-from forecastsys.engine.models import Models, Signatures, usable_models, zone_signature
+from forecastsys.engine.fitting import HISTORY_HOURS, Progress, fit, too_little
+from forecastsys.engine.models import RETIRED, Models, Signatures, usable_models, zone_signature
 from forecastsys.engine.records import Past, Records, Weather
 from forecastsys.grid.model import Grid
 from forecastsys.hours import Hour
 
-__all__ = ["HISTORY_HOURS", "Fitted", "Progress", "Trained", "Workers", "due", "fit", "train"]
+__all__ = ["HISTORY_HOURS", "Progress", "Trained", "Workers", "due", "fit", "too_little", "train"]
 
 # Days before the end of the warm-up at which it may refit, and the hours between its ticks from then on.
 # The steps share no factor with 24, so each hour of the day has its turn as the issue time.
@@ -31,20 +31,31 @@ class Trained:
 
 
 def due(grid: Grid, models: Models, past: Past) -> list[str]:
-    """The zones to train before this issue: by the schedule, since the grid changed, or new and now old enough."""
-    usable = usable_models(grid, models)
+    """The zones to train before this issue: by the schedule, as they are new, or as the grid or load has changed."""
+    usable, combiner = usable_models(grid, models), Signatures.of(grid).combiner
     has_readings = np.isfinite(past.temperature[:, : past.load.shape[1]]).sum(axis=1) >= 72
 
     def is_due(zone: str) -> bool:
-        model, settings = usable.zones.get(zone), grid.all_zones[zone]
+        model, settings, load = usable.zones.get(zone), grid.all_zones[zone], past.load[grid.zone_rows[zone]]
         if model is None:
-            return not too_little(grid, past.load, zone)
-        if past.issue >= model["due_at"] or str(model["zone"]) != zone_signature(settings):
+            # A zone with little recent load may still have a long history: if it had a model, or has sparse load.
+            had_one = zone in models.zones and str(models.zones[zone].get("signature")) != RETIRED
+            may_have_more = past.issue % 24 == 0 and np.isfinite(load[:24]).any()
+            return had_one or bool(may_have_more) or not too_little(grid, past.load, zone)
+        signatures = (str(model["zone"]), str(model["combiner"]))
+        if past.issue >= model["due_at"] or signatures != (zone_signature(settings), combiner):
             return True
         woke = not len(model["stations"]) and any(has_readings[grid.station_rows[s]] for s in settings.stations)
-        return woke and past.issue > int(model["fitted_at"])
+        age = past.issue - int(model["fitted_at"])
+        return (woke and age > 0) or (age >= 24 and _has_left(load, *model["range"]))
 
     return [zone for zone in grid.zone_names if is_due(zone)]
+
+
+def _has_left(load: Floats, low: float, high: float) -> bool:
+    """Whether much of the last two days' load lies far outside all that a model has seen."""
+    margin = (high - low) / 2
+    return int(((load[-48:] < low - margin) | (load[-48:] > high + margin)).sum()) >= 12
 
 
 def train(
@@ -63,10 +74,16 @@ def train(
     """Fit `zones`, or all, and warm up those of them that have no state for these settings."""
     signature = Signatures.of(grid).combiner
     zones = grid.zone_names if zones is None else zones
-    cold = [zone for zone in zones if str(states.get(zone, {}).get("combiner/signature")) != signature]
+    previous = usable_models(grid, previous)
+
+    def is_cold(zone: str) -> bool:
+        # A tick that came between a change of settings and this training has left a state, but a cold one.
+        warmed_for = previous.zones.get(zone, {}).get("combiner", signature)
+        return {str(warmed_for), str(states.get(zone, {}).get("combiner/signature"))} != {signature}
+
+    cold = [zone for zone in zones if is_cold(zone)]
     early, warm = _warm_up(grid, records, as_of, weather, cold, workers, progress) if cold else (Models(), {})
     # The warm-up's models spare this fit its slow choices.
-    previous = usable_models(grid, previous)
     fitted = fit(grid, records, as_of, early | previous, zones, cutoff=cutoff, workers=workers, progress=progress)
     stations = {name: model for name, model in early.stations.items() if name not in previous.stations}
     return Trained(Models({}, stations) | fitted.models, fitted.refused, warm)

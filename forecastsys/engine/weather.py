@@ -7,7 +7,7 @@ from scipy import sparse
 
 from forecastsys.arrays import Arrays, Floats, Ints
 from forecastsys.engine import climate
-from forecastsys.engine.records import FORECAST, MODEL, NO_WEATHER, Past
+from forecastsys.engine.records import ACTUAL, FORECAST, MODEL, NO_WEATHER, Past
 from forecastsys.experts.entropy.weather import continue_temperature
 from forecastsys.grid.model import Grid
 
@@ -60,7 +60,7 @@ class WeatherModel:
 
     def labels(self, past: Past) -> Ints:
         """(zones, leads): the source that most of a zone's stations had, as a position in `WEATHER_LABELS`."""
-        votes = np.stack([self._uses @ (past.source == source).astype(float) for source in (MODEL, FORECAST, 0)])
+        votes = np.stack([self._uses @ (past.source == source).astype(float) for source in (MODEL, FORECAST, ACTUAL)])
         return np.where(votes.any(axis=0), MODEL - votes.argmax(axis=0), NO_WEATHER).astype(np.int8)
 
     def _continue_by_entropy(self, past: Past, filled: Temperatures, last: Ints) -> None:

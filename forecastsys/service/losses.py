@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import Connection
 
-from forecastsys.arrays import Bools, Floats, Ints
+from forecastsys.arrays import Arrays, Bools, Floats, Ints
 from forecastsys.engine.records import Records, Revisions
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.grid.model import Grid, remainder_name
 from forecastsys.hours import Hour
 from forecastsys.scoring.scores import crps, pit
+from forecastsys.service.recent import Recent
 from forecastsys.store import runs
 from forecastsys.store.connection import Database
 from forecastsys.store.grids import StoredGrid, current_grid, grid_at
@@ -36,7 +37,7 @@ def settle_arrivals(database: Database) -> int:
     return count
 
 
-def settle(connection: Connection, stored: StoredGrid, head: Head, issue: Hour) -> tuple[int, int]:
+def settle(connection: Connection, stored: StoredGrid, head: Head, issue: Hour, recent: Recent) -> tuple[int, int]:
     """Bring the losses from `head` up to a new issue time. Returns the arrival that they reflect, and their number."""
     # The arrival is read before any load, so that what commits meanwhile is looked at again.
     arrival, count = _score_arrivals(connection, stored, head)
@@ -45,7 +46,7 @@ def settle(connection: Connection, stored: StoredGrid, head: Head, issue: Hour) 
     if head.grid_version not in (None, stored.version):
         count += _score_exclusions(connection, stored, head)
     for start in range(head.issue, min(issue, head.issue + _LONGEST_HORIZON), 24):
-        count += _score_span(connection, stored, range(start, min(start + 24, issue)))
+        count += _score_span(connection, stored, range(start, min(start + 24, issue)), recent)
     return arrival, count
 
 
@@ -83,11 +84,13 @@ def _score_again(connection: Connection, stored: StoredGrid, settled_until: Hour
         span = range(hours[within].min(), hours[within].max() + 1)
         changed = np.zeros((len(stored.zone_ids), len(span)), bool)
         changed[rows[within], hours[within] - span.start] = True
-        count += _score_span(connection, stored, span, changed)
+        count += _score_span(connection, stored, span, Recent(), changed)
     return count
 
 
-def _score_span(connection: Connection, stored: StoredGrid, span: range, changed: Bools | None = None) -> int:
+def _score_span(
+    connection: Connection, stored: StoredGrid, span: range, recent: Recent, changed: Bools | None = None
+) -> int:
     """Score the target hours of `span` for the first time, or again where `changed`, (zones, hours), says so."""
     count = 0
     for era, issues in _eras(connection, stored, span):
@@ -100,12 +103,15 @@ def _score_span(connection: Connection, stored: StoredGrid, span: range, changed
             targets = Targets(ids[row], span.start + column, issues, era.grid.forecast.horizon_hours)
             if changed is not None:
                 delete_losses(connection, targets)
-            count += _score(connection, targets, actual[row, column], naive[row, column])
+            if recent.holds(era.version, issues):
+                found = recent.forecasts(row, targets.hours, issues)
+            else:
+                found = read_forecasts(connection, targets)
+            count += _score(connection, targets, found, actual[row, column], naive[row, column])
     return count
 
 
-def _score(connection: Connection, targets: Targets, actual: Floats, naive: Floats) -> int:
-    found = read_forecasts(connection, targets)
+def _score(connection: Connection, targets: Targets, found: Arrays, actual: Floats, naive: Floats) -> int:
     sound = np.isfinite(actual[found["target"]])
     target, lead, quantiles = (column[sound] for column in found.values())
     scores = {

@@ -4,7 +4,7 @@ The stored state is a checkpoint and a journal of the ticks since. The engine is
 gives the state of whichever process made them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from uuid import UUID, uuid4
 
 from sqlalchemy import Connection
@@ -14,6 +14,7 @@ from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import Past
 from forecastsys.hours import Hour
+from forecastsys.service.recent import Recent
 from forecastsys.store import learning
 from forecastsys.store.grids import StoredGrid, grid_at
 from forecastsys.store.head import Head
@@ -30,6 +31,7 @@ class Memory:
     checkpoint: UUID
     journalled: int = 0
     issue: Hour | None = None
+    recent: Recent = field(default_factory=Recent)
 
     def tick(self, past: Past) -> Issue:
         self.journalled, self.issue = self.journalled + 1, past.issue
@@ -44,7 +46,7 @@ def recall(connection: Connection, head: Head, trainings: list[Training], memory
         stored = grid_at(connection, head.grid_version)
         models = learning.read_models(connection, [each for each in trainings if each.in_service])
         engine = Engine(stored.grid, models, learning.read_checkpoint(connection))
-        memory = Memory(stored, models, engine, head.checkpoint)
+        memory = Memory(stored, models, engine, head.checkpoint, recent=Recent(stored.version))
     if memory.issue != head.issue:
         for past in learning.read_journal(connection, after=memory.issue):
             memory.tick(past)
@@ -60,6 +62,7 @@ def prepare(connection: Connection, memory: Memory | None, stored: StoredGrid, p
         return memory
 
     states = (memory.engine.states() if memory else {}) | learning.read_warm_ups(connection, pending)
+    states = {name: state for name, state in states.items() if name in stored.zone_ids}
     known = (memory.models if memory else Models()) | learning.read_models(connection, pending)
     models = Models(
         {name: model for name, model in known.zones.items() if name in stored.zone_ids},
@@ -68,4 +71,5 @@ def prepare(connection: Connection, memory: Memory | None, stored: StoredGrid, p
     learning.write_checkpoint(connection, states)
     put_in_service(connection)
     drop_unused(connection, models.zones, models.stations)
-    return Memory(stored, models, Engine(stored.grid, models, states), uuid4())
+    recent = memory.recent if memory and memory.stored.version == stored.version else Recent(stored.version)
+    return Memory(stored, models, Engine(stored.grid, models, states), uuid4(), recent=recent)

@@ -193,7 +193,8 @@ def _issue(connection: Connection, head: Head, moment: Moment, past: Past, memor
         raise ForecastsysError(
             f"no zone has a model or recent load at {format_hour(hour)}: ingest load, then `forecastsys train`"
         )
-    arrival, losses = settle(connection, stored, head, hour)
+    arrival, losses = settle(connection, stored, head, hour, memory.recent)
+    memory.recent.add(issue)
     append_journal(connection, past)
     write_forecasts(connection, stored, issue, moment.origin)
     write_standing(connection, stored, issue)

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import Weather
-from forecastsys.engine.training import Progress, Workers, due
+from forecastsys.engine.training import Progress, Workers, due, too_little
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import Hour, format_hour, to_hour, to_time
 from forecastsys.service import training
@@ -122,7 +122,9 @@ def _plan_due(connection: Connection) -> _Plan | None:
     zones = due(stored.grid, previous, past)
     if usable and (usable[-1].as_of, usable[-1].grid_version) == (hour, stored.version):
         # A fit that failed is tried again next hour; a zone that lacked history, as soon as it has enough.
-        zones = [zone for zone in zones if not usable[-1].refused.get(zone, "").startswith("the new model failed")]
+        refused = usable[-1].refused
+        lacked = {zone for zone, why in refused.items() if why.startswith("too little")}
+        zones = [z for z in zones if z not in refused or (z in lacked and not too_little(stored.grid, past.load, z))]
     # Ticks wait for a first training, so there must be one even if no zone has enough load to be fitted.
     if not zones and (usable or not (trainings or np.isfinite(past.load).any())):
         return None

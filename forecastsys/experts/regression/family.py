@@ -67,10 +67,14 @@ class _Panel:
         corrections = self._corrections(errors, shift, fitted, drift, series, hour)
         values = np.moveaxis(fitted[self._structures, :, REACH:] + corrections, 0, -1)
         point = levels.to_load(values, model["reference"], cast.IS_LOG[self._structures])
+        if (adrift := levels.off_scale(load, model["reference"])).any():
+            yesterday = load[adrift, -24:]
+            yesterday = np.where(np.isnan(yesterday), np.nanmean(yesterday, axis=1, keepdims=True), yesterday)
+            point[adrift, :, _SHIFTED] = yesterday[:, np.arange(view.horizon) % 24]
 
         competence = self._competence(view, changed)
         zero, size = model["reference"].T[..., None]
-        level = np.maximum(point[..., 0] + changed * (point[..., _SHIFTED] - point[..., 0]) - zero, 0.05 * size)
+        level = np.maximum(abs(point[..., 0] + changed * (point[..., _SHIFTED] - point[..., 0]) - zero), 0.05 * size)
         spread = level * self._relative_spread(view.distances, difficulty[..., REACH:])
         slopes = self._slopes_at(series.temperature[1, :, REACH:])
         return Opinions(point, competence, sensitivity=level * slopes, spread=spread)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from forecastsys.arrays import Floats
+from forecastsys.arrays import Bools, Floats
 
 _SPAN_DAYS = 14
 _LEAST_DAYS = 5
@@ -11,11 +11,15 @@ _LEAST_DAYS = 5
 _LEAST_STEP = 0.2
 _LEAST_SPREADS = 7
 _LEAST_OUTAGE = 0.18
+_LEAST_RELATIVE, _MOST_RELATIVE = 0.02, 100
 
 
 def reference(load: Floats) -> Floats:
     """(zero, size) such that (load − zero) / size is about 1, and has a logarithm for a net or solar load too."""
     low, high = np.nanquantile(load, [0.01, 0.99])
+    # A net load that has only just turned negative is too new to move the quantile.
+    if (recent := np.quantile(load[np.isfinite(load)][-72:], 0.05)) < 0:
+        low = min(low, recent)
     zero = min(0.0, low - 0.2 * (high - low)) if high > low else min(0.0, 2 * low)
     size = np.nanmean(load) - zero
     return np.array([zero, size] if size > 0 else [zero - 1e-6, 1e-6])
@@ -24,13 +28,19 @@ def reference(load: Floats) -> Floats:
 def to_scale(load: Floats, references: Floats, is_log: Floats) -> Floats:
     """(models, zones, hours) from (zones, hours): the logarithm of the relative load, or its departure from 1."""
     relative = ((load - references[:, :1]) / references[:, 1:]).astype(np.float32)
-    return np.where(is_log[:, None, None], np.log(np.maximum(relative, np.float32(0.02))), relative - 1)
+    return np.where(is_log[:, None, None], np.log(np.maximum(relative, np.float32(_LEAST_RELATIVE))), relative - 1)
 
 
 def to_load(values: Floats, references: Floats, is_log: Floats) -> Floats:
     """The inverse of `to_scale`, for (zones, leads, experts)."""
     relative = np.where(is_log, np.exp(np.clip(values, -10, 10)), values + 1)
     return references[:, :1, None] + references[:, 1:, None] * relative
+
+
+def off_scale(load: Floats, references: Floats) -> Bools:
+    """(zones,): whether much of the last day's load, (zones, hours), lies where the log scale cannot follow it."""
+    relative = (load[:, -24:] - references[:, :1]) / references[:, 1:]
+    return ((relative < _LEAST_RELATIVE) | (relative > _MOST_RELATIVE)).sum(axis=1) >= 12
 
 
 def find_step(errors: Floats) -> int | None:

@@ -1,0 +1,38 @@
+"""The quantiles that this process has just issued, so that a tick need not read them back to score them."""
+
+import numpy as np
+
+from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.engine.issue import Issue
+from forecastsys.hours import Hour
+
+_MOST_BYTES = 2**28
+"""About 300 zones at 48 leads. A larger grid reads its forecasts from the database."""
+
+
+class Recent:
+    """A horizon's worth of committed issues under one version of the grid."""
+
+    def __init__(self, version: int | None = None) -> None:
+        self.version = version
+        self._quantiles: dict[Hour, Floats] = {}
+
+    def add(self, issue: Issue) -> None:
+        horizon = issue.quantiles.shape[1]
+        if horizon * issue.quantiles.nbytes <= _MOST_BYTES:
+            self._quantiles = {hour: each for hour, each in self._quantiles.items() if hour > issue.hour - horizon}
+            self._quantiles[issue.hour] = issue.quantiles
+
+    def holds(self, version: int, issues: range) -> bool:
+        return version == self.version and all(hour in self._quantiles for hour in issues)
+
+    def forecasts(self, rows: Ints, hours: Ints, issues: range) -> Arrays:
+        """What `store.losses.read_forecasts` gives for these zones' rows and target hours."""
+        found = []
+        for issue in issues:
+            quantiles, leads = self._quantiles[issue], hours - issue
+            target = np.flatnonzero((leads >= 0) & (leads < quantiles.shape[1]))
+            found.append((target, leads[target] + 1, quantiles[rows[target], leads[target]]))
+        target, lead, quantiles = map(np.concatenate, zip(*found, strict=True))
+        issued = np.isfinite(quantiles[:, 0])
+        return {"target": target[issued], "lead": lead[issued], "quantiles": quantiles[issued]}
