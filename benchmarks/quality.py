@@ -10,16 +10,16 @@ import numpy as np
 from benchmarks.tracks import read_revisions, read_track
 from forecastsys.grid.model import Grid
 from forecastsys.hours import MICROSECONDS_PER_HOUR
-from forecastsys.quality.arrivals import Rows
 from forecastsys.quality.flagging import flag_load, flag_temperature, plainly_sound, probe_hours
 from forecastsys.quality.flags import FLAG_NAMES
+from forecastsys.revisions import Revisions
 
 
-def simulate(zones: int, hours: int) -> tuple[Grid, Rows]:
+def simulate(zones: int, hours: int) -> tuple[Grid, Revisions]:
     grid = Grid.model_validate({"zones": {f"z{index}": {"timezone": "UTC"} for index in range(zones)}})
     series, hour = np.repeat(np.arange(zones), hours), np.tile(np.arange(hours) + 400_000, zones)
     value = 100 + 25 * np.sin(2 * np.pi * hour / 24) + np.random.default_rng(0).normal(size=len(hour))
-    return grid, Rows(series, hour, value, (hour + 1) * MICROSECONDS_PER_HOUR)
+    return grid, Revisions(series, hour, value, (hour + 1) * MICROSECONDS_PER_HOUR)
 
 
 def time_checks() -> None:

@@ -4,23 +4,26 @@ python -m benchmarks.scale [--days 14] [zones] [copies] [ingest] [latest]
 """
 
 import multiprocessing
-import resource
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise
 from pathlib import Path
+from resource import RUSAGE_CHILDREN, RUSAGE_SELF, getrusage
 from statistics import median
 
 import click
 import numpy as np
 import pandas as pd
 from sqlalchemy import text
+from threadpoolctl import threadpool_limits
 
 from benchmarks import read_speed
 from benchmarks.scratch import FIRST_ISSUE, scratch_server
 from benchmarks.speed import command, seconds
 from forecastsys.engine.models import Models
 from forecastsys.grid.model import Grid
+from forecastsys.grid.retention import Retention
 from forecastsys.hours import to_time
 from forecastsys.service import training
 from forecastsys.service.database import initialise
@@ -32,7 +35,9 @@ from forecastsys.service.train import train_grid
 from forecastsys.service.workers import open_workers
 from forecastsys.store import learning
 from forecastsys.store.connection import Database, raw
+from forecastsys.store.grids import current_grid
 from forecastsys.store.partitions import ensure_week
+from forecastsys.store.runs import record_run
 from forecastsys.store.trainings import read_trainings
 
 TICKS = 4
@@ -57,12 +62,13 @@ def ingest(database, zones, days):
     initialise(database)
     apply_grid(database, grid)
     ingest_table(database, "temperature", STATIONS, simulation.start, simulation.temperature(stop))
-    return seconds(ingest_table, database, "load", feeders, simulation.start, load)
+    yield "ingest", seconds(ingest_table, database, "load", feeders, simulation.start, load)
 
 
 def train(database):
     with open_workers() as workers:
-        return seconds(train_grid, database, FIRST_ISSUE, "actual", workers=workers)
+        took = seconds(train_grid, database, FIRST_ISSUE, "actual", workers=workers)
+    yield "first `train`", took
 
 
 def train_by_copying(database, source_url):
@@ -78,29 +84,62 @@ def train_by_copying(database, source_url):
         return training.Trained(copies, {}, {name: states[twin] for name, twin in twins.items()})
 
     training.learn = copied
-    return seconds(train_grid, database, FIRST_ISSUE, "actual")
+    yield "store copied models", seconds(train_grid, database, FIRST_ISSUE, "actual")
 
 
 def tick(database):
-    """The first tick also loads the models, so it is left out."""
+    """Warm ticks, which read back and score a forecast of every lead, and then one that must rebuild the engine."""
     ticker = Ticker(database)
-    return median([seconds(ticker.tick, FIRST_ISSUE + hour, "actual") for hour in range(TICKS)][1:])
+    ticker.tick(FIRST_ISSUE, "actual")
+    add_older_issues(database, range(1, 48))
+    warm = median(seconds(ticker.tick, FIRST_ISSUE + hour, "actual") for hour in range(1, TICKS))
+    yield "a warm tick", warm
+    with database.snapshot() as connection:
+        grid = current_grid(connection).grid
+    apply_grid(database, grid.model_copy(update={"retention": Retention(days=100)}))
+    yield "a tick that takes up a new grid", seconds(ticker.tick, FIRST_ISSUE + TICKS, "actual")
 
 
-def _measured(step, url, *arguments):
-    with Database(url) as database:
-        took = step(database, *arguments)
-    own, largest_worker = (
-        resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
-    return took, own / 1e6, largest_worker / 1e6
+_OLDER_ISSUE = text("""
+    INSERT INTO forecastsys.forecast
+        (zone_id, issued_at, lead_hours, mean, base_mean, weather, origin, status, quantiles)
+    SELECT zone_id, :issued_at, lead_hours, mean, base_mean, weather, origin, status, quantiles
+    FROM forecastsys.latest_forecast
+""")
+
+
+def add_older_issues(database, hours_back):
+    """Store copies of the newest issue as those of earlier hours."""
+    for hour in (FIRST_ISSUE - back for back in reversed(hours_back)):
+        with database.transaction() as connection:
+            ensure_week(connection, hour)
+            connection.execute(_OLDER_ISSUE, {"issued_at": to_time(hour)})
+            record_run(
+                connection,
+                "tick",
+                to_time(hour),
+                "ok",
+                "",
+                issued_at=to_time(hour),
+                cutoff=to_time(hour),
+                origin="replay",
+                grid_version=1,
+            )
+    with database.transaction() as connection:
+        connection.execute(text("ANALYZE; CHECKPOINT"))
+
+
+def _print_steps(step, zones, url, *arguments):
+    with Database(url) as database, threadpool_limits(1):
+        for work, took in step(database, *arguments):
+            own, worker = (getrusage(who).ru_maxrss / 1e6 for who in (RUSAGE_SELF, RUSAGE_CHILDREN))
+            workers = f", and {worker:.2f} GB a worker" if step is train else ""
+            print(f"| {work} | {zones:,} | {took:.3g} s | {own:.2f} GB{workers} |", flush=True)
 
 
 def report(step, zones, url, *arguments):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        took, memory, worker = pool.submit(_measured, step, url, *arguments).result()
-    workers = f", and {worker:.2f} GB a worker" if step is train else ""
-    print(f"| {step.__name__} | {zones:,} | {took:.3g} s | {memory:.2f} GB{workers} |", flush=True)
+        pool.submit(_print_steps, step, zones, url, *arguments).result()
 
 
 def growing(days, parts):
@@ -140,34 +179,17 @@ def ingest_against_copy():
     print(f"ingest of {load.size:,} values: {ours:.1f} s; bare COPY: {bare:.1f} s; ratio {ours / bare:.2f}")
 
 
-_OLDER_ISSUES = text("""
-    INSERT INTO forecastsys.forecast
-        (zone_id, issued_at, lead_hours, mean, base_mean, weather, origin, status, quantiles)
-    SELECT zone_id, issued_at - back * interval '1 hour', lead_hours, mean, base_mean, weather, origin, status,
-        quantiles
-    FROM forecastsys.latest_forecast, generate_series(CAST(:first AS integer), CAST(:last AS integer)) AS back
-""")
-
-
 def latest_as_history_grows():
+    query = text("SELECT * FROM forecast.latest WHERE zone = 'z50'")
     with scratch_server() as server, Database(server.url()) as database:
-        ingest(database, 100, 3)
+        list(ingest(database, 100, 3))
         train_grid(database, FIRST_ISSUE, "actual")
         Ticker(database).tick(FIRST_ISSUE, "actual")
-        first = 1
-        for last in (20, 2083):
-            with database.transaction() as connection:
-                for back in (*range(first, last, 24), last):
-                    ensure_week(connection, FIRST_ISSUE - back)
-                connection.execute(_OLDER_ISSUES, {"first": first, "last": last})
-                connection.execute(text("ANALYZE"))
+        for first, stop in pairwise((1, 21, 2084)):
+            add_older_issues(database, range(first, stop))
             with database.snapshot() as connection:
-                query = text("SELECT * FROM forecast.latest WHERE zone = 'z50'")
-                took = median(seconds(lambda query=query: connection.execute(query).all()) for _ in range(300))
-            print(
-                f"one zone of forecast.latest with {4800 * (last + 1):,} rows stored: {1e3 * took:.2f} ms", flush=True
-            )
-            first = last + 1
+                took = median(seconds(lambda: connection.execute(query).all()) for _ in range(1000))
+            print(f"one zone of forecast.latest with {4800 * stop:,} rows stored: {1e3 * took:.2f} ms", flush=True)
 
 
 @click.command()

@@ -30,8 +30,8 @@ def ticks(records: Records, hours: range, weather: Weather) -> Iterator[tuple[En
     for hour in hours:
         past = records.past(hour, weather)
         if zones := due(grid, models, past):
-            states = engine.states()
-            trained = train(grid, records, hour, weather, models, states, zones)
+            states = dict(engine.states())
+            trained = train(records, hour, weather, models, states, zones)
             models |= trained.models
             engine = Engine(grid, models, states | trained.states)
         yield engine, past, engine.tick(past)
@@ -81,7 +81,7 @@ def measure(records: Records, hours: range, weather: Weather) -> None:
         if (issue.hour - hours.start) % SCORED_EVERY:
             continue
         started = time.process_time()
-        paths = draw_paths(grid, issue.hour, issue.quantiles, engine.past_ranks(), engine.project)
+        paths = draw_paths(grid, issue.hour, issue.quantiles, engine.past_errors(), engine.project)
         outlook = look_out(grid, issue.hour, issue.quantiles, paths, past.load)
         seconds.append(time.process_time() - started)
         worst_gap = max(worst_gap, incoherence(paths, hierarchy))

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from forecastsys.engine.records import Records, Revisions
+from forecastsys.engine.records import Records
 from forecastsys.grid.model import Grid
 from forecastsys.hours import EPOCH, MICROSECONDS_PER_HOUR, ONE_HOUR, to_hour
 from forecastsys.quality.flagging import flag_load, flag_temperature
+from forecastsys.revisions import Revisions
 
 
 def read_track(

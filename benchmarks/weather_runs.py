@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from forecastsys.engine.records import Records, Revisions
+from forecastsys.engine.records import Records
 from forecastsys.hours import MICROSECONDS_PER_HOUR
+from forecastsys.revisions import Revisions
 
 EVERY = 6
 LEADS = 72

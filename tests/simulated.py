@@ -5,9 +5,10 @@ from datetime import UTC, datetime
 import numpy as np
 from scipy.signal import lfilter
 
-from forecastsys.engine.records import Records, Revisions
+from forecastsys.engine.records import Records
 from forecastsys.grid.model import Grid
 from forecastsys.hours import MICROSECONDS_PER_HOUR, to_hour
+from forecastsys.revisions import Revisions
 
 START = to_hour(datetime(2024, 1, 1, tzinfo=UTC))
 

@@ -25,7 +25,7 @@ def backtest(
 ) -> Iterator[Issue]:
     """Tick at each of `hours`, and yield every `every`-th issue. `warm_up` is the first training's weather."""
     grid, wanted = records.grid, hours[::every]
-    first = train(grid, records, hours.start, warm_up or weather, Models(), {}, workers=workers, progress=progress)
+    first = train(records, hours.start, warm_up or weather, Models(), {}, workers=workers, progress=progress)
     if not first.models.zones:
         zone, reason = next(iter(first.refused.items()))
         raise ForecastsysError(
@@ -49,7 +49,7 @@ def backtest(
             issues, states = run_batch()
             yield from issues
         if zones:
-            trained = train(grid, records, hour, weather, models, states, zones, workers=workers)
+            trained = train(records, hour, weather, models, states, zones, workers=workers)
             models, states = models | trained.models, states | trained.states
         batch.append(past)
     yield from run_batch()[0]

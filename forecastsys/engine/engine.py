@@ -1,12 +1,15 @@
 """The engine: a deterministic state machine that turns each tick's input into forecasts."""
 
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
 from forecastsys.arrays import Arrays, Floats, nest, unnest
 from forecastsys.engine.finishing import Finishing
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models, Signatures, usable_models
 from forecastsys.engine.records import Past
 from forecastsys.engine.shard import Shard
-from forecastsys.engine.views import shard_lenses
+from forecastsys.engine.views import Lens, shard_lenses
 from forecastsys.engine.weather import WeatherModel
 from forecastsys.grid.model import Grid
 
@@ -48,20 +51,26 @@ class Engine:
         parts = [(lens.rows, shard.tick(lens.view(past, temperatures))) for lens, shard in self._shards]
         return self._finishing.issue(past, parts, self._weather.labels(past))
 
-    def states(self) -> dict[str, Arrays]:
+    def states(self) -> Iterator[tuple[str, Arrays]]:
         """All that each zone has learnt. A new engine that is given it continues exactly as this one would."""
-        combiners = dict(self._resting)
-        for lens, shard in self._shards:
-            combiners.update(zip(lens.zones, shard.states(), strict=True))
-        return {
-            zone: nest("combiner", combiners[zone]) | self._finishing.state(row)
-            for row, zone in enumerate(self.grid.zone_names)
-        }
+        return self._states(self._shards)
 
-    def past_ranks(self) -> Floats:
+    def retire(self) -> dict[str, Arrays]:
+        """`states`, from an engine that is then spent. It frees its shards as it goes, to make room for the next."""
+        shards, self._shards = self._shards, []
+        states = dict(self._states(shards.pop() for _ in range(len(shards))))
+        del self._finishing
+        return states
+
+    def past_errors(self) -> Floats:
         """(issues, zones, leads): the scaled errors of past issues, NaN where unknown. Scenarios copy their ranks."""
         return self._finishing.recalibration.past_errors(self._issue)
 
     def project(self, paths: Floats) -> Floats:
         """Make sample paths, (paths, zones, leads), add up within the bounds, as the last issue's means were."""
         return self._finishing.reconciling.project(paths)
+
+    def _states(self, shards: Iterable[tuple[Lens, Shard]]) -> Iterator[tuple[str, Arrays]]:
+        working = (pair for lens, shard in shards for pair in zip(lens.zones, shard.states(), strict=True))
+        for zone, combiner in chain(self._resting.items(), working):
+            yield zone, nest("combiner", combiner) | self._finishing.state(self.grid.zone_rows[zone])

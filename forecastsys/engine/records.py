@@ -1,5 +1,6 @@
 """All that was ever known of a grid, and the part of it that one forecast may see."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,13 +8,12 @@ import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, Ints
 from forecastsys.engine.issue import WEATHER_LABELS
-from forecastsys.engine.timeline import LATEST, Revisions, Timeline
+from forecastsys.engine.timeline import LATEST, Timeline
 from forecastsys.experts.base import AHEAD, WINDOW
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.grid.model import Grid, remainder_name
 from forecastsys.hours import MICROSECONDS_PER_HOUR, Hour
-
-__all__ = ["Past", "Records", "Revisions", "Weather"]
+from forecastsys.revisions import Revisions
 
 Weather = Literal["forecast", "actual", "none"]
 ACTUAL, FORECAST, MODEL, NO_WEATHER = range(len(WEATHER_LABELS))
@@ -46,14 +46,15 @@ class Past:
 class Records:
     """Load, temperature and weather-forecast runs, each value with the time at which it became known."""
 
-    def __init__(self, grid: Grid, load: Revisions, temperature: Revisions, weather_runs: Revisions) -> None:
+    def __init__(
+        self, grid: Grid, load: Revisions | Timeline, temperature: Revisions | Timeline, runs: Revisions | Timeline
+    ) -> None:
         self.grid = grid
-        self._load = Timeline(load, len(grid.all_zones))
-        self._temperature = Timeline(temperature, len(grid.station_names))
-        self._runs = Timeline(weather_runs, len(grid.station_names))
-        hierarchy = Hierarchy.of(grid)
-        row = {name: index for index, name in enumerate(hierarchy.names)}
-        self._splits = hierarchy.splits
+        self._load = _timeline(load, len(grid.all_zones))
+        self._temperature = _timeline(temperature, len(grid.station_names))
+        self._runs = _timeline(runs, len(grid.station_names))
+        row = grid.zone_rows
+        self._splits = Hierarchy.of(grid).splits
         self._remainders = {row[name]: row[remainder_name(name)] for name, z in grid.zones.items() if z.remainder}
         self._excluded = [(row[name], *span) for name, zone in grid.zones.items() for span in zone.excluded_hours]
 
@@ -66,6 +67,14 @@ class Records:
     def first_hour(self) -> Hour:
         """The first with any load or temperature."""
         return min((each.start for each in (self._load, self._temperature) if each.stop > each.start), default=0)
+
+    def around(self, zones: Iterable[str]) -> "Records":
+        """The records of `Grid.around` these zones."""
+        if (part := self.grid.around(zones)) is self.grid:
+            return self
+        stations = [self.grid.station_rows[name] for name in part.station_names]
+        load = self._load.take([self.grid.zone_rows[name] for name in part.zone_names])
+        return Records(part, load, self._temperature.take(stations), self._runs.take(stations))
 
     def cutoff(self, issue: Hour) -> int:
         """The cutoff of a replayed forecast, in microseconds."""
@@ -108,3 +117,7 @@ class Records:
     def _exclude(self, load: Floats, start: Hour) -> None:
         for row, first, last in self._excluded:
             load[row, max(first - start, 0) : max(last - start, 0)] = np.nan
+
+
+def _timeline(values: Revisions | Timeline, series_count: int) -> Timeline:
+    return values if isinstance(values, Timeline) else Timeline([values], series_count)

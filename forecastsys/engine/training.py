@@ -59,7 +59,6 @@ def _has_left(load: Floats, low: float, high: float) -> bool:
 
 
 def train(
-    grid: Grid,
     records: Records,
     as_of: Hour,
     weather: Weather,
@@ -72,8 +71,9 @@ def train(
     progress: Progress | None = None,
 ) -> Trained:
     """Fit `zones`, or all, and warm up those of them that have no state for these settings."""
-    signature = Signatures.of(grid).combiner
-    zones = grid.zone_names if zones is None else zones
+    zones = records.grid.zone_names if zones is None else zones
+    records = records.around(zones)
+    grid, signature = records.grid, Signatures.of(records.grid).combiner
     previous = usable_models(grid, previous)
 
     def is_cold(zone: str) -> bool:
@@ -101,7 +101,7 @@ def _warm_up(
     """Tick through the weeks before `as_of` with models that have not seen them. Returns those, and the states."""
     rows = [grid.zone_rows[zone] for zone in zones]
     start = min(max(records.load_hours.start, as_of - HISTORY_HOURS), as_of - 1)
-    hours_seen = np.isfinite(records.load_between(start, as_of, records.cutoff(as_of))[rows]).cumsum(axis=1, dtype="i4")
+    hours_seen = np.isfinite(records.load_between(start, as_of, records.cutoff(as_of)))[rows].cumsum(axis=1, dtype="i4")
     end = start + int(hours_seen.argmax(axis=1).max()) + 1
     stages = [range(end - 24 * days, end - 24 * until, step) for (days, step), (until, _) in pairwise(_STAGES)]
     stages = [stage for stage in stages if stage.start > start]

@@ -1,5 +1,6 @@
 """The grid: zones, their hierarchy, stations and settings."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Literal
@@ -66,3 +67,28 @@ class Grid(Section):
         """The names of `all_zones`, each after all that lie below it. A cycle raises `graphlib.CycleError`."""
         below = {name: [child for split in zone.children for child in split] for name, zone in self.all_zones.items()}
         return list(TopologicalSorter(below).static_order())
+
+    def around(self, names: Iterable[str]) -> "Grid":
+        """The part of the grid on which a training of these zones rests, so that its cost follows their number.
+
+        It has all that their load may be derived from and, without children, a zone for each set of stations that
+        may stand in for theirs. It is this very grid if nothing can be left out.
+        """
+        owners = {remainder_name(name): name for name, zone in self.zones.items() if zone.remainder}
+        kept, waiting = set[str](), [owners.get(name, name) for name in names]
+        while waiting:
+            if (name := waiting.pop()) not in kept:
+                kept.add(name)
+                waiting.extend(child for split in self.zones[name].children for child in split)
+        if len(kept) == len(self.zones):
+            return self
+        own = {self.zones[name].stations for name in kept}
+        used = {station for stations in own for station in stations}
+        shared = {zone.stations: name for name, zone in self.zones.items() if not used.isdisjoint(zone.stations)}
+        neighbours = {name for stations, name in shared.items() if stations not in own}
+        zones = {
+            name: zone if name in kept else zone.model_copy(update={"children": (), "remainder": False})
+            for name, zone in self.zones.items()
+            if name in kept or name in neighbours
+        }
+        return Grid(unit=self.unit, forecast=self.forecast, zones=zones)

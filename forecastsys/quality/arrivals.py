@@ -13,29 +13,10 @@ import numpy as np
 from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.quality.flags import Codes
 from forecastsys.quality.habits import DAY, LOOKBACK_DAYS
+from forecastsys.revisions import Revisions
 
 BATCH_HOURS = 60_000
 """Stretches are laid end to end and checked together up to this length, which stays in the processor's cache."""
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Observations as equal-length arrays, in any order. Of two for one hour and time, the later is the newer."""
-
-    series: Ints
-    hour: Ints
-    value: Floats
-    known_at: Ints
-    """Microseconds from the epoch."""
-
-    def __getitem__(self, rows: Bools | Ints) -> "Rows":
-        return Rows(self.series[rows], self.hour[rows], self.value[rows], self.known_at[rows])
-
-    def __add__(self, later: "Rows") -> "Rows":
-        return Rows(*(np.concatenate(pair) for pair in zip(vars(self).values(), vars(later).values(), strict=True)))
-
-    def __len__(self) -> int:
-        return len(self.hour)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +33,7 @@ def lookback_start(hour: Ints) -> Ints:
     return (hour // DAY - LOOKBACK_DAYS) * DAY
 
 
-def judge(rows: Rows, wanted: Bools, check: Callable[[Floats], Codes]) -> Codes:
+def judge(rows: Revisions, wanted: Bools, check: Callable[[Floats], Codes]) -> Codes:
     """The flag that `check` gives each `wanted` row. The others are only its past, and their codes mean nothing."""
     if not _is_in_order(rows):
         order = np.lexsort((rows.hour, rows.known_at, rows.series))
@@ -68,14 +49,14 @@ def judge(rows: Rows, wanted: Bools, check: Callable[[Floats], Codes]) -> Codes:
     return codes
 
 
-def _is_in_order(rows: Rows) -> bool:
+def _is_in_order(rows: Revisions) -> bool:
     rising = rows.hour[1:] >= rows.hour[:-1]
     for key in (rows.known_at, rows.series):
         rising = (key[1:] > key[:-1]) | ((key[1:] == key[:-1]) & rising)
     return bool(rising.all())
 
 
-def _stretches(rows: Rows, wanted: Bools) -> Iterator[_Stretch]:
+def _stretches(rows: Revisions, wanted: Bools) -> Iterator[_Stretch]:
     if not len(rows):
         return
     for first, stop in pairwise([0, *np.flatnonzero(np.diff(rows.series)) + 1, len(rows)]):

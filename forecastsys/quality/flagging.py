@@ -8,10 +8,11 @@ from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.grid.checks import Rules, rules_of
 from forecastsys.grid.model import Grid
 from forecastsys.hours import MICROSECONDS_PER_HOUR
-from forecastsys.quality.arrivals import Rows, judge
+from forecastsys.quality.arrivals import judge
 from forecastsys.quality.flags import Codes, Flag
 from forecastsys.quality.load import LoadChecks
 from forecastsys.quality.temperature import check_temperature
+from forecastsys.revisions import Revisions
 
 CLOCK_SLACK = 5 * 60_000_000
 """Microseconds by which a value may come early, since the sender's clock is not ours."""
@@ -23,7 +24,7 @@ def flag_load(
     grid: Grid, series: Ints, hour: Ints, value: Floats, known_at: Ints, wanted: Bools | None = None
 ) -> Codes:
     """A `Flag` for each row. With `wanted`, the other rows serve only as the past and their codes mean nothing."""
-    rows = Rows(series, hour, value, known_at)
+    rows = Revisions(series, hour, value, known_at)
     codes = _impossible(grid, rows)
     for checks, chosen in _by_rules(grid, series):
         chosen &= codes == Flag.SOUND
@@ -42,18 +43,18 @@ def flag_temperature(
     past = known_at + CLOCK_SLACK >= hour * MICROSECONDS_PER_HOUR
     codes = np.where(past, np.uint8(Flag.SOUND), np.uint8(Flag.FUTURE))
     if grid.checks.checks_stations:
-        rows = Rows(series, hour, np.clip(value, -LARGEST, LARGEST), known_at)
+        rows = Revisions(series, hour, np.clip(value, -LARGEST, LARGEST), known_at)
         codes[past] = judge(rows[past], (past if wanted is None else wanted)[past], check_temperature)
     return codes
 
 
-def probe_hours(grid: Grid, new: Rows) -> Ints:
+def probe_hours(grid: Grid, new: Revisions) -> Ints:
     """The hours whose stored load `plainly_sound` needs."""
     lags = {lag for checks, _ in _by_rules(grid, new.series) for lag in checks.probes}
     return np.unique(np.unique(new.hour)[:, None] - np.array(sorted(lags), int))
 
 
-def plainly_sound(grid: Grid, new: Rows, rows: Rows) -> Bools:
+def plainly_sound(grid: Grid, new: Revisions, rows: Revisions) -> Bools:
     """Which `new` values of load are sure to be sound, given all the `rows` of `probe_hours`, themselves included."""
     unique, first, count = np.unique(_keys(rows), return_index=True, return_counts=True)
     # An hour with revisions needs the full replay to tell which of them a value saw.
@@ -69,11 +70,11 @@ def plainly_sound(grid: Grid, new: Rows, rows: Rows) -> Bools:
     return sound
 
 
-def _keys(rows: Rows) -> Ints:
+def _keys(rows: Revisions) -> Ints:
     return (rows.series.astype(np.int64) << 32) + rows.hour
 
 
-def _impossible(grid: Grid, rows: Rows) -> Codes:
+def _impossible(grid: Grid, rows: Revisions) -> Codes:
     """The flags that need no history, and that no setting turns off."""
     zones = grid.all_zones.values()
     lower = np.array([-LARGEST if zone.min is None else zone.min for zone in zones])

@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from forecastsys.arrays import Bools, Ints
-from forecastsys.engine.timeline import Revisions
 from forecastsys.errors import ForecastsysError, did_you_mean
 from forecastsys.grid.reading import Kind
 from forecastsys.hours import format_hour
+from forecastsys.revisions import Revisions
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.records import FIRST_HOUR, STOP_HOUR
 from forecastsys.store.revising import cells

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from sqlalchemy import Connection
 
 from forecastsys.arrays import Bools, Ints
-from forecastsys.engine.timeline import LATEST, Revisions
+from forecastsys.engine.timeline import LATEST
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.reading import Kind
 from forecastsys.hours import MICROSECONDS_PER_HOUR, Hour, format_hour, to_microseconds
+from forecastsys.revisions import Revisions
 from forecastsys.service.incoming import describe_cell, tidy
 from forecastsys.service.mismatch import compare_parents
 from forecastsys.service.quality import flag_values

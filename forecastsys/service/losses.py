@@ -7,18 +7,19 @@ import numpy as np
 from sqlalchemy import Connection
 
 from forecastsys.arrays import Arrays, Bools, Floats, Ints
-from forecastsys.engine.records import Records, Revisions
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.grid.model import Grid, remainder_name
 from forecastsys.hours import Hour
 from forecastsys.scoring.scores import crps, pit
+from forecastsys.service.observed import Observed
 from forecastsys.service.recent import Recent
 from forecastsys.store import runs
 from forecastsys.store.connection import Database
 from forecastsys.store.grids import StoredGrid, current_grid, grid_at
 from forecastsys.store.head import Head, lock_head, read_head, write_head
 from forecastsys.store.losses import Targets, delete_losses, read_forecasts, write_losses
-from forecastsys.store.records import arrived_since, newest_arrival, read_revisions
+from forecastsys.store.records import arrived_since, newest_arrival
+from forecastsys.store.series import PLACES
 
 _LONGEST_HORIZON = 168
 _NAIVE_LAG = 168
@@ -32,31 +33,32 @@ def settle_arrivals(database: Database) -> int:
         if head.issue is None or newest_arrival(connection, "load") <= head.scored_arrival:
             return 0
         head = lock_head(connection)
-        arrival, count = _score_arrivals(connection, current_grid(connection), head)
+        arrival = newest_arrival(connection, "load")
+        count = _score_arrivals(connection, current_grid(connection), head, arrival)
         write_head(connection, replace(head, scored_arrival=arrival))
     return count
 
 
-def settle(connection: Connection, stored: StoredGrid, head: Head, issue: Hour, recent: Recent) -> tuple[int, int]:
-    """Bring the losses from `head` up to a new issue time. Returns the arrival that they reflect, and their number."""
-    # The arrival is read before any load, so that what commits meanwhile is looked at again.
-    arrival, count = _score_arrivals(connection, stored, head)
+def settle(connection: Connection, head: Head, issue: Hour, observed: Observed, recent: Recent) -> int:
+    """Bring the losses from `head` up to a new issue time and to `observed.load_arrival`. Returns their number."""
+    stored = observed.stored
     if head.issue is None:
-        return arrival, count
+        return 0
+    count = _score_arrivals(connection, stored, head, observed.load_arrival)
     if head.grid_version not in (None, stored.version):
         count += _score_exclusions(connection, stored, head)
     for start in range(head.issue, min(issue, head.issue + _LONGEST_HORIZON), 24):
-        count += _score_span(connection, stored, range(start, min(start + 24, issue)), recent)
-    return arrival, count
+        count += _score_span(connection, observed, range(start, min(start + 24, issue)), recent)
+    return count
 
 
-def _score_arrivals(connection: Connection, stored: StoredGrid, head: Head) -> tuple[int, int]:
-    newest = newest_arrival(connection, "load")
+def _score_arrivals(connection: Connection, stored: StoredGrid, head: Head, newest: int) -> int:
+    """`newest` was read before any load, so that what commits meanwhile is looked at again."""
     if head.issue is None or newest <= head.scored_arrival:
-        return newest, 0
-    newest, rows, hours = arrived_since(connection, stored, "load", head.scored_arrival)
+        return 0
+    rows, hours = arrived_since(connection, stored, "load", head.scored_arrival)
     # A value is also the naive forecast for the week after it.
-    return newest, _score_again(connection, stored, head.issue, np.tile(rows, 2), np.append(hours, hours + _NAIVE_LAG))
+    return _score_again(connection, stored, head.issue, np.tile(rows, 2), np.append(hours, hours + _NAIVE_LAG))
 
 
 def _score_exclusions(connection: Connection, stored: StoredGrid, head: Head) -> int:
@@ -84,20 +86,20 @@ def _score_again(connection: Connection, stored: StoredGrid, settled_until: Hour
         span = range(hours[within].min(), hours[within].max() + 1)
         changed = np.zeros((len(stored.zone_ids), len(span)), bool)
         changed[rows[within], hours[within] - span.start] = True
-        count += _score_span(connection, stored, span, Recent(), changed)
+        count += _score_span(connection, Observed(stored), span, Recent(), changed)
     return count
 
 
 def _score_span(
-    connection: Connection, stored: StoredGrid, span: range, recent: Recent, changed: Bools | None = None
+    connection: Connection, observed: Observed, span: range, recent: Recent, changed: Bools | None = None
 ) -> int:
     """Score the target hours of `span` for the first time, or again where `changed`, (zones, hours), says so."""
-    count = 0
+    stored, count = observed.stored, 0
     for era, issues in _eras(connection, stored, span):
-        actual = _actuals(connection, era, span.start, span.stop)
-        naive = _actuals(connection, era, span.start - _NAIVE_LAG, span.stop - _NAIVE_LAG)
+        source = observed if era is stored else Observed(era)
+        actual, naive = (source.read_load(connection, span.start - lag, span.stop - lag) for lag in (0, _NAIVE_LAG))
         rows, columns = np.nonzero(np.isfinite(actual) if changed is None else _affected(era.grid, stored, changed))
-        ids = np.fromiter(era.zone_ids.values(), np.int64)
+        ids = PLACES["load"].id_array(era)
         for first in range(0, len(rows), _TARGETS_AT_ONCE):
             row, column = rows[first : first + _TARGETS_AT_ONCE], columns[first : first + _TARGETS_AT_ONCE]
             targets = Targets(ids[row], span.start + column, issues, era.grid.forecast.horizon_hours)
@@ -142,11 +144,6 @@ def _with_exclusions(era: StoredGrid, today: Grid) -> StoredGrid:
         for name, zone in era.grid.zones.items()
     }
     return replace(era, grid=Grid(forecast=era.grid.forecast, zones=zones, stations=era.grid.stations))
-
-
-def _actuals(connection: Connection, stored: StoredGrid, start: Hour, stop: Hour) -> Floats:
-    load = read_revisions(connection, stored, "load", start, stop)
-    return Records(stored.grid, load, Revisions.empty(), Revisions.empty()).load_between(start, stop)
 
 
 def _affected(grid: Grid, stored: StoredGrid, changed: Bools) -> Bools:

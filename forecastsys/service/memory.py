@@ -54,21 +54,24 @@ def recall(connection: Connection, head: Head, trainings: list[Training], memory
 
 
 def prepare(connection: Connection, memory: Memory | None, stored: StoredGrid, pending: list[Training]) -> Memory:
-    """The engine for the next tick. A journal holds one grid and one set of models, so a change starts a new one."""
+    """The engine for the next tick. A journal holds one grid and one set of models, so a change starts a new one.
+
+    `memory` must not be used afterwards, unless it is what is returned.
+    """
     if memory is not None and memory.stored.version == stored.version and not pending:
         if memory.journalled >= CHECKPOINT_TICKS:
             learning.write_checkpoint(connection, memory.engine.states())
             memory.checkpoint, memory.journalled = uuid4(), 0
         return memory
 
-    states = (memory.engine.states() if memory else {}) | learning.read_warm_ups(connection, pending)
+    states = (memory.engine.retire() if memory else {}) | learning.read_warm_ups(connection, pending)
     states = {name: state for name, state in states.items() if name in stored.zone_ids}
     known = (memory.models if memory else Models()) | learning.read_models(connection, pending)
     models = Models(
         {name: model for name, model in known.zones.items() if name in stored.zone_ids},
         {name: model for name, model in known.stations.items() if name in stored.station_ids},
     )
-    learning.write_checkpoint(connection, states)
+    learning.write_checkpoint(connection, states.items())
     put_in_service(connection)
     drop_unused(connection, models.zones, models.stations)
     recent = memory.recent if memory and memory.stored.version == stored.version else Recent(stored.version)

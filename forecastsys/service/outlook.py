@@ -14,6 +14,7 @@ from forecastsys.service.alerts import update_alerts
 from forecastsys.store.alerts import TICK_CHANNEL, notify
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.outlook import replace_outlook, store_daily_weights, store_days
+from forecastsys.store.series import PLACES
 
 
 def record_outlook(
@@ -28,10 +29,10 @@ def record_outlook(
     """Runs in the tick's transaction. A replay keeps only its last hour's paths, as each issue's replace the last."""
     grid, paths = stored.grid, None
     if grid.scenarios.paths:
-        paths = draw_paths(grid, issue.hour, issue.quantiles, engine.past_ranks(), engine.project)
+        paths = draw_paths(grid, issue.hour, issue.quantiles, engine.past_errors(), engine.project)
     outlook = look_out(grid, issue.hour, issue.quantiles, paths, past.load)
 
-    zone_ids = np.array(list(stored.zone_ids.values()))
+    zone_ids = PLACES["load"].id_array(stored)
     limits = np.array([zone.limit for zone in grid.all_zones.values()], dtype=float)
     replace_outlook(connection, zone_ids, issue, limits, outlook.risk, paths if keep_paths else None)
     store_days(connection, zone_ids, issue.hour, outlook.days)

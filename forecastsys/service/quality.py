@@ -7,20 +7,20 @@ import numpy as np
 from sqlalchemy import Connection
 
 from forecastsys.arrays import Bools, Ints
-from forecastsys.engine.timeline import Revisions
 from forecastsys.grid.checks import rules_of
 from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind
-from forecastsys.quality.arrivals import Rows, lookback_start
+from forecastsys.quality.arrivals import lookback_start
 from forecastsys.quality.flagging import flag_load, flag_temperature, plainly_sound, probe_hours
 from forecastsys.quality.flags import FLAG_NAMES, Codes
+from forecastsys.revisions import Revisions
 from forecastsys.service.mismatch import compare_parents, follow_hierarchy
 from forecastsys.store import observations
 from forecastsys.store.binary import Labels
 from forecastsys.store.connection import Database
 from forecastsys.store.grids import StoredGrid, current_grid
 from forecastsys.store.locks import hold_within
-from forecastsys.store.quality import as_rows, kinds_unchecked, load_at, store_exclusions, stored_flags
+from forecastsys.store.quality import kinds_unchecked, load_at, store_exclusions, stored_flags
 from forecastsys.store.records import read_revisions
 from forecastsys.store.revising import cells
 from forecastsys.store.series import PLACES
@@ -33,9 +33,8 @@ FEW_HOURS = 6
 SERIES_AT_ONCE = 100
 
 
-def flag_values(connection: Connection, stored: StoredGrid, kind: Kind, incoming: Revisions) -> Labels:
+def flag_values(connection: Connection, stored: StoredGrid, kind: Kind, new: Revisions) -> Labels:
     """The flags of values that are about to be stored."""
-    new = as_rows(incoming)
     codes = np.zeros(len(new), np.uint8)
     doubtful = ~_cleared(connection, stored, kind, new, is_stored=False)
     if doubtful.any():
@@ -81,7 +80,7 @@ def follow_grid(connection: Connection, old: Grid | None, stored: StoredGrid) ->
 def flag_again(connection: Connection, stored: StoredGrid, kind: Kind, series: Ints) -> None:
     """Judge every stored value of these series anew, each against what was known when it arrived."""
     for some in _in_parts(series):
-        rows = as_rows(read_revisions(connection, stored, kind, series=some, with_flagged=True))
+        rows = read_revisions(connection, stored, kind, series=some, with_flagged=True)
         if not len(rows):
             continue
         *where, flags = stored_flags(connection, stored, kind, some)
@@ -95,8 +94,7 @@ def flag_again(connection: Connection, stored: StoredGrid, kind: Kind, series: I
 
 
 def _check_pending(connection: Connection, stored: StoredGrid, kind: Kind) -> int:
-    values, revision = observations.unchecked(connection, stored, kind)
-    new = as_rows(values)
+    new, revision = observations.unchecked(connection, stored, kind)
     if not len(new):
         return 0
     codes = np.zeros(len(new), np.uint8)
@@ -113,26 +111,26 @@ def _check_pending(connection: Connection, stored: StoredGrid, kind: Kind) -> in
     return len(new)
 
 
-def _cleared(connection: Connection, stored: StoredGrid, kind: Kind, new: Rows, *, is_stored: bool) -> Bools:
+def _cleared(connection: Connection, stored: StoredGrid, kind: Kind, new: Revisions, *, is_stored: bool) -> Bools:
     if kind != "load" or np.ptp(new.hour) >= FEW_HOURS:
         return np.zeros(len(new), bool)
     probed = load_at(connection, stored, np.unique(new.series), probe_hours(stored.grid, new))
     return plainly_sound(stored.grid, new, probed if is_stored else probed + new)
 
 
-def _past(connection: Connection, stored: StoredGrid, kind: Kind, new: Rows) -> Rows:
+def _past(connection: Connection, stored: StoredGrid, kind: Kind, new: Revisions) -> Revisions:
     """All that is stored of the hours on which the flags of `new` can depend, by series, hour and revision."""
     start = int(lookback_start(new.hour.min()))
     series = np.flatnonzero(np.bincount(new.series))
     stop = int(new.hour.max()) + 1
-    return as_rows(read_revisions(connection, stored, kind, start, stop, series=series, with_flagged=True))
+    return read_revisions(connection, stored, kind, start, stop, series=series, with_flagged=True)
 
 
-def _flag(grid: Grid, kind: Kind, rows: Rows, wanted: Bools | None = None) -> Codes:
+def _flag(grid: Grid, kind: Kind, rows: Revisions, wanted: Bools | None = None) -> Codes:
     return FLAGGERS[kind](grid, rows.series, rows.hour, rows.value, rows.known_at, wanted)
 
 
-def _places(rows: Rows, series: Ints, hour: Ints, revision: Ints | int) -> Ints:
+def _places(rows: Revisions, series: Ints, hour: Ints, revision: Ints | int) -> Ints:
     """Where values stand in `rows`, which are sorted by series, hour and revision."""
     return np.searchsorted(cells(rows.series, rows.hour), cells(series, hour)) + revision
 

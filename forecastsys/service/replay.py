@@ -86,7 +86,8 @@ def _retrain(
     models = (memory.models if memory else Models()) | learning.read_models(connection, pending)
     if not (zones := due(stored.grid, models, past)):
         return pending
-    states = (memory.engine.states() if memory else {}) | learning.read_warm_ups(connection, pending)
-    lesson = training.read_lesson(connection, stored, moment.hour, moment.cutoff, weather, moment.started_at)
+    states = dict(memory.engine.states() if memory else ()) | learning.read_warm_ups(connection, pending)
+    part = stored.around(zones)
+    lesson = training.read_lesson(connection, part, moment.hour, moment.cutoff, weather, moment.started_at)
     new, _ = training.store_pending(connection, lesson, training.learn(lesson, models, states, zones, workers, None))
     return [*pending, new]

@@ -8,12 +8,13 @@ from sqlalchemy import Connection
 
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import FORMAT
-from forecastsys.engine.records import Past, Records, Revisions, Weather
+from forecastsys.engine.records import Past, Weather
 from forecastsys.errors import ForecastsysError
-from forecastsys.experts.base import AHEAD, WINDOW
-from forecastsys.hours import Hour, format_hour, to_hour, to_microseconds, to_time
+from forecastsys.experts.base import WINDOW
+from forecastsys.hours import Hour, format_hour, to_hour, to_time
 from forecastsys.service.losses import settle
 from forecastsys.service.memory import Memory, prepare, recall
+from forecastsys.service.observed import Observed
 from forecastsys.service.outlook import record_outlook
 from forecastsys.service.quality import check_pending
 from forecastsys.service.training import is_readable, usual_cutoff
@@ -23,7 +24,7 @@ from forecastsys.store.forecasts import write_forecasts, write_standing
 from forecastsys.store.grids import StoredGrid, current_grid, current_version
 from forecastsys.store.head import Head, clock, lock_head, read_head, write_head
 from forecastsys.store.learning import append_journal
-from forecastsys.store.records import read_revisions, stored_span
+from forecastsys.store.records import stored_span
 from forecastsys.store.trainings import Training, read_trainings
 
 
@@ -61,6 +62,7 @@ class Ticker:
         self._database = database
         self._retrain = retrain
         self._memory: Memory | None = None
+        self._observed: Observed | None = None
 
     def tick(
         self, hour: Hour | None = None, weather: Weather = "forecast", *, replay: bool = False, keep_paths: bool = True
@@ -71,20 +73,20 @@ class Ticker:
         """
         check_pending(self._database, hurry=True)
         # If anything fails, the engine may be ahead of the database, and must not be used again.
-        memory, self._memory = self._memory, None
+        memory, observed, self._memory, self._observed = self._memory, self._observed, None, None
         with self._database.transaction() as connection:
             head = lock_head(connection)
-            is_current = memory is not None and memory.stored.version == current_version(connection)
-            stored = memory.stored if memory and is_current else current_grid(connection)
-            moment = _moment(stored, hour, clock(connection), replay)
+            if observed is None or observed.stored.version != current_version(connection):
+                observed = Observed(current_grid(connection))
+            moment = _moment(observed.stored, hour, clock(connection), replay)
             ticked = None
             if head.issue is not None and moment.hour <= head.issue:
                 require_issued(connection, head.issue, range(moment.hour, moment.hour + 1))
             else:
-                past = read_past(connection, stored, moment.hour, weather, moment.cutoff)
-                memory = self._ready(connection, head, stored, moment, past, memory)
-                ticked = _issue(connection, head, moment, past, memory, keep_paths)
-        self._memory = memory
+                past = observed.read_past(connection, moment.hour, weather, moment.cutoff)
+                memory = self._ready(connection, head, observed.stored, moment, past, memory)
+                ticked = _issue(connection, head, moment, past, memory, observed, keep_paths)
+        self._memory, self._observed = memory, observed
         return ticked
 
     def tick_if_due(self) -> Ticked | None:
@@ -128,16 +130,6 @@ def tick_by_hand(database: Database, hour: Hour | None) -> Ticked | None:
                     f"or forecast from there with `forecastsys tick --at {format_hour(span[1] + 1)}`"
                 )
     return Ticker(database).tick(hour)
-
-
-def read_past(connection: Connection, stored: StoredGrid, hour: Hour, weather: Weather, cutoff: datetime) -> Past:
-    start, stop, known_by = hour - WINDOW, hour + stored.grid.forecast.horizon_hours + AHEAD, to_microseconds(cutoff)
-    load = read_revisions(connection, stored, "load", start, hour, known_by)
-    temperature = read_revisions(connection, stored, "temperature", start, stop)
-    forecasts = Revisions.empty()
-    if weather != "none":
-        forecasts = read_revisions(connection, stored, "weather-forecast", hour - 24, stop, known_by)
-    return Records(stored.grid, load, temperature, forecasts).past(hour, weather, known_by)
 
 
 def require_issued(connection: Connection, newest: Hour, hours: range) -> None:
@@ -186,22 +178,23 @@ def _moment(stored: StoredGrid, hour: Hour | None, now: datetime, replay: bool) 
     return Moment(hour, "replay", usual_cutoff(stored.grid, hour, now), now)
 
 
-def _issue(connection: Connection, head: Head, moment: Moment, past: Past, memory: Memory, keep_paths: bool) -> Ticked:
+def _issue(
+    connection: Connection, head: Head, moment: Moment, past: Past, memory: Memory, observed: Observed, keep_paths: bool
+) -> Ticked:
     stored, hour = memory.stored, moment.hour
     issue = memory.tick(past)
     if len(issue.skipped) == len(stored.zone_ids):
         raise ForecastsysError(
             f"no zone has a model or recent load at {format_hour(hour)}: ingest load, then `forecastsys train`"
         )
-    arrival, losses = settle(connection, stored, head, hour, memory.recent)
+    losses = settle(connection, head, hour, observed, memory.recent)
     memory.recent.add(issue)
     append_journal(connection, past)
     write_forecasts(connection, stored, issue, moment.origin)
     write_standing(connection, stored, issue)
     record_outlook(connection, stored, memory.engine, past, issue, moment.origin, keep_paths)
-    write_head(
-        connection, Head(hour, FORMAT, memory.checkpoint, stored.version, arrival, list(issue.experts), issue.skipped)
-    )
+    arrival, experts = observed.load_arrival, list(issue.experts)
+    write_head(connection, Head(hour, FORMAT, memory.checkpoint, stored.version, arrival, experts, issue.skipped))
     if moment.origin == "live" and head.issue is not None:
         runs.record_missed(connection, range(max(head.issue + 1, hour - 24 * stored.grid.retention.days), hour))
     ticked = Ticked(issue, moment.origin, losses)

@@ -13,8 +13,8 @@ from forecastsys.engine.training import Progress, Workers, due, too_little
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import Hour, format_hour, to_hour, to_time
 from forecastsys.service import training
+from forecastsys.service.observed import Observed
 from forecastsys.service.quality import check_pending
-from forecastsys.service.tick import read_past
 from forecastsys.service.training import Lesson, Outcome, is_readable, read_lesson, usual_cutoff
 from forecastsys.store import learning, outlook, runs
 from forecastsys.store.connection import Database
@@ -102,7 +102,7 @@ def _plan_all(connection: Connection, as_of: Hour | None, weather: Weather, rese
     if reset or head.checkpoint is None or not is_readable(head, trainings):
         return _Plan(lesson, trainings, afresh=True, rewind=reset and as_of is not None)
     previous = learning.read_models(connection, [each for each in trainings if each.in_service])
-    return _Plan(lesson, trainings, previous, learning.read_checkpoint(connection))
+    return _Plan(lesson, trainings, previous, learning.read_signatures(connection, [], stored.grid.zone_names))
 
 
 def _newest_hour(connection: Connection, stored: StoredGrid, head: Head, now: datetime) -> Hour:
@@ -117,9 +117,8 @@ def _plan_due(connection: Connection) -> _Plan | None:
     stored, head, now = current_grid(connection), read_head(connection), clock(connection)
     trainings, hour = read_trainings(connection), to_hour(now)
     usable = trainings if is_readable(head, trainings) else []
-    previous = learning.read_models(connection, usable)
-    past = read_past(connection, stored, hour, "forecast", now)
-    zones = due(stored.grid, previous, past)
+    past = Observed(stored).read_past(connection, hour, "forecast", now)
+    zones = due(stored.grid, learning.read_headers(connection, usable), past)
     if usable and (usable[-1].as_of, usable[-1].grid_version) == (hour, stored.version):
         # A fit that failed is tried again next hour; a zone that lacked history, as soon as it has enough.
         refused = usable[-1].refused
@@ -128,12 +127,12 @@ def _plan_due(connection: Connection) -> _Plan | None:
     # Ticks wait for a first training, so there must be one even if no zone has enough load to be fitted.
     if not zones and (usable or not (trainings or np.isfinite(past.load).any())):
         return None
-    lesson = read_lesson(connection, stored, hour, now, "forecast", now)
     if not usable:
+        lesson = read_lesson(connection, stored, hour, now, "forecast", now)
         return _Plan(lesson, trainings, zones=list(stored.zone_ids), afresh=True)
-    pending = [each for each in usable if not each.in_service]
-    states = learning.read_checkpoint(connection) | learning.read_warm_ups(connection, pending)
-    return _Plan(lesson, trainings, previous, states, zones)
+    lesson = read_lesson(connection, stored.around(zones), hour, now, "forecast", now)
+    states = learning.read_signatures(connection, [each for each in usable if not each.in_service], zones)
+    return _Plan(lesson, trainings, learning.read_models(connection, usable, zones), states, zones)
 
 
 def _carry_out(database: Database, plan: _Plan, workers: Workers, progress: Progress | None) -> Outcome:

@@ -19,7 +19,7 @@ from forecastsys.store import learning
 from forecastsys.store.forecasts import write_standing
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.head import Head, write_head
-from forecastsys.store.records import read_revisions
+from forecastsys.store.records import read_timeline
 from forecastsys.store.runs import record_run
 from forecastsys.store.trainings import Training, add_training, drop_trainings
 
@@ -62,15 +62,16 @@ def is_readable(head: Head, trainings: Sequence[Training]) -> bool:
 def read_lesson(
     connection: Connection, stored: StoredGrid, as_of: Hour, cutoff: datetime, weather: Weather, now: datetime
 ) -> Lesson:
+    """A training of some zones needs only `stored.around` them."""
     start, stop = as_of - HISTORY_HOURS, as_of + stored.grid.forecast.horizon_hours + AHEAD
     known_by = to_microseconds(cutoff)
-    load = read_revisions(connection, stored, "load", start, as_of, known_by)
-    temperature = read_revisions(connection, stored, "temperature", start, stop)
+    load = read_timeline(connection, stored, "load", start, as_of, known_by)
+    temperature = read_timeline(connection, stored, "temperature", start, stop)
     # Only a warm-up looks at weather forecasts, and it ends within a few months of the newest load.
-    newest = int(load.hour.max(initial=start))
-    runs = read_revisions(connection, stored, "weather-forecast", newest - 120 * 24, stop)
-    seen = temperature.known_at[(temperature.known_at <= known_by) & (temperature.hour < as_of)]
-    known_until = EPOCH + timedelta(microseconds=int(max(load.known_at.max(initial=0), seen.max(initial=0))))
+    runs = read_timeline(connection, stored, "weather-forecast", max(load.stop - 1, start) - 120 * 24, stop)
+    known_until = EPOCH + timedelta(
+        microseconds=max(each.last_known_at(as_of, known_by) for each in (load, temperature))
+    )
     return Lesson(stored, as_of, cutoff, weather, Records(stored.grid, load, temperature, runs), known_until, now)
 
 
@@ -83,7 +84,6 @@ def learn(
     progress: Progress | None,
 ) -> Trained:
     return train(
-        lesson.stored.grid,
         lesson.records,
         lesson.as_of,
         lesson.weather,
@@ -126,6 +126,6 @@ def rehearse(lesson: Lesson, trained: Trained) -> Issue:
 def start_afresh(connection: Connection, head: Head, old: Sequence[Training], stored: StoredGrid, first: Issue) -> None:
     """Forget the `old` trainings and all that ticks have learnt. The caller holds the writer's lock."""
     drop_trainings(connection, old)
-    learning.write_checkpoint(connection, {})
+    learning.write_checkpoint(connection, ())
     write_standing(connection, stored, first)
     write_head(connection, replace(head, format=None, checkpoint=None, experts=list(first.experts)))

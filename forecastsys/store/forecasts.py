@@ -3,12 +3,13 @@
 import numpy as np
 from sqlalchemy import Connection, delete, text
 
-from forecastsys.arrays import Ints
+from forecastsys.arrays import Floats
 from forecastsys.engine.issue import WEATHER_LABELS, Issue
 from forecastsys.hours import Hour, to_time
 from forecastsys.store.binary import Labels, copy_in
 from forecastsys.store.grids import StoredGrid, mark_issued
 from forecastsys.store.partitions import ensure_week
+from forecastsys.store.series import PLACES
 from forecastsys.store.tables.forecasts import STANDING_COLUMNS, forecast, latest_forecast, standing
 
 # Every step is a probe of a primary key. An UPDATE with a join would turn quadratic on stale statistics.
@@ -35,7 +36,7 @@ _RESTORE_LATEST = text("""
 
 def write_forecasts(connection: Connection, stored: StoredGrid, issue: Issue, origin: str) -> None:
     rows = np.flatnonzero([zone not in issue.skipped for zone in stored.zone_ids])
-    ids, horizon, issued_at = _ids(stored)[rows], issue.mean.shape[1], to_time(issue.hour)
+    ids, horizon, issued_at = PLACES["load"].id_array(stored)[rows], issue.mean.shape[1], to_time(issue.hour)
     statuses, status_codes = np.unique(np.array(issue.status)[rows], return_inverse=True)
     ensure_week(connection, issue.hour)
     columns = {
@@ -58,12 +59,12 @@ def write_forecasts(connection: Connection, stored: StoredGrid, issue: Issue, or
 
 def write_standing(connection: Connection, stored: StoredGrid, issue: Issue) -> None:
     """Replace the standing of all zones. `Head.experts` must be set to `issue.experts` along with it."""
-    zones = len(stored.zone_ids)
-    trained = np.isfinite(issue.standing.weight).reshape(zones, -1).any(axis=1)
-    arrays = {name: getattr(issue.standing, name).reshape(zones, -1)[trained] for name in STANDING_COLUMNS}
+    trained = np.isfinite(issue.standing.weight).any(axis=(1, 2))
     connection.execute(delete(standing))
     if trained.any():
-        copy_in(connection, standing, {"zone_id": _ids(stored)[trained], "issued_at": to_time(issue.hour)} | arrays)
+        key = {"zone_id": PLACES["load"].id_array(stored)[trained], "issued_at": to_time(issue.hour)}
+        arrays = {name: _flattened(getattr(issue.standing, name)[trained]) for name in STANDING_COLUMNS}
+        copy_in(connection, standing, key | arrays)
 
 
 def drop_forecasts_from(connection: Connection, hour: Hour) -> None:
@@ -76,5 +77,7 @@ def drop_forecasts_from(connection: Connection, hour: Hour) -> None:
     )
 
 
-def _ids(stored: StoredGrid) -> Ints:
-    return np.fromiter(stored.zone_ids.values(), np.int64)
+def _flattened(array: Floats) -> Floats:
+    """(zones, leads × experts), without the last leads if they are all NaN: the view reads NULL for those."""
+    leads = np.flatnonzero(~np.isnan(array).all(axis=(0, 2))).max(initial=0) + 1
+    return array[:, :leads].reshape(len(array), -1)

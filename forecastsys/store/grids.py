@@ -28,6 +28,10 @@ class StoredGrid:
             raise ForecastsysError(f'unknown zone "{name}"{hint}: `forecastsys grid show` lists the zones')
         return self.zone_ids[name]
 
+    def around(self, zones: Iterable[str]) -> "StoredGrid":
+        """See `Grid.around`."""
+        return _with_ids(self.version, self.grid.around(zones), self.zone_ids, self.station_ids)
+
 
 def current_version(connection: Connection) -> int | None:
     return connection.scalar(select(func.max(grid_version.c.version)))
@@ -48,8 +52,10 @@ def grid_at(connection: Connection, version: int) -> StoredGrid:
     content = connection.scalar(select(grid_version.c.content).where(grid_version.c.version == version))
     if content is None:
         raise ForecastsysError(f"the grid has no version {version}: `forecast.grid_versions` lists those that exist")
-    grid = Grid.model_validate(content)
-    zone_ids, station_ids = _ids(connection, zone), _ids(connection, station)
+    return _with_ids(version, Grid.model_validate(content), _ids(connection, zone), _ids(connection, station))
+
+
+def _with_ids(version: int, grid: Grid, zone_ids: dict[str, int], station_ids: dict[str, int]) -> StoredGrid:
     return StoredGrid(
         version,
         grid,

@@ -6,9 +6,9 @@ import numpy as np
 from sqlalchemy import Connection, select
 
 from forecastsys.arrays import Ints
-from forecastsys.engine.timeline import Revisions
 from forecastsys.grid.reading import Kind
 from forecastsys.hours import to_hour, to_time
+from forecastsys.revisions import Revisions
 from forecastsys.store.binary import Labels, copy_in, copy_out
 from forecastsys.store.connection import raw
 from forecastsys.store.grids import StoredGrid

@@ -6,21 +6,16 @@ import numpy as np
 from sqlalchemy import Connection, delete, insert
 
 from forecastsys.arrays import Floats, Ints
-from forecastsys.engine.timeline import Revisions
 from forecastsys.grid.reading import Kind
 from forecastsys.hours import to_time
-from forecastsys.quality.arrivals import Rows
 from forecastsys.quality.flags import FLAG_NAMES, Codes
+from forecastsys.revisions import Revisions
 from forecastsys.store.binary import copy_in, copy_out
 from forecastsys.store.connection import raw
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.records import hours_of, rows_of
 from forecastsys.store.series import PLACES
 from forecastsys.store.tables.quality import exclusion, mismatch
-
-
-def as_rows(values: Revisions) -> Rows:
-    return Rows(values.series, values.hour, values.value, values.known_at)
 
 
 def kinds_unchecked(connection: Connection) -> list[Kind]:
@@ -38,7 +33,7 @@ def kinds_unchecked(connection: Connection) -> list[Kind]:
     return [kind for kind, waits in zip(kinds, waiting, strict=True) if waits]
 
 
-def load_at(connection: Connection, stored: StoredGrid, series: Ints, hours: Ints) -> Rows:
+def load_at(connection: Connection, stored: StoredGrid, series: Ints, hours: Ints) -> Revisions:
     """Every revision, flagged or not, that these zones have for a few scattered hours."""
     query = """
         SELECT o.* FROM unnest(%(ids)s::integer[]) AS id, LATERAL (
@@ -50,7 +45,7 @@ def load_at(connection: Connection, stored: StoredGrid, series: Ints, hours: Int
     types = {"id": "int4", "hour": "timestamptz", "value": "float8", "known_at": "timestamptz"}
     found = copy_out(connection, query, values, types)
     series = rows_of(stored.zone_ids, found["id"])
-    return Rows(series, hours_of(found["hour"]), found["value"], found["known_at"].view(np.int64))
+    return Revisions(series, hours_of(found["hour"]), found["value"], found["known_at"].view(np.int64))
 
 
 def stored_flags(

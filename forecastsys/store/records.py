@@ -13,9 +13,10 @@ from sqlalchemy import Connection
 
 from forecastsys.arrays import Ints
 from forecastsys.engine.records import Records
-from forecastsys.engine.timeline import Revisions
+from forecastsys.engine.timeline import Timeline
 from forecastsys.grid.reading import Kind
 from forecastsys.hours import EPOCH, MICROSECONDS_PER_HOUR, Hour, to_hour, to_time
+from forecastsys.revisions import Revisions
 from forecastsys.store.binary import array_length, copy_out, join_arrays
 from forecastsys.store.connection import raw
 from forecastsys.store.grids import StoredGrid
@@ -25,6 +26,7 @@ FIRST_HOUR: Hour = to_hour(datetime(1900, 1, 1, tzinfo=EPOCH.tzinfo))
 STOP_HOUR: Hour = to_hour(datetime(2200, 1, 1, tzinfo=EPOCH.tzinfo))
 """Every stored hour lies in [FIRST_HOUR, STOP_HOUR)."""
 
+_SERIES_AT_ONCE = 32
 _PACKED = """
     SELECT wanted.position - 1, packed.*
     FROM unnest(%(ids)s::integer[]) WITH ORDINALITY AS wanted (id, position),
@@ -69,8 +71,25 @@ def read_records(
     known_by: int | None = None,
 ) -> Records:
     """All that is stored for the hours of [start, stop). See `read_revisions`."""
-    load, temperature, runs = (read_revisions(connection, stored, kind, start, stop, known_by) for kind in PLACES)
+    load, temperature, runs = (read_timeline(connection, stored, kind, start, stop, known_by) for kind in PLACES)
     return Records(stored.grid, load, temperature, runs)
+
+
+def read_timeline(
+    connection: Connection,
+    stored: StoredGrid,
+    kind: Kind,
+    start: Hour | None = None,
+    stop: Hour | None = None,
+    known_by: int | None = None,
+) -> Timeline:
+    """`read_revisions` for a long history, a few series at a time: rows take eight times a timeline's memory."""
+    rows = range(len(PLACES[kind].ids(stored)))
+    parts = (
+        read_revisions(connection, stored, kind, start, stop, known_by, series=rows[first : first + _SERIES_AT_ONCE])
+        for first in rows[::_SERIES_AT_ONCE]
+    )
+    return Timeline(parts, len(rows))
 
 
 def read_revisions(
@@ -126,14 +145,23 @@ def newest_arrival(connection: Connection, kind: Kind) -> int:
     return int(newest)
 
 
-def arrived_since(connection: Connection, stored: StoredGrid, kind: Kind, arrival: int) -> tuple[int, Ints, Ints]:
-    """The newest arrival, and the series and hour of each value stored or flagged anew after `arrival`."""
+def first_change(connection: Connection, kind: Kind, arrival: int, start: Hour) -> tuple[int, Hour]:
+    """The newest arrival, and the first hour from `start` on that has changed after `arrival`, or STOP_HOUR."""
+    statement = PLACES[kind].compose("""
+        SELECT (SELECT coalesce(max(arrival), 0) FROM {table}), min(hour) FILTER (WHERE hour >= %s)
+        FROM {table} WHERE arrival > %s
+    """)
+    [(newest, first)] = raw(connection).execute(statement, [to_time(start), arrival], prepare=False)
+    return newest, STOP_HOUR if first is None else to_hour(first)
+
+
+def arrived_since(connection: Connection, stored: StoredGrid, kind: Kind, arrival: int) -> tuple[Ints, Ints]:
+    """The series and hour of each value stored or flagged anew after `arrival`."""
     place = PLACES[kind]
-    newest = max(newest_arrival(connection, kind), arrival)
-    statement = place.compose("SELECT {key}, hour FROM {table} WHERE arrival > %(after)s AND arrival <= %(newest)s")
-    found = copy_out(connection, statement, {"after": arrival, "newest": newest}, {"id": "int4", "hour": "timestamptz"})
+    statement = place.compose("SELECT {key}, hour FROM {table} WHERE arrival > %(after)s")
+    found = copy_out(connection, statement, {"after": arrival}, {"id": "int4", "hour": "timestamptz"})
     series = rows_of(place.ids(stored), found["id"])
-    return newest, series[series >= 0], hours_of(found["hour"])[series >= 0]
+    return series[series >= 0], hours_of(found["hour"])[series >= 0]
 
 
 def rows_of(ids: dict[str, int], found: Ints) -> Ints:

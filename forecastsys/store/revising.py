@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecastsys.arrays import Bools, Ints
-from forecastsys.engine.timeline import Revisions
 from forecastsys.hours import MICROSECONDS_PER_HOUR
+from forecastsys.revisions import Revisions
 
 _HOUR_BITS = 24
 

@@ -8,10 +8,11 @@ import pytest
 from forecastsys.engine.backtest import backtest
 from forecastsys.engine.engine import Engine
 from forecastsys.engine.models import Models
-from forecastsys.engine.records import Records, Revisions
+from forecastsys.engine.records import Records
 from forecastsys.engine.training import due, train
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import MICROSECONDS_PER_HOUR
+from forecastsys.revisions import Revisions
 from tests.simulated import START, history, records_of, simulate, simulated_records, small_grid
 
 GRID = small_grid(horizon_hours=12, experts=["regression"])
@@ -24,15 +25,15 @@ def same(one, other):
 
 def test_a_backtest_is_the_live_engine_retrained_on_schedule_and_restarted_at_will():
     records, hours = simulated_records(GRID, 10), range(FIRST, FIRST + 30)
-    trained = train(GRID, records, FIRST, "forecast", Models(), {})
+    trained = train(records, FIRST, "forecast", Models(), {})
     models, engine, refits = trained.models, Engine(GRID, trained.models, trained.states), 0
     for expected in backtest(records, hours):
         past = records.past(expected.hour)
         if zones := due(GRID, models, past):
-            models |= train(GRID, records, past.issue, "forecast", models, engine.states(), zones).models
+            models |= train(records, past.issue, "forecast", models, dict(engine.states()), zones).models
             refits += 1
         if zones or past.issue % 7 == 0:
-            engine = Engine(GRID, models, engine.states())
+            engine = Engine(GRID, models, dict(engine.states()))
         assert same(engine.tick(past), expected)
     assert refits == 1
 
@@ -65,7 +66,7 @@ def seasoned():
     """A world, and an engine trained on its first 90 days. The clocks go forward on day 69."""
     grid = small_grid()
     load, temperature = simulate(grid, 112)
-    trained = train(grid, records_of(grid, load, temperature), START + 24 * 90, "actual", Models(), {})
+    trained = train(records_of(grid, load, temperature), START + 24 * 90, "actual", Models(), {})
     return grid, load, temperature, trained
 
 

@@ -5,11 +5,11 @@ import pytest
 
 from forecastsys.engine import climate
 from forecastsys.engine.backtest import backtest
-from forecastsys.engine.records import Revisions
 from forecastsys.engine.views import Lens
 from forecastsys.engine.weather import WeatherModel
 from forecastsys.experts.entropy.family import Entropy
 from forecastsys.hours import MICROSECONDS_PER_HOUR
+from forecastsys.revisions import Revisions
 from tests.simulated import START, records_of, simulate, small_grid
 
 GRID = small_grid(method="entropy")

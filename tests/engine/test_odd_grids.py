@@ -103,4 +103,4 @@ def test_a_new_aggregator_is_warmed_up_even_if_a_tick_comes_first():
     engine = Engine(grid, models, {})
     engine.tick(records.past(hour))
     zones = due(grid, models, records.past(hour + 1))
-    assert set(train(grid, records, hour + 1, "actual", models, engine.states(), zones).states) == set(grid.zones)
+    assert set(train(records, hour + 1, "actual", models, dict(engine.states()), zones).states) == set(grid.zones)

@@ -154,7 +154,7 @@ def test_a_restarted_engine_issues_the_same_forecasts(keys):
     engine = Engine(grid, fitted.models, {})
     for hour in range(first, first + (2 if "horizon_hours" in keys else 26)):
         engine.tick(records.past(hour, "actual"))
-    restarted = Engine(grid, fitted.models, engine.states())
+    restarted = Engine(grid, fitted.models, dict(engine.states()))
     for later in (hour + 1, hour + 4):
         issue, again = (one.tick(records.past(later, "actual")) for one in (engine, restarted))
         np.testing.assert_array_equal(issue.quantiles, again.quantiles)

@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 
 from forecastsys.engine.issue import WEATHER_LABELS
-from forecastsys.engine.records import Past, Records, Revisions
+from forecastsys.engine.records import Past, Records
 from forecastsys.engine.timeline import Timeline
 from forecastsys.experts.base import WINDOW
+from forecastsys.grid.model import Grid
 from forecastsys.hours import MICROSECONDS_PER_HOUR, to_time
+from forecastsys.revisions import Revisions
 from tests.simulated import START, history, records_of, simulate, small_grid
 
 ISSUE = START + 400
@@ -16,7 +18,7 @@ def test_a_timeline_gives_the_newest_value_known_at_any_cutoff(seed):
     rng = np.random.default_rng(seed)
     rows = Revisions(rng.integers(0, 3, 80), rng.integers(10, 25, 80), rng.normal(size=80), rng.integers(0, 9, 80))
     rows.value[::9] = np.nan
-    timeline = Timeline(rows, 3)
+    timeline = Timeline([rows[rows.series < 1], rows[rows.series >= 1]], 3)
     for cutoff in range(-1, 10):
         expected = np.full((3, 30), np.nan)
         for row in np.argsort(rows.known_at, kind="stable"):
@@ -62,3 +64,42 @@ def test_late_load_is_unseen_until_it_arrives_and_a_past_survives_storage():
     past = Records(grid, history(load, delay_hours=2), history(temperature), Revisions.empty()).past(ISSUE)
     assert np.isnan(past.load[:, -2:]).all() and np.isfinite(past.load[:, -3]).all()
     np.testing.assert_equal(vars(Past.from_arrays(past.to_arrays())), vars(past))
+
+
+def test_a_timeline_of_some_series_keeps_their_revisions():
+    rng = np.random.default_rng(0)
+    rows = Revisions(rng.integers(0, 5, 150), rng.integers(10, 25, 150), rng.normal(size=150), rng.integers(0, 9, 150))
+    whole = Timeline([rows[rows.series < 2], rows[rows.series >= 2]], 5)
+    part = whole.take([4, 0, 2])
+    for cutoff in range(10):
+        np.testing.assert_array_equal(part.between(0, 30, cutoff), whole.between(0, 30, cutoff)[[4, 0, 2]])
+    assert whole.last_known_at(12, 6) == rows.known_at[(rows.hour < 12) & (rows.known_at <= 6)].max()
+
+
+@pytest.mark.parametrize(
+    ("zone", "needed"),
+    [
+        ("north", {"north"}),
+        ("total", {"total", "north", "south", "total.remainder"}),
+        ("total.remainder", {"total", "north", "south", "total.remainder"}),
+    ],
+)
+def test_the_records_around_a_zone_give_it_the_same_load(zone, needed):
+    alone = {"timezone": "UTC", "stations": []}
+    grid = small_grid({"total": alone | {"remainder": True}, "north": alone, "south": alone, "island": alone})
+    load = np.random.default_rng(0).uniform(1, 2, (len(grid.zone_names), 24))
+    load[grid.zone_rows["total.remainder"]] = np.nan
+    whole = records_of(grid, load, np.empty((0, 24)))
+    part = whole.around([zone])
+    assert set(part.grid.zone_names) == needed
+    rows = [grid.zone_rows[name] for name in part.grid.zone_names]
+    np.testing.assert_array_equal(part.load_between(START, START + 24), whole.load_between(START, START + 24)[rows])
+
+
+def test_the_grid_around_a_zone_keeps_the_stations_that_stand_in_for_its_own():
+    stations = {"a": ["s1"], "b": ["s1", "s2"], "c": ["s1", "s2"], "d": ["s3"], "top": ["s1", "s4"]}
+    zones = {name: {"timezone": "UTC", "stations": own} for name, own in stations.items()}
+    zones["top"]["children"] = ["a", "d"]
+    part = Grid.model_validate({"zones": zones}).around(["a"])
+    assert part.station_names == ("s1", "s2", "s4") and len(part.zones) == 3
+    assert part.around(["a"]).zones == part.zones and not part.zones["top"].children

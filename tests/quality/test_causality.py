@@ -5,9 +5,10 @@ import pytest
 
 from forecastsys.grid.model import Grid
 from forecastsys.hours import MICROSECONDS_PER_HOUR
-from forecastsys.quality.arrivals import Rows, lookback_start
+from forecastsys.quality.arrivals import lookback_start
 from forecastsys.quality.flagging import flag_load, flag_temperature, plainly_sound, probe_hours
 from forecastsys.quality.flags import Flag
+from forecastsys.revisions import Revisions
 
 FIRST = 24 * 20_000 + 7
 GRID = Grid(
@@ -30,10 +31,10 @@ def faulty_rows(seed, level, hours=24 * 30):
         values[row, spell] = fault(values[row, spell])
     series, at = np.nonzero(~np.isnan(values))
     late = random.integers(1, 60, len(at)) * (random.random(len(at)) < 0.03)
-    rows = Rows(series, hour[at], values[series, at], (hour[at] + 1 + late) * MICROSECONDS_PER_HOUR)
+    rows = Revisions(series, hour[at], values[series, at], (hour[at] + 1 + late) * MICROSECONDS_PER_HOUR)
     old = rows[random.choice(len(rows), 30)]
     delay = random.integers(1, 60, 30) * MICROSECONDS_PER_HOUR
-    rows += Rows(old.series, old.hour, old.value * random.choice([0, 1.01, 4], 30), old.known_at + delay)
+    rows += Revisions(old.series, old.hour, old.value * random.choice([0, 1.01, 4], 30), old.known_at + delay)
     return rows[np.lexsort((rows.hour, rows.known_at))]
 
 
@@ -49,7 +50,9 @@ def alone(check, rows, index):
     if check is flag_load:
         known = known[(known.value <= 5000) | (known.series == 1) | (np.arange(len(known)) == len(known) - 1)]
     newest = known[len(known) - 1 - np.unique(known.hour[::-1], return_index=True)[1]]
-    return flag(check, Rows(newest.series, newest.hour, newest.value, np.full(len(newest), rows.known_at[index])))[-1]
+    return flag(check, Revisions(newest.series, newest.hour, newest.value, np.full(len(newest), rows.known_at[index])))[
+        -1
+    ]
 
 
 @pytest.mark.parametrize(("check", "level"), [(flag_load, 100), (flag_temperature, 12)])

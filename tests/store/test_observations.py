@@ -14,7 +14,7 @@ from forecastsys.store import observations
 from forecastsys.store.binary import Labels
 from forecastsys.store.connection import raw
 from forecastsys.store.grids import current_grid, mark_issued
-from forecastsys.store.records import arrived_since, read_records, read_revisions, stored_span
+from forecastsys.store.records import arrived_since, newest_arrival, read_records, read_revisions, stored_span
 from tests.store.sample import HOUR, put, rows, sample_grid
 
 LATER = to_time(HOUR + 100)
@@ -193,16 +193,16 @@ def test_rows_from_sql_wait_for_the_checks_and_a_new_flag_is_an_arrival(database
     by_sql(database, "south", [5, 6])
     with database.transaction() as connection:
         stored = current_grid(connection)
-        cursor, series, _ = arrived_since(connection, stored, "load", 0)
+        cursor, (series, _) = newest_arrival(connection, "load"), arrived_since(connection, stored, "load", 0)
         assert sorted(series) == [1, 2, 2]
         waiting, revision = observations.unchecked(connection, stored, "load")
         assert waiting.value.tolist() == [5, 6]
         flags = Labels(np.array([0, 1]), [None, "spike"])
         observations.set_flags(connection, stored, "load", waiting.series, waiting.hour, revision, flags)
         assert not len(observations.unchecked(connection, stored, "load")[1])
-        cursor, series, hour = arrived_since(connection, stored, "load", cursor)
+        series, hour = arrived_since(connection, stored, "load", cursor)
         assert (series.tolist(), hour.tolist()) == ([2], [HOUR + 1])
-        assert not len(arrived_since(connection, stored, "load", cursor)[1])
+        assert not len(arrived_since(connection, stored, "load", newest_arrival(connection, "load"))[1])
         np.testing.assert_array_equal(read_revisions(connection, stored, "load").value, [1, 5, np.nan])
 
 

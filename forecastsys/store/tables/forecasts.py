@@ -92,7 +92,7 @@ daily_score = Table(
     PrimaryKeyConstraint("zone_id", "day", "first_lead"),
 )
 
-# Each array is (leads, experts), flattened. `head.experts` names the experts.
+# Each array is (leads, experts), flattened, and may stop short of the last leads. `head.experts` names the experts.
 standing = Table(
     "standing",
     metadata,
