@@ -1,6 +1,6 @@
 """Time and memory as a simulated grid grows. Each step runs in a process of its own, so that its peak is its own.
 
-python -m benchmarks.scale [--days 14] [zones] [copies] [ingest] [latest]
+python -m benchmarks.scale [--days 365] [zones] [copies] [ingest] [latest]
 """
 
 import multiprocessing
@@ -41,28 +41,33 @@ from forecastsys.store.runs import record_run
 from forecastsys.store.trainings import read_trainings
 
 TICKS = 4
-FEEDERS_A_SUBSTATION = 9
+REGION = 100
+COPIED_DAYS = 16
+"""Of history for the copies: all that a tick looks at."""
 
 
 def grid_of(zones):
-    """A total over substations of about nine feeders each."""
+    """Regions of 100 zones, each a total over nine substations of ten feeders, and one more zone over them all."""
     usual = {"timezone": "Europe/Berlin", "holidays": "DE", "stations": list(STATIONS), "min": 0}
-    groups = np.array_split(np.arange(1, zones), zones // (FEEDERS_A_SUBSTATION + 1))
-    tables = {f"z{number}": usual for number in range(zones)}
-    tables |= {f"z{group[0]}": usual | {"children": [f"z{n}" for n in group[1:]]} for group in groups}
-    tables["z0"] = usual | {"children": [f"z{group[0]}" for group in groups]}
-    return Grid.model_validate({"zones": tables})
+    tables = {f"z{number}": dict(usual) for number in range(zones)}
+    for region in range(0, zones, REGION):
+        substations = range(region + 1, region + REGION, 11)
+        tables[f"z{region}"]["children"] = [f"z{number}" for number in substations]
+        for number in substations:
+            tables[f"z{number}"]["children"] = [f"z{number + feeder}" for feeder in range(1, 11)]
+    return Grid.model_validate({"zones": tables | {"all": usual | {"children": list(tables)[::REGION]}}})
 
 
 def ingest(database, zones, days):
     grid, simulation, stop = grid_of(zones), Simulation(FIRST_ISSUE - 24 * days), FIRST_ISSUE + TICKS
     feeders = [name for name, zone in grid.zones.items() if not zone.children]
-    load = simulation.load(stop)[np.arange(len(feeders)) % len(FEEDERS)]
+    load = simulation.load(stop)[[int(name[1:]) % REGION % len(FEEDERS) for name in feeders]]
     load *= np.random.default_rng(0).normal(1, 0.02, load.shape)
     initialise(database)
     apply_grid(database, grid)
     ingest_table(database, "temperature", STATIONS, simulation.start, simulation.temperature(stop))
-    yield "ingest", seconds(ingest_table, database, "load", feeders, simulation.start, load)
+    yield f"ingest {days} days", seconds(ingest_table, database, "load", feeders, simulation.start, load[:, :-1])
+    yield "ingest the next hour", seconds(ingest_table, database, "load", feeders, stop - 1, load[:, -1:])
 
 
 def train(database):
@@ -72,16 +77,17 @@ def train(database):
 
 
 def train_by_copying(database, source_url):
-    """Give every zone the model and state of one like it among the hundred in another database."""
+    """Give every region the models and state of the one in another database, and train only the zone over them all."""
     with Database(source_url) as source, source.snapshot() as connection:
         trainings = read_trainings(connection)[:1]
-        models, states = learning.read_models(connection, trainings), learning.read_checkpoint(connection)
+        models, states = learning.read_models(connection, trainings), learning.read_warm_ups(connection, trainings)
+    learn = training.learn
 
     def copied(lesson, *_):
-        zones = lesson.stored.grid.zones
-        twins = {name: "z0" if name == "z0" else "z1" if zone.children else "z2" for name, zone in zones.items()}
-        copies = Models({name: models.zones[twin] for name, twin in twins.items()}, models.stations)
-        return training.Trained(copies, {}, {name: states[twin] for name, twin in twins.items()})
+        own = learn(lesson, Models(), {}, ["all"], map, None)
+        twins = {name: f"z{int(name[1:]) % REGION}" for name in lesson.stored.grid.zones if name != "all"}
+        copies = Models({name: models.zones[twin] for name, twin in twins.items()})
+        return training.Trained(own.models | copies, {}, own.states | {n: states[twin] for n, twin in twins.items()})
 
     training.learn = copied
     yield "store copied models", seconds(train_grid, database, FIRST_ISSUE, "actual")
@@ -104,12 +110,12 @@ _OLDER_ISSUE = text("""
     INSERT INTO forecastsys.forecast
         (zone_id, issued_at, lead_hours, mean, base_mean, weather, origin, status, quantiles)
     SELECT zone_id, :issued_at, lead_hours, mean, base_mean, weather, origin, status, quantiles
-    FROM forecastsys.latest_forecast
+    FROM forecastsys.latest_forecast ORDER BY lead_hours, zone_id
 """)
 
 
 def add_older_issues(database, hours_back):
-    """Store copies of the newest issue as those of earlier hours."""
+    """Store copies of the newest issue as those of earlier hours, in the order in which a tick writes them."""
     for hour in (FIRST_ISSUE - back for back in reversed(hours_back)):
         with database.transaction() as connection:
             ensure_week(connection, hour)
@@ -142,17 +148,19 @@ def report(step, zones, url, *arguments):
         pool.submit(_print_steps, step, zones, url, *arguments).result()
 
 
-def growing(days, parts):
-    print("| work | zones | time | peak memory |\n|---|---|---|---|")
-    with scratch_server() as small:
-        for step, *arguments in ((ingest, 100, days), (train,), (tick,)):
-            report(step, 100, small.url(), *arguments)
-        plans = [(1000, (train,))] * ("zones" in parts)
-        plans += [(zones, (train_by_copying, small.url())) for zones in (1000, 10_000) if "copies" in parts]
-        for zones, trainer in plans:
-            with scratch_server() as server:
-                for step, *arguments in ((ingest, zones, days), trainer, (tick,)):
-                    report(step, zones, server.url(), *arguments)
+def measure(zones, days, step, *arguments):
+    with scratch_server() as server:
+        report(ingest, zones, server.url(), zones, days)
+        report(step, zones, server.url(), *arguments)
+        report(tick, zones, server.url())
+
+
+def copies():
+    with scratch_server() as source:
+        report(ingest, REGION, source.url(), REGION, COPIED_DAYS)
+        report(train, REGION, source.url())
+        for zones in (1000, 10_000):
+            measure(zones, COPIED_DAYS, train_by_copying, source.url())
 
 
 def ingest_against_copy():
@@ -185,20 +193,26 @@ def latest_as_history_grows():
         list(ingest(database, 100, 3))
         train_grid(database, FIRST_ISSUE, "actual")
         Ticker(database).tick(FIRST_ISSUE, "actual")
-        for first, stop in pairwise((1, 21, 2084)):
+        for first, stop in pairwise((1, 21, 2063)):
             add_older_issues(database, range(first, stop))
             with database.snapshot() as connection:
                 took = median(seconds(lambda: connection.execute(query).all()) for _ in range(1000))
-            print(f"one zone of forecast.latest with {4800 * stop:,} rows stored: {1e3 * took:.2f} ms", flush=True)
+            stored = 48 * (REGION + 1) * stop
+            print(f"one zone of forecast.latest with {stored:,} rows stored: {1e3 * took:.2f} ms", flush=True)
 
 
 @click.command()
-@click.option("--days", default=14, show_default=True, help="Of history, which sets the cost of training.")
+@click.option("--days", default=365, show_default=True, help="Of history for `zones`, which sets the cost of training.")
 @click.argument("parts", nargs=-1, type=click.Choice(["zones", "copies", "ingest", "latest"]))
 def main(days, parts):
     parts = parts or ("zones", "copies", "ingest", "latest")
     if "zones" in parts or "copies" in parts:
-        growing(days, parts)
+        print("| work | zones | time | peak memory |\n|---|---|---|---|")
+    if "zones" in parts:
+        for zones in (100, 1000):
+            measure(zones, days, train)
+    if "copies" in parts:
+        copies()
     if "ingest" in parts:
         ingest_against_copy()
     if "latest" in parts:

@@ -35,6 +35,8 @@ _BAND_STARTS = (0, 1, 6, 24)
 """Leads 1, 2 to 6, 7 to 24 and the rest each have a correlation of their own."""
 _CLIP = 4.0
 _TYPICAL_DAYS = 14
+_PATH_ENTRIES = 60_000
+"""Paths are projected in pieces of about this size, which stay in the cache."""
 
 
 class Reconciling:
@@ -44,6 +46,7 @@ class Reconciling:
         zones, leads = len(hierarchy.names), settings.horizon_hours
         self._settings, self._splits = settings, hierarchy.splits
         self._constraints = Constraints(hierarchy.constraints, hierarchy.lower, hierarchy.upper)
+        self._sums = Constraints(hierarchy.constraints)
         self._fixed = np.ones(zones) if weights is None else np.asarray(weights, dtype=float)
         self._bottom = ~np.isin(np.arange(zones), [parent for parent, _ in hierarchy.splits])
         self._starts = [start for start in _BAND_STARTS if start < leads]
@@ -91,17 +94,27 @@ class Reconciling:
 
     def project(self, paths: Floats) -> Floats:
         """Sample paths, (n, zones, leads), made coherent under the quadratic form of the last issue's divergence."""
-        # Laid out lead by lead, as the solver wants them, since a copy costs as much as the projection.
-        base = np.ascontiguousarray(paths.transpose(2, 0, 1), dtype=float).swapaxes(0, 1)
-        if ((base < self._constraints.lower) | (base > self._constraints.upper)).any():
-            base = self._constraints.clip(base)
-        if self._idle:
-            return base.mT
-        divergence = self._correlation(self._band) if self._correlated else Euclidean()
-        try:
-            return gtop(base, self._constraints, divergence, self.state["precision"].T).mT
-        except ReconciliationError:
-            return base.mT
+        projected = np.empty_like(paths)
+        correlation = self._correlation() if self._correlated and not self._idle else None
+        step = max(_PATH_ENTRIES // paths[..., 0].size, 1)
+        for leads in (slice(first, first + step) for first in range(0, paths.shape[2], step)):
+            # Laid out lead by lead, as the solver wants them, since a copy costs as much as the projection.
+            base = np.ascontiguousarray(paths[..., leads].transpose(2, 0, 1), dtype=float).swapaxes(0, 1)
+            base = base if self._constraints.is_within(base) else self._constraints.clip(base)
+            projected[..., leads] = (base if self._idle else self._project_leads(base, leads, correlation)).mT
+        return projected
+
+    def _project_leads(self, base: Floats, leads: slice, correlation: Mahalanobis | None) -> Floats:
+        """`base` is (n, leads, zones), and is returned if there is no answer."""
+        x, weights = base, self.state["precision"].T[leads]
+        with suppress(ReconciliationError):
+            # Meeting the bounds under the correlation takes four times as long as meeting them afterwards.
+            if correlation is not None:
+                x = gtop(x, self._sums, _of_bands(correlation, self._band[leads]), weights)
+                if self._constraints.is_within(x):
+                    return x
+            return gtop(x, self._constraints, weights=weights)
+        return base
 
     def _reconcile(self, hour: Hour, base: Floats, scale: Floats) -> tuple[Floats, str]:
         with suppress(ReconciliationError):
@@ -142,7 +155,7 @@ class Reconciling:
     def _divergence(self, base: Floats, scale: Floats, bands: Ints) -> tuple[Separable | Mahalanobis, Floats, Floats]:
         """The divergence, the weights that are part of it, and its curvature for each zone at the base."""
         if self._correlated:
-            return self._correlation(bands), scale**-2, scale**-2
+            return _of_bands(self._correlation(), bands), scale**-2, scale**-2
         divergence = _separable(self._settings, base)
         with np.errstate(all="ignore"):
             curvature = np.where(np.isnan(base), 1.0, divergence.curvature(np.nan_to_num(base)))
@@ -150,11 +163,11 @@ class Reconciling:
                 raise OutsideDomainError(f"{divergence} is not defined at these forecasts")
         return divergence, np.ones_like(base), curvature
 
-    def _correlation(self, bands: Ints) -> Mahalanobis:
+    def _correlation(self) -> Mahalanobis:
+        """One for each band of leads."""
         errors, hours = self.state["errors"], self.state["hours"]
         stale = (hours != 0) & (hours < self.state["issued"].max() - MEMORY)
-        diagonal, factors = shrunk_correlation((errors * ~stale[:, None] if stale.any() else errors).swapaxes(0, 1))
-        return Mahalanobis(diagonal[bands], factors[bands])
+        return Mahalanobis(*shrunk_correlation((errors * ~stale[:, None] if stale.any() else errors).swapaxes(0, 1)))
 
     def _remember(self, hour: Hour, error: Floats) -> None:
         """Keep each band's mean error for this hour, in a slot that the hour alone decides."""
@@ -180,6 +193,10 @@ class Reconciling:
             return
         kept = np.where(np.isfinite(base).T[..., None], 1 - 1 / MEMORY, 1.0)
         self.state["losses"][:, bands] = self.state["losses"][:, bands] * kept + losses
+
+
+def _of_bands(correlation: Mahalanobis, bands: Ints) -> Mahalanobis:
+    return Mahalanobis(correlation.variance[bands], correlation.factors[bands])
 
 
 def _separable(settings: Settings, base: Floats) -> Separable:

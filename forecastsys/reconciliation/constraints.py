@@ -54,6 +54,10 @@ class Constraints:
     def clip(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
+    def is_within(self, x: Floats) -> bool:
+        """Whether every value is a number within its bounds."""
+        return bool(((x >= self.lower) & (x <= self.upper)).all())
+
     def closed(self, gaps: Floats, size: Floats) -> Bools:
         """Whether every gap is mere rounding beside terms of that `size`."""
         terms = _apply(self._absolute, size)

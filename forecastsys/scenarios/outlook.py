@@ -30,7 +30,7 @@ def draw_paths(
     random = np.random.default_rng([grid.forecast.seed, issue % 2**32])
     paths = project(sample_paths(quantiles, errors, grid.scenarios.paths, random))
     # All that follows sums or compares over the leads of one zone, which is fastest with the paths side by side.
-    return np.moveaxis(np.moveaxis(paths, 0, -1).astype(np.float32, order="C"), -1, 0)
+    return np.moveaxis(np.moveaxis(paths, 0, -1).astype(np.float32, order="C", copy=False), -1, 0)
 
 
 def look_out(grid: Grid, issue: Hour, quantiles: Floats, paths: Floats | None, load: Floats) -> Outlook:

@@ -111,7 +111,7 @@ def _store_observations(
     is_news = ~comparison.same | _come_due(connection, stored, kind, incoming, comparison)
     live_from = observations.live_from(connection, stored, kind)
     known_at = knowledge_times(incoming, comparison, live_from, to_microseconds(now))
-    news, revision = _pick(replace(incoming, known_at=known_at), is_news), comparison.stored[is_news]
+    news, revision = replace(incoming, known_at=known_at)[is_news], comparison.stored[is_news]
     if not len(revision):
         return Summary(unchanged=len(is_news))
     flags = flag_values(connection, stored, kind, news)
@@ -149,7 +149,7 @@ def _store_run(connection: Connection, stored: StoredGrid, incoming: Revisions) 
             "give this run its own --known-at"
         )
     is_kept = np.isin(incoming.series, incoming.series[~comparison.same]) & ~in_this_run
-    observations.insert_runs(connection, stored, _pick(incoming, is_kept))
+    observations.insert_runs(connection, stored, incoming[is_kept])
     new, unchanged = int(np.count_nonzero(comparison.stored == 0)), int(comparison.same.sum())
     return Summary(new, len(is_kept) - new - unchanged, unchanged)
 
@@ -164,7 +164,3 @@ def _existing(
 
 def _distinct(series: Ints) -> Ints:
     return np.flatnonzero(np.bincount(series))
-
-
-def _pick(values: Revisions, chosen: Bools) -> Revisions:
-    return Revisions(values.series[chosen], values.hour[chosen], values.value[chosen], values.known_at[chosen])

@@ -23,7 +23,7 @@ from forecastsys.store.series import PLACES
 
 _LONGEST_HORIZON = 168
 _NAIVE_LAG = 168
-_TARGETS_AT_ONCE = 2000
+_TARGETS_AT_ONCE = 128
 
 
 def settle_arrivals(database: Database) -> int:

@@ -97,7 +97,7 @@ def copy_out(
 ) -> Arrays:
     """The columns of a query, which has `%(name)s` for each of `values` and yields no NULL.
 
-    `types` names the columns in order, each with a type such as "int4", "timestamptz" or "float4[99]".
+    `types` names the columns in order, each with a type such as "int4" or "timestamptz".
     """
     inner = sql.SQL(query) if isinstance(query, str) else query
     statement = sql.SQL("COPY ({}) TO STDOUT (FORMAT binary)").format(inner)
@@ -105,21 +105,19 @@ def copy_out(
     with raw(connection).cursor() as cursor, cursor.copy(statement, values) as copy:
         for block in copy:
             buffer += block
-    shapes = {name: _split_type(declared) for name, declared in types.items()}
-    layout = np.dtype([("", ">i2"), *((name, _cell(*shape)) for name, shape in shapes.items())])
+    layout = np.dtype([("", ">i2"), *((name, _cell(wire, None)) for name, wire in types.items())])
     body = memoryview(buffer)[len(_HEADER) : -len(_TRAILER)]
     rows = np.frombuffer(body, layout, count=len(body) // layout.itemsize)
     if len(body) % layout.itemsize or any((rows[name]["size"] != layout[name].itemsize - 4).any() for name in types):
         raise ValueError(f"the query's result has a NULL, or is not of the types {dict(types)}")
-    return {
-        name: _from_wire(rows[name]["value"] if length is None else rows[name]["items"]["value"], wire)
-        for name, (wire, length) in shapes.items()
-    }
+    return {name: _from_wire(rows[name]["value"], wire) for name, wire in types.items()}
 
 
 def join_arrays(blobs: Sequence[bytes], wire: str) -> NDArray[Any]:
     """The items of several non-empty results of `array_send`, one after another."""
-    items = np.frombuffer(b"".join(memoryview(blob)[20:] for blob in blobs), _cell(wire, None))
+    # The header has three numbers, the first of which counts the dimensions, and two more for each of those.
+    bodies = (memoryview(blob)[12 + 8 * int.from_bytes(blob[:4]) :] for blob in blobs)
+    items = np.frombuffer(b"".join(bodies), _cell(wire, None))
     return _from_wire(items["value"], wire)
 
 
@@ -205,11 +203,6 @@ def _blank_cell(field: _Field, form: Any) -> NDArray[Any]:
 def _cell(wire: str, length: int | None) -> np.dtype[np.void]:
     item = np.dtype([("size", ">i4"), ("value", _WIRE[wire][0])])
     return item if length is None else np.dtype([("size", ">i4"), ("header", ">i4", 5), ("items", item, (length,))])
-
-
-def _split_type(declared: str) -> tuple[str, int | None]:
-    wire, _, length = declared.removesuffix("]").partition("[")
-    return wire, int(length) if length else None
 
 
 def _to_wire(array: NDArray[Any], wire: str) -> NDArray[Any]:

@@ -39,16 +39,17 @@ def write_forecasts(connection: Connection, stored: StoredGrid, issue: Issue, or
     ids, horizon, issued_at = PLACES["load"].id_array(stored)[rows], issue.mean.shape[1], to_time(issue.hour)
     statuses, status_codes = np.unique(np.array(issue.status)[rows], return_inverse=True)
     ensure_week(connection, issue.hour)
+    # Lead by lead, so that the forecasts which are scored together share pages, and each page is read back once.
     columns = {
-        "zone_id": ids.repeat(horizon),
-        "lead_hours": np.tile(np.arange(1, horizon + 1), len(rows)),
+        "zone_id": np.tile(ids, horizon),
+        "lead_hours": np.arange(1, horizon + 1).repeat(len(rows)),
         "issued_at": issued_at,
-        "mean": issue.mean[rows].ravel(),
-        "base_mean": issue.base_mean[rows].ravel(),
-        "weather": Labels(issue.weather[rows].ravel(), WEATHER_LABELS),
+        "mean": issue.mean[rows].T.ravel(),
+        "base_mean": issue.base_mean[rows].T.ravel(),
+        "weather": Labels(issue.weather[rows].T.ravel(), WEATHER_LABELS),
         "origin": origin,
-        "status": Labels(status_codes.repeat(horizon), statuses.tolist()),
-        "quantiles": issue.quantiles[rows].reshape(len(rows) * horizon, -1),
+        "status": Labels(np.tile(status_codes, horizon), statuses.tolist()),
+        "quantiles": issue.quantiles.swapaxes(0, 1).take(rows, axis=1).reshape(len(rows) * horizon, -1),
     }
     copy_in(connection, forecast, columns)
     values = {"ids": ids.tolist(), "issued_at": issued_at, "horizon": horizon}

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection, delete, text
 
-from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.arrays import LEVELS, Arrays, Floats, Ints
 from forecastsys.hours import Hour, to_time
 from forecastsys.scoring.table import Totals
-from forecastsys.store.binary import copy_in, copy_out
+from forecastsys.store.binary import copy_in, copy_out, join_arrays
 from forecastsys.store.connection import raw
 from forecastsys.store.tables.forecasts import daily_score, loss
 
@@ -39,8 +39,10 @@ _MATCH = """
         AND issued_at BETWEEN %(first)s AND %(last)s
     OFFSET 0
 """
+# Packed into one row, since handing over a row costs more than finding it.
 _FORECASTS = (
-    "SELECT key.position - 1, key.lead_hours, found.* FROM (" + _KEYS + ") AS key,"
+    "SELECT array_send(array_agg(key.position - 1)), array_send(array_agg(key.lead_hours)),"
+    " array_send(array_agg(found.quantiles)) FROM (" + _KEYS + ") AS key,"
     " LATERAL (SELECT quantiles FROM forecastsys.forecast" + _MATCH + ") AS found"
 )
 _DELETE = (
@@ -61,8 +63,11 @@ _TOTALS = """
 
 def read_forecasts(connection: Connection, targets: Targets) -> Arrays:
     """The columns "target" (a position in `targets`), "lead" and "quantiles" of the stored forecasts."""
-    types = {"target": "int8", "lead": "int2", "quantiles": "float4[99]"}
-    return copy_out(connection, _FORECASTS, targets.values(), types)
+    [packed] = raw(connection).execute(_FORECASTS, targets.values(), binary=True, prepare=False)
+    target, lead, quantiles = (
+        join_arrays([blob] if blob else [], wire) for blob, wire in zip(packed, ("int8", "int2", "float4"), strict=True)
+    )
+    return {"target": target, "lead": lead, "quantiles": quantiles.reshape(-1, len(LEVELS))}
 
 
 def delete_losses(connection: Connection, targets: Targets) -> None:

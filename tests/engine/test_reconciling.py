@@ -70,7 +70,7 @@ def test_means_and_paths_add_up_and_a_restart_changes_nothing(forecast):
     paths = (TYPICAL + 12 * np.random.default_rng(2).normal(size=(20, 4, LEADS))).astype(np.float32)
     coherent = learner.project(paths)
     assert coherent.min() == 0
-    np.testing.assert_allclose(coherent[:, 0], coherent[:, 1:].sum(axis=1))
+    np.testing.assert_allclose(coherent[:, 0], coherent[:, 1:].sum(axis=1), rtol=1e-6)
     np.testing.assert_array_equal(again.project(paths), coherent)
 
 

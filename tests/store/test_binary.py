@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from forecastsys.store.binary import Labels, copy_in, copy_out
+from forecastsys.store.binary import Labels, copy_in, copy_out, join_arrays
 from forecastsys.store.connection import raw
 
 TABLE = sa.Table(
@@ -69,12 +69,11 @@ def test_arrays_larger_than_one_chunk_round_trip(connection):
     quantiles = np.random.default_rng(0).normal(size=(6000, 99)).astype(np.float32)
     times = np.arange(6000).astype("datetime64[h]")
     copy_in(connection, TABLE, {"id": np.arange(6000), "time": times, "list": quantiles})
-    query = 'SELECT time, list FROM forecastsys."every type" WHERE id >= %(first)s ORDER BY id'
-    types = {"time": "timestamptz", "list": "float4[99]"}
-    found = copy_out(connection, query, {"first": 1}, types)
-    assert np.array_equal(found["list"], quantiles[1:])
-    assert np.array_equal(found["time"], times[1:])
-    assert copy_out(connection, query, {"first": 6000}, types)["list"].shape == (0, 99)
+    query = 'SELECT time FROM forecastsys."every type" WHERE id >= %(first)s ORDER BY id'
+    assert np.array_equal(copy_out(connection, query, {"first": 1}, {"time": "timestamptz"})["time"], times[1:])
+    assert copy_out(connection, query, {"first": 6000}, {"time": "timestamptz"})["time"].shape == (0,)
+    query = 'SELECT array_send(array_agg(list ORDER BY id)) FROM forecastsys."every type"'
+    assert np.array_equal(join_arrays(raw(connection).execute(query).fetchone(), "float4"), quantiles.ravel())
 
 
 @pytest.mark.parametrize(
