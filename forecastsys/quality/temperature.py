@@ -22,14 +22,15 @@ def check_temperature(values: Floats) -> Codes:
     codes = np.zeros(len(values), np.uint8)
     # Readings in whole degrees stand still for half a day in fog.
     codes[is_stuck(air, run_length(air), DAY, habitual=DAY // 2)] = Flag.STUCK
-    codes[find_spikes(air, Range.of_two_weeks(air), jump=SHARPEST_FRONT, margin=5.0, hours=3)] = Flag.SPIKE
+    spikes = find_spikes(air, Range.of_two_weeks(air), jump=SHARPEST_FRONT, margin=5.0, hours=3)
+    codes[spikes] = Flag.SPIKE
     codes[~possible] = Flag.OUT_OF_BOUNDS
     kelvin = (values >= COLDEST + 273.15) & (values <= HOTTEST + 273.15)
-    codes[kelvin | _in_fahrenheit(values, air)] = Flag.WRONG_UNIT
+    codes[kelvin | _in_fahrenheit(values, air, spikes)] = Flag.WRONG_UNIT
     return codes
 
 
-def _in_fahrenheit(values: Floats, air: Floats) -> Bools:
+def _in_fahrenheit(values: Floats, air: Floats, spikes: Bools) -> Bools:
     """From a sign of Fahrenheit until the readings fall back, pause, or give no further sign for a week.
 
     A sign is a reading too hot for °C, or a leap past the week's high that the conversion would undo.
@@ -37,13 +38,20 @@ def _in_fahrenheit(values: Floats, air: Floats) -> Bools:
     celsius = (values - 32) / 1.8
     readable = (celsius >= COLDEST) & (celsius <= HOTTEST)
     values = np.where(readable, values, np.nan)
-    before = earlier(values, 1)
-    for hours in range(2, GAP_HOURS + 1):
-        before = np.where(np.isnan(before), earlier(values, hours), before)
-
-    leap = (values - before > SHARPEST_FRONT) & (np.abs(celsius - before) < 5)
+    before = _last_reading(values)
+    # The way back from a spike downwards is no leap.
+    origin = _last_reading(np.where(spikes, np.nan, values))
+    leap = (values - np.fmax(before, origin) > SHARPEST_FRONT) & (np.abs(celsius - before) < 5)
     for at in np.flatnonzero(leap):
         leap[at] = not (air[max(at - WEEK, 0) : at] >= values[at]).any()
     since_sign = hours_since(leap | (values > HOTTEST))
     since_end = hours_since((before - values > SHARPEST_FRONT) | np.isnan(before))
     return readable & (since_sign <= since_end) & (since_sign < WEEK)
+
+
+def _last_reading(values: Floats) -> Floats:
+    """For each hour, the newest value before it, if within GAP_HOURS."""
+    before = earlier(values, 1)
+    for hours in range(2, GAP_HOURS + 1):
+        before = np.where(np.isnan(before), earlier(values, hours), before)
+    return before

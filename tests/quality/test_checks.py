@@ -186,6 +186,14 @@ def test_cool_nights_in_fahrenheit_are_flagged_with_the_warm_days():
     assert flags(55 + 12 * DAILY, flag_temperature).keys() >= set(range(12, len(HOURS)))
 
 
+@pytest.mark.parametrize("hours", [1, 2, 3])
+def test_the_way_back_from_a_glitch_is_not_taken_for_fahrenheit(hours):
+    temperature = weather() + 20
+    # The hottest hour of the week follows, and read as Fahrenheit it would equal the glitch.
+    temperature[AT : AT + hours], temperature[AT + hours] = -2.8, 27.8
+    assert flags(temperature, flag_temperature) == span("spike", AT, hours)
+
+
 def test_a_station_with_a_glitch_a_fill_value_and_a_frozen_sensor():
     temperature = weather()
     temperature[AT] = -17.8
