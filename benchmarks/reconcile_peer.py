@@ -1,4 +1,7 @@
-"""The peer's side of reconcile_speed.py, run by the peer's own Python on a folder of arrays."""
+"""The peer's side of reconcile_speed.py, run by the peer's own Python on a folder of arrays.
+
+For each line that it is sent, it reconciles all the bases, saves the results, and answers with the seconds of each.
+"""
 
 import sys
 import time
@@ -18,8 +21,9 @@ def main(folder: Path) -> None:
         seconds.append(time.process_time() - start)
     # The first call only warms up.
     np.save(folder / "reconciled.npy", np.hstack(results[1:]).T)
-    np.save(folder / "seconds.npy", seconds[1:])
+    print(f"={seconds[1:]}")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    for _ in sys.stdin:
+        main(Path(sys.argv[1]))

@@ -3,13 +3,11 @@
 python -m benchmarks.reconcile_speed --peer-python PEER/bin/python
 """
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import click
 import numpy as np
@@ -17,12 +15,13 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from benchmarks.crossed import PARENTS, crossed_hierarchy, simulate
+from benchmarks.peer import running_peer
 from forecastsys.reconciliation.constraints import Constraints
 from forecastsys.reconciliation.gtop import gtop
 from forecastsys.reconciliation.rivals import bottom_up
 
 FORECASTS = 24
-_PEER = Path(__file__).with_name("reconcile_peer.py")
+ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -49,40 +48,37 @@ def measure(peer_python: str | Path) -> Timing:
         return Constraints(hierarchy.constraints, hierarchy.lower, hierarchy.upper)
 
     constraints = build()
-    with threadpool_limits(1):
-        ours, seconds = _timed(lambda base: gtop(base, constraints), bases)
-        with_setup = _timed(lambda base: gtop(base, build()), bases)[1]
     zones = len(hierarchy.names)
     summing = sparse.csr_matrix(bottom_up(np.eye(zones - PARENTS, zones, PARENTS), hierarchy.splits).T)
-    theirs, peer_seconds = _peer(peer_python, summing, bases)
+    seconds, with_setup, peer_seconds = [], [], []
+    with tempfile.TemporaryDirectory() as name, running_peer(peer_python, "reconcile_peer.py", name) as ask:
+        sparse.save_npz(Path(name, "summing.npz"), summing)
+        np.save(Path(name, "bases.npy"), bases)
+        with threadpool_limits(1):
+            for _ in range(ROUNDS):
+                peer_seconds += ask("all")
+                ours = _timed(lambda base: gtop(base, constraints), bases, seconds)
+                _timed(lambda base: gtop(base, build()), bases, with_setup)
+        theirs = np.load(Path(name, "reconciled.npy"))
     return Timing(
-        ours=seconds,
-        ours_with_setup=with_setup,
-        peer=peer_seconds,
+        ours=median(seconds),
+        ours_with_setup=median(with_setup),
+        peer=median(peer_seconds),
         on_bounds=float(np.median((ours == 0).sum(axis=1))),
         distance_ratio=float((np.square(ours - bases).sum(axis=1) / np.square(theirs - bases).sum(axis=1)).max()),
         difference=float(np.abs(ours - theirs).max() / np.abs(ours - bases).max()),
     )
 
 
-def _timed(reconcile, bases):
+def _timed(reconcile, bases, seconds):
+    """The results. The time of each is added to `seconds`."""
     reconcile(bases[0])
-    results, seconds = [], []
+    results = []
     for base in bases:
         start = time.process_time()
         results.append(reconcile(base))
         seconds.append(time.process_time() - start)
-    return np.array(results), float(np.median(seconds))
-
-
-def _peer(python, summing, bases):
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        sparse.save_npz(folder / "summing.npz", summing)
-        np.save(folder / "bases.npy", bases)
-        subprocess.run([python, "-I", _PEER, folder], check=True, env=os.environ | threads, stdout=sys.stderr)
-        return np.load(folder / "reconciled.npy"), float(np.median(np.load(folder / "seconds.npy")))
+    return np.array(results)
 
 
 @click.command()

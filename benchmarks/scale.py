@@ -19,7 +19,7 @@ from sqlalchemy import text
 from threadpoolctl import threadpool_limits
 
 from benchmarks import read_speed
-from benchmarks.scratch import FIRST_ISSUE, scratch_server
+from benchmarks.scratch import FIRST_ISSUE, scratch_server, tidy_up
 from benchmarks.speed import command, seconds
 from forecastsys.engine.models import Models
 from forecastsys.grid.model import Grid
@@ -131,8 +131,7 @@ def add_older_issues(database, hours_back):
                 origin="replay",
                 grid_version=1,
             )
-    with database.transaction() as connection:
-        connection.execute(text("ANALYZE; CHECKPOINT"))
+    tidy_up(database)
 
 
 def _print_steps(step, zones, url, *arguments):

@@ -30,6 +30,14 @@ def scratch_server() -> Iterator[EmbeddedServer]:
             server.stop("immediate")
 
 
+def tidy_up(database: Database) -> None:
+    """Do now what PostgreSQL would do after a bulk load, so that it does not fall into what is timed next."""
+    with database.connect() as connection:
+        connection.autocommit = True
+        for statement in ("VACUUM ANALYZE", "CHECKPOINT"):
+            connection.execute(statement)
+
+
 def simulate(database: Database, history_days: int, ticks: int, **forecast: Any) -> Simulation:
     """Store the grid, with `forecast` as its [forecast] table, and all observations up to the last tick."""
     simulation, stop = Simulation(FIRST_ISSUE - 24 * history_days), FIRST_ISSUE + ticks

@@ -3,7 +3,6 @@
 python -m benchmarks.speed TRACK --peers FOLDER --peer-python PEER/bin/python [--no-backtest]
 """
 
-import json
 import os
 import subprocess
 import sys
@@ -16,7 +15,8 @@ import click
 from threadpoolctl import threadpool_limits
 
 from benchmarks import reconcile_speed
-from benchmarks.scratch import scratch_server
+from benchmarks.peer import running_peer
+from benchmarks.scratch import scratch_server, tidy_up
 from benchmarks.tracks import read_track
 from forecastsys.engine.engine import Engine
 from forecastsys.hours import format_hour
@@ -26,7 +26,9 @@ from forecastsys.store import learning
 from forecastsys.store.connection import Database
 from forecastsys.store.trainings import read_trainings
 
-TICKS = 96
+UNTIMED, TIMED, TURN = 48, 192, 6
+REFIT_HOURS, REFITS = 14 * 24, 7
+"""One round of the schedule, in which the slow choices are made again once."""
 
 
 def seconds(work, *arguments, **options):
@@ -40,18 +42,28 @@ def command(database, *arguments):
     subprocess.run([sys.executable, "-m", "forecastsys", *arguments], check=True, env=environment, stdout=sys.stderr)
 
 
-def time_service(database, track):
-    """Seconds on one thread. The ticks are timed once every lead has a forecast to settle."""
+def time_service(database, track, ask_peer):
+    """Seconds. Issues are timed in turns with the peer's, once every lead has a forecast to settle."""
     records, hours = read_track(track, checked=True)
-    times = {"train": seconds(train_grid, database, hours.start, "actual")}
+    times = {"train": seconds(train_grid, database, hours.start, "actual"), "peer's fit": ask_peer("fit")}
     with database.snapshot() as connection:
         trainings = read_trainings(connection)
         models, states = learning.read_models(connection, trainings), learning.read_warm_ups(connection, trainings)
     engine, ticker = Engine(records.grid, models, states), Ticker(database)
-    times["issue"] = median([seconds(engine.tick, records.past(hour, "actual")) for hour in hours[:TICKS]])
-    ticks = [seconds(ticker.tick, hour, "actual") for hour in hours[:TICKS]][TICKS // 2 :]
-    times |= {"tick": median(ticks), "mean tick": mean(ticks)}
-    return times | {"refit": seconds(train_grid, database, hours[TICKS], "actual")}, hours
+    for hour in hours[:UNTIMED]:
+        engine.tick(records.past(hour, "actual"))
+        ticker.tick(hour, "actual")
+    issues, ticks, theirs = [], [], []
+    for turn, first in enumerate(range(UNTIMED, UNTIMED + TIMED, TURN)):
+        theirs.append(ask_peer(turn))
+        issues += [seconds(engine.tick, records.past(hour, "actual")) for hour in hours[first : first + TURN]]
+        ticks += [seconds(ticker.tick, hour, "actual") for hour in hours[first : first + TURN]]
+    times |= {"issue": median(issues), "tick": median(ticks), "mean tick": mean(ticks), "peer's issue": median(theirs)}
+    refits = []
+    for hour in hours[REFIT_HOURS::REFIT_HOURS][:REFITS]:
+        refits.append(seconds(train_grid, database, hour, "actual"))
+        ticker.tick(hour, "actual")
+    return times | {"refit": mean(refits), "slowest refit": max(refits)}, hours
 
 
 @click.command()
@@ -61,28 +73,31 @@ def time_service(database, track):
 @click.option("--backtest/--no-backtest", default=True, help="Also time a whole year of both.")
 @click.option("--out", type=click.Path(path_type=Path), help="Keep the year's forecasts in this Parquet file.")
 def main(track, peers, peer_python, backtest, out):
-    script = Path(__file__).with_name("speed_peer.py")
-    peer = json.loads(subprocess.check_output([peer_python, "-IB", script, peers, track]).splitlines()[-1])
-
     def row(work, ours, theirs):
         print(f"| {work} | {ours:.3g} s | {theirs:.3g} s | {theirs / ours:.2f} |", flush=True)
 
+    # The peer and PostgreSQL inherit this, so the server's work cannot hide on another core.
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
     with scratch_server() as server, Database(server.url()) as database, tempfile.TemporaryDirectory() as folder:
         command(database, "init")
         command(database, "grid", "apply", track / "grid.toml")
         for kind in ("load", "temperature"):
             command(database, "ingest", kind, track / f"{kind}.csv")
-        with threadpool_limits(1):
-            ours, hours = time_service(database, track)
+        tidy_up(database)
+        with threadpool_limits(1), running_peer(peer_python, "speed_peer.py", peers, track) as ask_peer:
+            times, hours = time_service(database, track, ask_peer)
         print("| work | forecastsys | peer | times the peer's speed |\n|---|---|---|---|")
-        row("one issue, engine alone, settling included", ours["issue"], peer["issue"])
-        row("a warm tick, committed (median)", ours["tick"], peer["issue"])
-        row("the same with the daily checkpoint (mean)", ours["mean tick"], peer["issue"])
-        row("first `train`, with warm-up", ours["train"], peer["fit"])
-        row("a scheduled refit", ours["refit"], peer["fit"])
+        row("one issue, engine alone, settling included", times["issue"], times["peer's issue"])
+        row("a warm tick, committed (median)", times["tick"], times["peer's issue"])
+        row("the same with the daily checkpoint (mean)", times["mean tick"], times["peer's issue"])
+        row("first `train`, with warm-up", times["train"], times["peer's fit"])
+        row("a scheduled refit (mean)", times["refit"], times["peer's fit"])
+        row("the slowest of those", times["slowest refit"], times["peer's fit"])
         timing = reconcile_speed.measure(peer_python)
         row("bounded reconciliation, 98 × 37", timing.ours, timing.peer)
         if backtest:
+            os.sched_setaffinity(0, cores)
             period = ["--from", format_hour(hours.start), "--to", format_hour(hours.stop), "--every", "7"]
             year = seconds(command, database, "backtest", *period, "--weather", "actual", "--out", out or f"{folder}/a")
             theirs = seconds(subprocess.check_call, [peer_python, "-B", peers / "run_nixtla.py", track, f"{folder}/b"])

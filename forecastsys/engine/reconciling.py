@@ -35,7 +35,7 @@ _BAND_STARTS = (0, 1, 6, 24)
 """Leads 1, 2 to 6, 7 to 24 and the rest each have a correlation of their own."""
 _CLIP = 4.0
 _TYPICAL_DAYS = 14
-_PATH_ENTRIES = 60_000
+_PATH_ENTRIES = 120_000
 """Paths are projected in pieces of about this size, which stay in the cache."""
 
 
@@ -99,21 +99,23 @@ class Reconciling:
         step = max(_PATH_ENTRIES // paths[..., 0].size, 1)
         for leads in (slice(first, first + step) for first in range(0, paths.shape[2], step)):
             # Laid out lead by lead, as the solver wants them, since a copy costs as much as the projection.
-            base = np.ascontiguousarray(paths[..., leads].transpose(2, 0, 1), dtype=float).swapaxes(0, 1)
-            base = base if self._constraints.is_within(base) else self._constraints.clip(base)
+            base = paths[..., leads].transpose(2, 0, 1).astype(float, order="C").swapaxes(0, 1)
+            outside = self._constraints.outside(base)
+            base[outside] = self._constraints.clip(base[outside])
             projected[..., leads] = (base if self._idle else self._project_leads(base, leads, correlation)).mT
         return projected
 
     def _project_leads(self, base: Floats, leads: slice, correlation: Mahalanobis | None) -> Floats:
         """`base` is (n, leads, zones), and is returned if there is no answer."""
-        x, weights = base, self.state["precision"].T[leads]
+        weights = self.state["precision"].T[leads]
         with suppress(ReconciliationError):
-            # Meeting the bounds under the correlation takes four times as long as meeting them afterwards.
-            if correlation is not None:
-                x = gtop(x, self._sums, _of_bands(correlation, self._band[leads]), weights)
-                if self._constraints.is_within(x):
-                    return x
-            return gtop(x, self._constraints, weights=weights)
+            if correlation is None:
+                return gtop(base, self._constraints, weights=weights)
+            # Meeting the bounds under the correlation takes several times as long as meeting them afterwards.
+            x = gtop(base, self._sums, _of_bands(correlation, self._band[leads]), weights)
+            if (outside := self._constraints.outside(x)).any():
+                x[outside] = gtop(x[outside], self._constraints, weights=weights[np.nonzero(outside)[1]])
+            return x
         return base
 
     def _reconcile(self, hour: Hour, base: Floats, scale: Floats) -> tuple[Floats, str]:

@@ -54,9 +54,13 @@ class Constraints:
     def clip(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
-    def is_within(self, x: Floats) -> bool:
-        """Whether every value is a number within its bounds."""
-        return bool(((x >= self.lower) & (x <= self.upper)).all())
+    def outside(self, x: Floats) -> Bools:
+        """For each forecast, whether any of its values is NaN or out of bounds."""
+        found = np.zeros(x.shape[:-1], bool)
+        # Two passes settle the usual cases, and spare a slow reduction over a short last axis.
+        if not (x.min() >= self.lower.max() and x.max() <= self.upper.min()):
+            found.ravel()[np.flatnonzero(~((x >= self.lower) & (x <= self.upper))) // self.zones] = True
+        return found
 
     def closed(self, gaps: Floats, size: Floats) -> Bools:
         """Whether every gap is mere rounding beside terms of that `size`."""

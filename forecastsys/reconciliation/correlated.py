@@ -31,8 +31,7 @@ def _project(base: Floats, variance: Floats, factors: Floats, constraints: Const
     """The closed form for all, then Newton's method for those that it leaves out of bounds."""
     x, z, multipliers = _ignoring_bounds(base, variance, factors, constraints)
     unfinished = ~constraints.closed(constraints.gaps(x), np.abs(base))
-    outside = (x < constraints.lower) | (x > constraints.upper)
-    metric, column = np.nonzero(unfinished | outside.any(axis=-1) if outside.any() else unfinished)
+    metric, column = np.nonzero(unfinished | constraints.outside(x))
     for start in range(0, len(metric), size):
         own = metric[start : start + size]
         cells = own, column[start : start + size]

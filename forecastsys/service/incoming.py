@@ -53,7 +53,7 @@ def _without_repeats(stored: StoredGrid, kind: Kind, values: Revisions) -> Revis
     if (conflicts := repeats & (np.diff(values.value) != 0)).any():
         raise ForecastsysError(f"{describe_cell(stored, kind, values, conflicts)} has two different values: keep one")
     kept = np.concatenate([[True], ~repeats])
-    return Revisions(values.series[kept], values.hour[kept], values.value[kept], values.known_at[kept])
+    return values[kept]
 
 
 def _series(stored: StoredGrid, kind: Kind, name: Any) -> Ints:

@@ -6,6 +6,7 @@ Rows whose fields have the same widths are the items of one structured array, wh
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any, LiteralString
 
 import numpy as np
@@ -79,11 +80,8 @@ def copy_in(connection: Connection, table: Table, columns: Mapping[str, Any]) ->
     if len(sizes) > 1:
         raise ValueError(f"the columns for {table.name} have different lengths: {sorted(sizes)}")
     count = sizes.pop()
-    statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary)").format(
-        identifier(table), sql.SQL(", ").join(map(sql.Identifier, columns))
-    )
     if count:
-        with raw(connection).cursor() as cursor, cursor.copy(statement) as copy:
+        with raw(connection).cursor() as cursor, cursor.copy(_copy_from(table, tuple(columns))) as copy:
             copy.write(_HEADER)
             for rows in _rows_of_one_form(fields, count):
                 for chunk in _encode(fields, rows):
@@ -130,10 +128,22 @@ def identifier(table: Table) -> sql.Identifier:
     return sql.Identifier(*filter(None, (table.schema, table.name)))
 
 
-def _field(table: Table, name: str, values: Any) -> _Field:
+@cache
+def _copy_from(table: Table, columns: tuple[str, ...]) -> bytes:
+    names = sql.SQL(", ").join(map(sql.Identifier, columns))
+    return sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary)").format(identifier(table), names).as_bytes()
+
+
+@cache
+def _column_type(table: Table, name: str) -> tuple[str, bool]:
+    """The type of its items, and whether it is an array."""
     declared = table.c[name].type
-    is_array = isinstance(declared, ARRAY)
-    wire = _DECLARED[(declared.item_type if isinstance(declared, ARRAY) else declared).compile(_DIALECT)]
+    item = declared.item_type if isinstance(declared, ARRAY) else declared
+    return _DECLARED[item.compile(_DIALECT)], item is not declared
+
+
+def _field(table: Table, name: str, values: Any) -> _Field:
+    wire, is_array = _column_type(table, name)
     if values is None:
         return _Field([None])
     if wire == "text":
@@ -168,7 +178,7 @@ def _rows_of_one_form(fields: Sequence[_Field], count: int) -> list[Ints]:
     return np.split(order, np.flatnonzero(changes) + 1)
 
 
-def _encode(fields: Sequence[_Field], rows: Ints) -> Iterator[bytes]:
+def _encode(fields: Sequence[_Field], rows: Ints) -> Iterator[memoryview]:
     forms = [field.forms[0 if field.codes is None else field.codes[rows[0]]] for field in fields]
     blanks = [_blank_cell(field, form) for field, form in zip(fields, forms, strict=True)]
     layout = np.dtype([("count", ">i2"), *((str(index), blank.dtype) for index, blank in enumerate(blanks))])
@@ -176,12 +186,13 @@ def _encode(fields: Sequence[_Field], rows: Ints) -> Iterator[bytes]:
     step = max(_CHUNK_BYTES // layout.itemsize, 1)
     for start in range(0, len(rows), step):
         chosen = rows[start : start + step]
-        chunk = np.frombuffer(bytearray(template) * len(chosen), layout)
+        buffer = bytearray(template) * len(chosen)
+        chunk = np.frombuffer(buffer, layout)
         for index, (field, form) in enumerate(zip(fields, forms, strict=True)):
             if form is ... and field.values is not None:
                 cells = chunk[str(index)]
                 (cells if field.values.ndim == 1 else cells["items"])["value"] = field.values[chosen]
-        yield chunk.tobytes()
+        yield memoryview(buffer)
 
 
 def _blank_cell(field: _Field, form: Any) -> NDArray[Any]:
@@ -200,6 +211,7 @@ def _blank_cell(field: _Field, form: Any) -> NDArray[Any]:
     return cell
 
 
+@cache
 def _cell(wire: str, length: int | None) -> np.dtype[np.void]:
     item = np.dtype([("size", ">i4"), ("value", _WIRE[wire][0])])
     return item if length is None else np.dtype([("size", ">i4"), ("header", ">i4", 5), ("items", item, (length,))])

@@ -14,6 +14,9 @@ from forecastsys.store.tables.forecasts import STANDING_COLUMNS, forecast, lates
 
 # Every step is a probe of a primary key. An UPDATE with a join would turn quadratic on stale statistics.
 _COPY_TO_LATEST = text("""
+    WITH longer_leads AS (
+        DELETE FROM forecastsys.latest_forecast WHERE lead_hours > :horizon AND zone_id = ANY(CAST(:ids AS integer[]))
+    )
     INSERT INTO forecastsys.latest_forecast
     SELECT found.* FROM unnest(CAST(:ids AS integer[])) AS wanted (id), LATERAL (
         SELECT * FROM forecastsys.forecast WHERE zone_id = wanted.id AND issued_at = :issued_at OFFSET 0
@@ -22,9 +25,6 @@ _COPY_TO_LATEST = text("""
         excluded.issued_at, excluded.mean, excluded.base_mean, excluded.weather, excluded.origin, excluded.status,
         excluded.quantiles
     )
-""")
-_DROP_LONGER_LEADS = text("""
-    DELETE FROM forecastsys.latest_forecast WHERE lead_hours > :horizon AND zone_id = ANY(CAST(:ids AS integer[]))
 """)
 _RESTORE_LATEST = text("""
     INSERT INTO forecastsys.latest_forecast
@@ -52,9 +52,7 @@ def write_forecasts(connection: Connection, stored: StoredGrid, issue: Issue, or
         "quantiles": issue.quantiles.swapaxes(0, 1).take(rows, axis=1).reshape(len(rows) * horizon, -1),
     }
     copy_in(connection, forecast, columns)
-    values = {"ids": ids.tolist(), "issued_at": issued_at, "horizon": horizon}
-    connection.execute(_COPY_TO_LATEST, values)
-    connection.execute(_DROP_LONGER_LEADS, values)
+    connection.execute(_COPY_TO_LATEST, {"ids": ids.tolist(), "issued_at": issued_at, "horizon": horizon})
     mark_issued(connection, ids, issued_at)
 
 
