@@ -25,7 +25,7 @@ from forecastsys.engine.models import Models
 from forecastsys.grid.model import Grid
 from forecastsys.grid.retention import Retention
 from forecastsys.hours import to_time
-from forecastsys.service import training
+from forecastsys.service import lessons
 from forecastsys.service.database import initialise
 from forecastsys.service.demo import ingest_table
 from forecastsys.service.grids import apply_grid
@@ -81,15 +81,15 @@ def train_by_copying(database, source_url):
     with Database(source_url) as source, source.snapshot() as connection:
         trainings = read_trainings(connection)[:1]
         models, states = learning.read_models(connection, trainings), learning.read_warm_ups(connection, trainings)
-    learn = training.learn
+    learn = lessons.learn
 
     def copied(lesson, *_):
         own = learn(lesson, Models(), {}, ["all"], map, None)
         twins = {name: f"z{int(name[1:]) % REGION}" for name in lesson.stored.grid.zones if name != "all"}
         copies = Models({name: models.zones[twin] for name, twin in twins.items()})
-        return training.Trained(own.models | copies, {}, own.states | {n: states[twin] for n, twin in twins.items()})
+        return lessons.Trained(own.models | copies, {}, own.states | {n: states[twin] for n, twin in twins.items()})
 
-    training.learn = copied
+    lessons.learn = copied
     yield "store copied models", seconds(train_grid, database, FIRST_ISSUE, "actual")
 
 

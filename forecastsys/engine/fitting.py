@@ -12,7 +12,7 @@ from forecastsys.engine import climate
 from forecastsys.engine.batch import Workers
 from forecastsys.engine.catalog import families
 from forecastsys.engine.finishing import SHORT_HISTORY_HOURS
-from forecastsys.engine.models import FORMAT, RETIRED, Models, Signatures, usable_models, zone_signature
+from forecastsys.engine.models import FORMAT, RETIRED, Models, Signatures, usable_models
 from forecastsys.engine.records import Past, Records
 from forecastsys.engine.sanity import fault
 from forecastsys.engine.views import Lens
@@ -88,7 +88,7 @@ def fit(
 
 def _kept(grid: Grid, zone: str, model: Arrays, as_of: Hour, has_history: bool) -> Arrays:
     """The model that stays after a refusal, to be tried again in a day."""
-    signature = zone_signature(grid.all_zones[zone])
+    signature = grid.zone_signatures[zone]
     if not has_history and str(model["zone"]) != signature:
         # It is the model of another sum of children, which would pull the present ones off.
         return model | {"signature": np.array(RETIRED)}
@@ -140,7 +140,7 @@ def _task(
     hours = int(seen.sum())
     header = {
         "signature": Signatures.of(grid).experts,
-        "zone": zone_signature(grid.all_zones[zone]),
+        "zone": grid.zone_signatures[zone],
         "stations": np.array(stations, dtype=str),
         "fitted_at": past.issue,
         "due_at": past.issue + 24 * _days_to_refit(grid.forecast, hours),

@@ -1,13 +1,12 @@
 """Fitted models, and what tells whether one still fits the grid."""
 
-import hashlib
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 from forecastsys.arrays import Arrays
+from forecastsys.grid.digest import digest
 from forecastsys.grid.model import Grid
 from forecastsys.grid.settings import Settings
-from forecastsys.grid.zone import Zone
 
 FORMAT = 1
 """The version of the arrays in models and states. Those of another version are rebuilt from the observations."""
@@ -48,16 +47,11 @@ def _signatures(unit: str, settings: Settings) -> Signatures:
     # Keys left at their defaults are left out, so that a release which adds a key keeps what is stored.
     values = settings.model_dump(mode="json", exclude_defaults=True)
 
-    def digest(keys: set[str]) -> str:
-        return _digest(FORMAT, unit, sorted((key, value) for key, value in values.items() if key in keys))
+    def of(keys: set[str]) -> str:
+        return digest(FORMAT, unit, sorted((key, value) for key, value in values.items() if key in keys))
 
     experts = set(values) - _RECONCILER_KEYS - _COMBINER_KEYS - _HARMLESS_KEYS
-    return Signatures(digest(experts), digest(experts | _COMBINER_KEYS), digest({*_RECONCILER_KEYS, "horizon_hours"}))
-
-
-def zone_signature(zone: Zone) -> str:
-    """A digest of what a zone's model was fitted for. A model with an older one serves until it is refitted."""
-    return _digest(zone.timezone, zone.holidays, zone.extra_holidays, zone.stations, zone.children, zone.excluded_hours)
+    return Signatures(of(experts), of(experts | _COMBINER_KEYS), of({*_RECONCILER_KEYS, "horizon_hours"}))
 
 
 def usable_models(grid: Grid, models: Models) -> Models:
@@ -76,7 +70,3 @@ def usable_models(grid: Grid, models: Models) -> Models:
         and all(station in stations for station in model["stations"].tolist())
     }
     return Models(zones, stations)
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

@@ -9,7 +9,7 @@ import numpy as np
 from forecastsys.arrays import Arrays, Floats
 from forecastsys.engine.batch import Workers, batch_size, run_ticks
 from forecastsys.engine.fitting import HISTORY_HOURS, Progress, fit, too_little
-from forecastsys.engine.models import RETIRED, Models, Signatures, usable_models, zone_signature
+from forecastsys.engine.models import RETIRED, Models, Signatures, usable_models
 from forecastsys.engine.records import Past, Records, Weather
 from forecastsys.grid.model import Grid
 from forecastsys.hours import Hour
@@ -43,7 +43,7 @@ def due(grid: Grid, models: Models, past: Past) -> list[str]:
             may_have_more = past.issue % 24 == 0 and np.isfinite(load[:24]).any()
             return had_one or bool(may_have_more) or not too_little(grid, past.load, zone)
         signatures = (str(model["zone"]), str(model["combiner"]))
-        if past.issue >= model["due_at"] or signatures != (zone_signature(settings), combiner):
+        if past.issue >= model["due_at"] or signatures != (grid.zone_signatures[zone], combiner):
             return True
         woke = not len(model["stations"]) and any(has_readings[grid.station_rows[s]] for s in settings.stations)
         age = past.issue - int(model["fitted_at"])

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from forecastsys.grid.alerts import Alerts, Scenarios
 from forecastsys.grid.checks import GridChecks
+from forecastsys.grid.digest import digest
 from forecastsys.grid.feeds import Feed
 from forecastsys.grid.retention import Retention
 from forecastsys.grid.section import Section
@@ -62,6 +63,23 @@ class Grid(Section):
     @cached_property
     def station_rows(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.station_names)}
+
+    @cached_property
+    def zone_signatures(self) -> dict[str, str]:
+        """A digest of what each zone's model is fitted for. A model with an older one serves until it is refitted.
+
+        It covers all that the zone's load may be derived from: the zones below it or, for a remainder, its parent.
+        """
+        load: dict[str, str] = {}
+        for name in self.children_first():
+            if zone := self.zones.get(name):
+                splits = [[(child, load[child]) for child in split] for split in zone.children]
+                load[name] = digest(splits, zone.remainder, zone.excluded_hours)
+        load |= {remainder_name(name): load[name] for name, zone in self.zones.items() if zone.remainder}
+        return {
+            name: digest(zone.timezone, zone.holidays, zone.extra_holidays, zone.stations, load[name])
+            for name, zone in self.all_zones.items()
+        }
 
     def children_first(self) -> list[str]:
         """The names of `all_zones`, each after all that lie below it. A cycle raises `graphlib.CycleError`."""

@@ -12,7 +12,7 @@ from forecastsys.engine.records import Past, Weather
 from forecastsys.engine.training import Progress, Workers, due
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import Hour, format_hour, to_hour
-from forecastsys.service import training
+from forecastsys.service import lessons
 from forecastsys.service.memory import Memory
 from forecastsys.service.quality import check_pending
 from forecastsys.service.tick import Moment, Ticker, refuse_hindsight, require_issued
@@ -60,17 +60,17 @@ def _ensure_trained(
     """Train if there are no models, or if they were warmed up on other weather and no tick has used them yet."""
     stored, trainings, now = current_grid(connection), read_trainings(connection), clock(connection)
     as_of = start
-    if trainings and training.is_readable(head, trainings):
-        refuse_hindsight(trainings, start, training.usual_cutoff(stored.grid, start, now))
+    if trainings and lessons.is_readable(head, trainings):
+        refuse_hindsight(trainings, start, lessons.usual_cutoff(stored.grid, start, now))
         if head.checkpoint is not None or trainings[-1].weather == weather:
             return
         as_of = trainings[-1].as_of
-    cutoff = training.usual_cutoff(stored.grid, as_of, now)
-    lesson = training.read_lesson(connection, stored, as_of, cutoff, weather, now)
-    trained = training.learn(lesson, Models(), {}, None, workers, progress)
-    training.require_a_model(lesson, trained)
-    training.store_pending(connection, lesson, trained)
-    training.start_afresh(connection, head, trainings, stored, training.rehearse(lesson, trained))
+    cutoff = lessons.usual_cutoff(stored.grid, as_of, now)
+    lesson = lessons.read_lesson(connection, stored, as_of, cutoff, weather, now)
+    trained = lessons.learn(lesson, Models(), {}, None, workers, progress)
+    lessons.require_a_model(lesson, trained)
+    lessons.store_pending(connection, lesson, trained)
+    lessons.start_afresh(connection, head, trainings, stored, lessons.rehearse(lesson, trained))
 
 
 def _retrain(
@@ -88,6 +88,6 @@ def _retrain(
         return pending
     states = dict(memory.engine.states() if memory else ()) | learning.read_warm_ups(connection, pending)
     part = stored.around(zones)
-    lesson = training.read_lesson(connection, part, moment.hour, moment.cutoff, weather, moment.started_at)
-    new, _ = training.store_pending(connection, lesson, training.learn(lesson, models, states, zones, workers, None))
+    lesson = lessons.read_lesson(connection, part, moment.hour, moment.cutoff, weather, moment.started_at)
+    new, _ = lessons.store_pending(connection, lesson, lessons.learn(lesson, models, states, zones, workers, None))
     return [*pending, new]

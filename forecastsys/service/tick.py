@@ -12,12 +12,12 @@ from forecastsys.engine.records import Past, Weather
 from forecastsys.errors import ForecastsysError
 from forecastsys.experts.base import WINDOW
 from forecastsys.hours import Hour, format_hour, to_hour, to_time
+from forecastsys.service.lessons import is_readable, usual_cutoff
 from forecastsys.service.losses import settle
 from forecastsys.service.memory import Memory, prepare, recall
 from forecastsys.service.observed import Observed
 from forecastsys.service.outlook import record_outlook
 from forecastsys.service.quality import check_pending
-from forecastsys.service.training import is_readable, usual_cutoff
 from forecastsys.store import runs
 from forecastsys.store.connection import Database
 from forecastsys.store.forecasts import write_forecasts, write_standing

@@ -12,10 +12,10 @@ from forecastsys.engine.records import Weather
 from forecastsys.engine.training import Progress, Workers, due, too_little
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import Hour, format_hour, to_hour, to_time
-from forecastsys.service import training
+from forecastsys.service import lessons
+from forecastsys.service.lessons import Lesson, Outcome, is_readable, read_lesson, usual_cutoff
 from forecastsys.service.observed import Observed
 from forecastsys.service.quality import check_pending
-from forecastsys.service.training import Lesson, Outcome, is_readable, read_lesson, usual_cutoff
 from forecastsys.store import learning, outlook, runs
 from forecastsys.store.connection import Database
 from forecastsys.store.forecasts import drop_forecasts_from
@@ -137,12 +137,12 @@ def _plan_due(connection: Connection) -> _Plan | None:
 
 def _carry_out(database: Database, plan: _Plan, workers: Workers, progress: Progress | None) -> Outcome:
     lesson = plan.lesson
-    trained = training.learn(lesson, plan.previous, plan.states, plan.zones, workers, progress)
+    trained = lessons.learn(lesson, plan.previous, plan.states, plan.zones, workers, progress)
     if plan.zones is None:
-        training.require_a_model(lesson, trained)
-    rehearsal = training.rehearse(lesson, trained) if plan.afresh else None
+        lessons.require_a_model(lesson, trained)
+    rehearsal = lessons.rehearse(lesson, trained) if plan.afresh else None
     with database.transaction() as connection:
-        new, outcome = training.store_pending(connection, lesson, trained)
+        new, outcome = lessons.store_pending(connection, lesson, trained)
         head = lock_head(connection)
         others = [each for each in read_trainings(connection) if each.id != new.id]
         if {each.id for each in others} - {each.id for each in plan.seen}:
@@ -150,7 +150,7 @@ def _carry_out(database: Database, plan: _Plan, workers: Workers, progress: Prog
         if plan.rewind:
             head = _rewind(connection, head, lesson.as_of)
         if rehearsal is not None:
-            training.start_afresh(connection, head, others, lesson.stored, rehearsal)
+            lessons.start_afresh(connection, head, others, lesson.stored, rehearsal)
         elif plan.zones is None:
             drop_trainings(connection, [each for each in others if not each.in_service])
     return outcome

@@ -7,6 +7,7 @@ from forecastsys.engine.engine import Engine
 from forecastsys.engine.models import Models
 from forecastsys.engine.training import due, fit, train
 from forecastsys.experts.cubic import Cubic
+from forecastsys.hours import to_time
 from tests.simulated import START, records_of, simulate, small_grid
 
 DAYS = 30
@@ -67,6 +68,25 @@ def test_a_sum_with_a_new_child_gives_up_the_model_of_the_old_sum():
     assert "from-children" in issue.status[0]
     assert issue.mean == pytest.approx(actual, rel=0.2)
     assert "total" not in due(grid, models, records.past(NOW + 30))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"north": {"children": ["a", "b"]}},
+        {"a": {"exclude": [{"start": to_time(START), "end": to_time(START + 5)}]}},
+    ],
+)
+def test_a_change_far_below_makes_every_zone_whose_load_it_changes_due(change):
+    zones = {"total": {"remainder": True}, "north": {"children": ["a"]}, "a": {}, "b": {}}
+    old, grid = grid_of(zones), grid_of(zones | change)
+    load, temperature = simulate(grid, 3)
+    load[0] = 2000 + load[2]
+    models = fit(old, records_of(old, load, temperature), START + 72, Models()).models
+    past = records_of(grid, load, temperature).past(START + 72)
+    assert due(old, models, past) == []
+    assert set(due(grid, models, past)) == {"total", "total.remainder", "north", *change}
+    assert grid.around(["north"]).zone_signatures["north"] == grid.zone_signatures["north"]
 
 
 def test_a_family_that_always_fails_holds_back_no_other(monkeypatch):

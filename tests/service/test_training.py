@@ -7,7 +7,7 @@ from sqlalchemy import text
 from forecastsys.engine import fitting
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import format_hour, to_time
-from forecastsys.service import training
+from forecastsys.service import lessons
 from forecastsys.service.demo import ingest_table
 from forecastsys.service.grids import apply_grid
 from forecastsys.service.replay import replay
@@ -87,12 +87,12 @@ def test_a_new_zone_is_trained_and_the_others_keep_their_learning(replayed, undi
 
 
 def test_training_one_zone_reads_no_other_zones_history(replayed, monkeypatch):
-    grid, lessons, learn = grid_of({"east": {}}), [], training.learn
+    grid, given, learn = grid_of({"east": {}}), [], lessons.learn
     apply_grid(replayed, grid)
     ingest_table(replayed, "load", ["east"], START, simulate(grid, DAYS)[0][3:])
-    monkeypatch.setattr(training, "learn", lambda lesson, *rest: lessons.append(lesson) or learn(lesson, *rest))
+    monkeypatch.setattr(lessons, "learn", lambda lesson, *rest: given.append(lesson) or learn(lesson, *rest))
     replay(replayed, range(NEXT, NEXT + 1))
-    assert [lesson.records.grid.zone_names for lesson in lessons] == [("east",)]
+    assert [lesson.records.grid.zone_names for lesson in given] == [("east",)]
 
 
 def test_a_removed_zone_keeps_its_history_and_leaves_latest(replayed, undisturbed):
