@@ -67,7 +67,7 @@ class Engine:
         return self._finishing.recalibration.past_errors(self._issue)
 
     def project(self, paths: Floats) -> Floats:
-        """Make sample paths, (paths, zones, leads), add up within the bounds, as the last issue's means were."""
+        """Make sample paths, (paths, zones, leads), of the last issue add up within the bounds."""
         return self._finishing.reconciling.project(paths)
 
     def _states(self, shards: Iterable[tuple[Lens, Shard]]) -> Iterator[tuple[str, Arrays]]:

@@ -12,7 +12,7 @@ from forecastsys.engine import climate
 from forecastsys.engine.batch import Workers
 from forecastsys.engine.catalog import families
 from forecastsys.engine.finishing import SHORT_HISTORY_HOURS
-from forecastsys.engine.models import FORMAT, RETIRED, Models, Signatures, usable_models
+from forecastsys.engine.models import FORMAT, RETIRED, Models, Signatures, kindred_models
 from forecastsys.engine.records import Past, Records
 from forecastsys.engine.sanity import fault
 from forecastsys.engine.views import Lens
@@ -61,7 +61,7 @@ def fit(
     progress: Progress | None = None,
 ) -> Fitted:
     """Fit `zones`, or all, on what was known at the cutoff of `as_of`."""
-    previous = usable_models(grid, previous)
+    previous = kindred_models(grid, previous)
     hours = int(np.clip(as_of - records.first_hour, WINDOW, HISTORY_HOURS))
     past = records.past(as_of, "none", cutoff, hours)
     past = replace(past, temperature=past.temperature[:, : hours + AHEAD], source=past.source[:, :0])

@@ -55,7 +55,18 @@ def _signatures(unit: str, settings: Settings) -> Signatures:
 
 
 def usable_models(grid: Grid, models: Models) -> Models:
-    """The models that can forecast for this grid: of this format and these experts, and with their stations."""
+    """The models that can forecast for this grid: `kindred_models` that also have their stations."""
+    kindred = kindred_models(grid, models)
+    zones = {
+        name: model
+        for name, model in kindred.zones.items()
+        if all(station in kindred.stations for station in model["stations"].tolist())
+    }
+    return Models(zones, kindred.stations)
+
+
+def kindred_models(grid: Grid, models: Models) -> Models:
+    """The models of this format and these experts. A training sees only part of the grid, so it asks no more."""
     signature = Signatures.of(grid).experts
     stations = {
         name: model
@@ -65,8 +76,6 @@ def usable_models(grid: Grid, models: Models) -> Models:
     zones = {
         name: model
         for name in grid.all_zones
-        if (model := models.zones.get(name)) is not None
-        and str(model.get("signature")) == signature
-        and all(station in stations for station in model["stations"].tolist())
+        if (model := models.zones.get(name)) is not None and str(model.get("signature")) == signature
     }
     return Models(zones, stations)

@@ -93,7 +93,7 @@ class Reconciling:
             typical[rows, slot] += (load - typical[rows, slot]) / days
 
     def project(self, paths: Floats) -> Floats:
-        """Sample paths, (n, zones, leads), made coherent under the quadratic form of the last issue's divergence."""
+        """Sample paths, (n, zones, leads), made coherent and bounded, in about the metric of the last issue's means."""
         projected = np.empty_like(paths)
         correlation = self._correlation() if self._correlated and not self._idle else None
         step = max(_PATH_ENTRIES // paths[..., 0].size, 1)
@@ -113,7 +113,11 @@ class Reconciling:
                 return gtop(base, self._constraints, weights=weights)
             # Meeting the bounds under the correlation takes several times as long as meeting them afterwards.
             x = gtop(base, self._sums, _of_bands(correlation, self._band[leads]), weights)
-            if (outside := self._constraints.outside(x)).any():
+            outside = self._constraints.outside(x)
+            if outside.mean() > 0.5:
+                # As when a zone has no forecast. Whole leads share their factorisations.
+                return gtop(x, self._constraints, weights=weights)
+            if outside.any():
                 x[outside] = gtop(x[outside], self._constraints, weights=weights[np.nonzero(outside)[1]])
             return x
         return base

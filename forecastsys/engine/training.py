@@ -9,7 +9,7 @@ import numpy as np
 from forecastsys.arrays import Arrays, Floats
 from forecastsys.engine.batch import Workers, batch_size, run_ticks
 from forecastsys.engine.fitting import HISTORY_HOURS, Progress, fit, too_little
-from forecastsys.engine.models import RETIRED, Models, Signatures, usable_models
+from forecastsys.engine.models import RETIRED, Models, Signatures, kindred_models, usable_models
 from forecastsys.engine.records import Past, Records, Weather
 from forecastsys.grid.model import Grid
 from forecastsys.hours import Hour
@@ -74,7 +74,7 @@ def train(
     zones = records.grid.zone_names if zones is None else zones
     records = records.around(zones)
     grid, signature = records.grid, Signatures.of(records.grid).combiner
-    previous = usable_models(grid, previous)
+    previous = kindred_models(grid, previous)
 
     def is_cold(zone: str) -> bool:
         # A tick that came between a change of settings and this training has left a state, but a cold one.

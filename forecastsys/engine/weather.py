@@ -33,11 +33,9 @@ class WeatherModel:
             self._normal[row[name]], self._decay[row[name]] = model["normal"], model["decay"]
             self._error[row[name]] = model["error"]
         self._fitted = np.array([name in models for name in row], dtype=bool)
-        uses = sparse.lil_array((len(grid.all_zones), len(row)))
-        for index, zone in enumerate(grid.all_zones.values()):
-            uses.rows[index] = sorted({row[station] for station in zone.stations if station in models})
-            uses.data[index] = [1.0] * len(uses.rows[index])
-        self._uses = sparse.csr_array(uses)
+        used = [tuple(sorted({row[s] for s in zone.stations if s in models})) for zone in grid.all_zones.values()]
+        # A set of stations counts once, however many zones use it, so that `Grid.around` fills gaps alike.
+        self._uses, self._groups = _membership(used, len(row)), _membership(sorted(set(used)), len(row))
 
     def fill(self, past: Past) -> Temperatures:
         now, horizon = past.load.shape[1], past.source.shape[1]
@@ -80,10 +78,16 @@ class WeatherModel:
         columns = np.flatnonzero(seen.any(axis=0) & ~seen[self._fitted].all(axis=0))
         if len(columns):
             part, seen = departure[:, columns], seen[:, columns]
-            total = self._uses.T @ (self._uses @ np.where(seen, part, 0.0))
-            count = self._uses.T @ (self._uses @ seen.astype(float))
+            total = self._groups.T @ (self._groups @ np.where(seen, part, 0.0))
+            count = self._groups.T @ (self._groups @ seen.astype(float))
             departure[:, columns] = np.divide(total, count, out=part, where=~seen & (count > 0))
         return departure
+
+
+def _membership(sets: list[tuple[int, ...]], stations: int) -> sparse.csr_array:
+    """(sets, stations), with 1 where a set has a station."""
+    columns, starts = [station for each in sets for station in each], np.cumsum([0, *map(len, sets)])
+    return sparse.csr_array((np.ones(len(columns)), np.array(columns, np.int64), starts), shape=(len(sets), stations))
 
 
 def _bridge_gaps(departure: Floats) -> Ints:

@@ -11,6 +11,7 @@ COLDEST, HOTTEST = -90.0, 57.0
 """Just beyond the records for air at ground level."""
 SHARPEST_FRONT = 18.0
 """The largest change in an hour that is taken for weather."""
+SPIKE_HOURS = 3
 GAP_HOURS = 6
 """A silence this long ends a spell in Fahrenheit."""
 
@@ -22,15 +23,14 @@ def check_temperature(values: Floats) -> Codes:
     codes = np.zeros(len(values), np.uint8)
     # Readings in whole degrees stand still for half a day in fog.
     codes[is_stuck(air, run_length(air), DAY, habitual=DAY // 2)] = Flag.STUCK
-    spikes = find_spikes(air, Range.of_two_weeks(air), jump=SHARPEST_FRONT, margin=5.0, hours=3)
-    codes[spikes] = Flag.SPIKE
+    codes[find_spikes(air, Range.of_two_weeks(air), jump=SHARPEST_FRONT, margin=5.0, hours=SPIKE_HOURS)] = Flag.SPIKE
     codes[~possible] = Flag.OUT_OF_BOUNDS
     kelvin = (values >= COLDEST + 273.15) & (values <= HOTTEST + 273.15)
-    codes[kelvin | _in_fahrenheit(values, air, spikes)] = Flag.WRONG_UNIT
+    codes[kelvin | _in_fahrenheit(values, air)] = Flag.WRONG_UNIT
     return codes
 
 
-def _in_fahrenheit(values: Floats, air: Floats, spikes: Bools) -> Bools:
+def _in_fahrenheit(values: Floats, air: Floats) -> Bools:
     """From a sign of Fahrenheit until the readings fall back, pause, or give no further sign for a week.
 
     A sign is a reading too hot for °C, or a leap past the week's high that the conversion would undo.
@@ -38,20 +38,15 @@ def _in_fahrenheit(values: Floats, air: Floats, spikes: Bools) -> Bools:
     celsius = (values - 32) / 1.8
     readable = (celsius >= COLDEST) & (celsius <= HOTTEST)
     values = np.where(readable, values, np.nan)
-    before = _last_reading(values)
-    # The way back from a spike downwards is no leap.
-    origin = _last_reading(np.where(spikes, np.nan, values))
-    leap = (values - np.fmax(before, origin) > SHARPEST_FRONT) & (np.abs(celsius - before) < 5)
+    before = earlier(values, 1)
+    for hours in range(2, GAP_HOURS + 1):
+        before = np.where(np.isnan(before), earlier(values, hours), before)
+
+    # Measured from the warmest of the last hours, so that the way back from a spike downwards is no leap.
+    warmest = np.fmax.reduce([before, *(earlier(values, hours) for hours in range(2, SPIKE_HOURS + 2))])
+    leap = (values - warmest > SHARPEST_FRONT) & (np.abs(celsius - before) < 5)
     for at in np.flatnonzero(leap):
         leap[at] = not (air[max(at - WEEK, 0) : at] >= values[at]).any()
     since_sign = hours_since(leap | (values > HOTTEST))
     since_end = hours_since((before - values > SHARPEST_FRONT) | np.isnan(before))
     return readable & (since_sign <= since_end) & (since_sign < WEEK)
-
-
-def _last_reading(values: Floats) -> Floats:
-    """For each hour, the newest value before it, if within GAP_HOURS."""
-    before = earlier(values, 1)
-    for hours in range(2, GAP_HOURS + 1):
-        before = np.where(np.isnan(before), earlier(values, hours), before)
-    return before

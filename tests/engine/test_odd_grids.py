@@ -70,6 +70,19 @@ def test_a_sum_with_a_new_child_gives_up_the_model_of_the_old_sum():
     assert "total" not in due(grid, models, records.past(NOW + 30))
 
 
+def test_a_model_is_retired_even_if_its_old_station_lies_outside_the_part_that_is_trained():
+    old = grid_of({"total": {"stations": ["hill"]}, "north": {"stations": ["hill"]}})
+    grid = grid_of({"total": {"children": ["south", "new"]}, "north": {"stations": ["hill"]}, "new": {}})
+    hour = START + 72
+    models = fit(old, records_of(old, *simulate(old, 4)), hour, Models()).models
+    load, temperature = simulate(grid, 4)
+    load[3] = np.nan
+    records = records_of(grid, load, temperature)
+    models |= train(records, hour + 1, "actual", models, {}, ["total"]).models
+    assert "from-children" in forecast(records, models, hour + 1)[0].status[0]
+    assert "total" not in due(grid, models, records.past(hour + 2))
+
+
 @pytest.mark.parametrize(
     "change",
     [

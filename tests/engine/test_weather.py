@@ -4,6 +4,7 @@ import pytest
 from forecastsys.engine import climate
 from forecastsys.engine.weather import WeatherModel
 from forecastsys.experts.base import WINDOW
+from forecastsys.grid.model import Grid
 from tests.simulated import START, records_of, simulate, small_grid
 
 GRID = small_grid({"north": {"stations": ["airport", "harbour"]}})
@@ -40,3 +41,18 @@ def test_a_few_days_of_readings_are_not_extrapolated_as_a_season():
     readings = np.linspace(0, 15, 96)
     normal = climate.fit_climate(START, readings)["normal"] @ climate.seasonal_terms(START, START + 8766)
     assert 0 < normal.min() < normal.max() < 15
+
+
+def test_a_dead_station_is_filled_alike_in_the_whole_grid_and_around_its_zone():
+    stations = {"a": ["s1"], "b": ["s1", "s2"], "c": ["s2", "s1"], "d": ["s1", "s3"], "e": ["s1", "s2"], "f": ["s4"]}
+    grid = Grid.model_validate(
+        {"zones": {name: {"timezone": "UTC", "stations": own} for name, own in stations.items()}}
+    )
+    load, temperature = simulate(grid, 6)
+    models = {name: climate.fit_climate(START, own) for name, own in zip(grid.station_names, temperature, strict=True)}
+    temperature[0, 100:] = np.nan
+    whole, filled = records_of(grid, load, temperature), []
+    for records in (whole, whole.around(["a"])):
+        model = WeatherModel(records.grid, {name: models[name] for name in records.grid.station_names})
+        filled.append(model.fill(records.past(START + 140)).values[0])
+    np.testing.assert_allclose(*filled)
