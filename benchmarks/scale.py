@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 from resource import RUSAGE_CHILDREN, RUSAGE_SELF, getrusage
-from statistics import median
+from statistics import mean, median
 
 import click
 import numpy as np
@@ -35,6 +35,7 @@ from forecastsys.service.train import train_grid
 from forecastsys.service.workers import open_workers
 from forecastsys.store import learning
 from forecastsys.store.connection import Database, raw
+from forecastsys.store.forecasts import ZONES_AT_ONCE
 from forecastsys.store.grids import current_grid
 from forecastsys.store.partitions import ensure_week
 from forecastsys.store.runs import record_run
@@ -77,17 +78,15 @@ def train(database):
 
 
 def train_by_copying(database, source_url):
-    """Give every region the models and state of the one in another database, and train only the zone over them all."""
+    """Give every region the models and state of the one in another database, and the zone over them all none."""
     with Database(source_url) as source, source.snapshot() as connection:
         trainings = read_trainings(connection)[:1]
         models, states = learning.read_models(connection, trainings), learning.read_warm_ups(connection, trainings)
-    learn = lessons.learn
 
     def copied(lesson, *_):
-        own = learn(lesson, Models(), {}, ["all"], map, None)
         twins = {name: f"z{int(name[1:]) % REGION}" for name in lesson.stored.grid.zones if name != "all"}
-        copies = Models({name: models.zones[twin] for name, twin in twins.items()})
-        return lessons.Trained(own.models | copies, {}, own.states | {n: states[twin] for n, twin in twins.items()})
+        copies = Models({name: models.zones[twin] for name, twin in twins.items()}, models.stations)
+        return lessons.Trained(copies, {}, {name: states[twin] for name, twin in twins.items()})
 
     lessons.learn = copied
     yield "store copied models", seconds(train_grid, database, FIRST_ISSUE, "actual")
@@ -97,9 +96,11 @@ def tick(database):
     """Warm ticks, which read back and score a forecast of every lead, and then one that must rebuild the engine."""
     ticker = Ticker(database)
     ticker.tick(FIRST_ISSUE, "actual")
-    add_older_issues(database, range(1, 48))
-    warm = median(seconds(ticker.tick, FIRST_ISSUE + hour, "actual") for hour in range(1, TICKS))
-    yield "a warm tick", warm
+    add_older_issues(database, range(1, 48), only_unscored=True)
+    cpu = time.process_time()
+    warm = [seconds(ticker.tick, FIRST_ISSUE + hour, "actual") for hour in range(1, TICKS)]
+    yield "a warm tick", mean(warm)
+    yield "of which this process's own work", (time.process_time() - cpu) / len(warm)
     with database.snapshot() as connection:
         grid = current_grid(connection).grid
     apply_grid(database, grid.model_copy(update={"retention": Retention(days=100)}))
@@ -110,16 +111,17 @@ _OLDER_ISSUE = text("""
     INSERT INTO forecastsys.forecast
         (zone_id, issued_at, lead_hours, mean, base_mean, weather, origin, status, quantiles)
     SELECT zone_id, :issued_at, lead_hours, mean, base_mean, weather, origin, status, quantiles
-    FROM forecastsys.latest_forecast ORDER BY lead_hours, zone_id
+    FROM forecastsys.latest_forecast WHERE lead_hours > :scored ORDER BY (zone_id - 1) / :block, lead_hours, zone_id
 """)
 
 
-def add_older_issues(database, hours_back):
+def add_older_issues(database, hours_back, *, only_unscored=False):
     """Store copies of the newest issue as those of earlier hours, in the order in which a tick writes them."""
     for hour in (FIRST_ISSUE - back for back in reversed(hours_back)):
         with database.transaction() as connection:
             ensure_week(connection, hour)
-            connection.execute(_OLDER_ISSUE, {"issued_at": to_time(hour)})
+            scored = FIRST_ISSUE - hour if only_unscored else 0
+            connection.execute(_OLDER_ISSUE, {"issued_at": to_time(hour), "scored": scored, "block": ZONES_AT_ONCE})
             record_run(
                 connection,
                 "tick",
@@ -158,7 +160,7 @@ def copies():
     with scratch_server() as source:
         report(ingest, REGION, source.url(), REGION, COPIED_DAYS)
         report(train, REGION, source.url())
-        for zones in (1000, 10_000):
+        for zones in (10_000, 1000):
             measure(zones, COPIED_DAYS, train_by_copying, source.url())
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from sqlalchemy import Connection, delete, text
 
-from forecastsys.arrays import Floats
+from forecastsys.arrays import Floats, Ints
 from forecastsys.engine.issue import WEATHER_LABELS, Issue
 from forecastsys.hours import Hour, to_time
 from forecastsys.store.binary import Labels, copy_in
@@ -11,6 +11,9 @@ from forecastsys.store.grids import StoredGrid, mark_issued
 from forecastsys.store.partitions import ensure_week
 from forecastsys.store.series import PLACES
 from forecastsys.store.tables.forecasts import STANDING_COLUMNS, forecast, latest_forecast, standing
+
+ZONES_AT_ONCE = 256
+"""So few that their pages of the index and of the table stay in PostgreSQL's buffers until they are done with."""
 
 # Every step is a probe of a primary key. An UPDATE with a join would turn quadratic on stale statistics.
 _COPY_TO_LATEST = text("""
@@ -36,9 +39,17 @@ _RESTORE_LATEST = text("""
 
 def write_forecasts(connection: Connection, stored: StoredGrid, issue: Issue, origin: str) -> None:
     rows = np.flatnonzero([zone not in issue.skipped for zone in stored.zone_ids])
-    ids, horizon, issued_at = PLACES["load"].id_array(stored)[rows], issue.mean.shape[1], to_time(issue.hour)
-    statuses, status_codes = np.unique(np.array(issue.status)[rows], return_inverse=True)
+    ids = PLACES["load"].id_array(stored)
     ensure_week(connection, issue.hour)
+    for first in range(0, len(rows), ZONES_AT_ONCE):
+        some = rows[first : first + ZONES_AT_ONCE]
+        _write_zones(connection, ids[some], some, issue, origin)
+    mark_issued(connection, ids[rows], to_time(issue.hour))
+
+
+def _write_zones(connection: Connection, ids: Ints, rows: Ints, issue: Issue, origin: str) -> None:
+    horizon, issued_at = issue.mean.shape[1], to_time(issue.hour)
+    statuses, status_codes = np.unique([issue.status[row] for row in rows], return_inverse=True)
     # Lead by lead, so that the forecasts which are scored together share pages, and each page is read back once.
     columns = {
         "zone_id": np.tile(ids, horizon),
@@ -49,11 +60,10 @@ def write_forecasts(connection: Connection, stored: StoredGrid, issue: Issue, or
         "weather": Labels(issue.weather[rows].T.ravel(), WEATHER_LABELS),
         "origin": origin,
         "status": Labels(np.tile(status_codes, horizon), statuses.tolist()),
-        "quantiles": issue.quantiles.swapaxes(0, 1).take(rows, axis=1).reshape(len(rows) * horizon, -1),
+        "quantiles": issue.quantiles[rows].swapaxes(0, 1).reshape(len(rows) * horizon, -1),
     }
     copy_in(connection, forecast, columns)
     connection.execute(_COPY_TO_LATEST, {"ids": ids.tolist(), "issued_at": issued_at, "horizon": horizon})
-    mark_issued(connection, ids, issued_at)
 
 
 def write_standing(connection: Connection, stored: StoredGrid, issue: Issue) -> None:

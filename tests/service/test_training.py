@@ -13,6 +13,7 @@ from forecastsys.service.grids import apply_grid
 from forecastsys.service.replay import replay
 from forecastsys.service.tick import Ticker
 from forecastsys.service.train import train_grid
+from forecastsys.store import forecasts
 from forecastsys.store.packing import pack, unpack
 from tests.service.world import DAYS, FIRST, changed, fill, grid_of, one, present, put, results, rows, true_load
 from tests.simulated import START, simulate
@@ -75,6 +76,12 @@ def test_a_model_that_fails_its_check_is_not_put_in_service(replayed, undisturbe
     Ticker(replayed).tick(NEXT)
     assert results(replayed) == results(undisturbed)
     assert "its forecasts are not finite" in cli("status", url=replayed.url).stdout
+
+
+def test_zones_that_are_written_a_few_at_a_time_give_the_same(replayed, undisturbed, monkeypatch):
+    monkeypatch.setattr(forecasts, "ZONES_AT_ONCE", 2)
+    Ticker(replayed).tick(NEXT)
+    assert results(replayed) == results(undisturbed)
 
 
 def test_a_new_zone_is_trained_and_the_others_keep_their_learning(replayed, undisturbed):
