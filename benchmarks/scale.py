@@ -1,16 +1,18 @@
 """Time and memory as a simulated grid grows. Each step runs in a process of its own, so that its peak is its own.
 
-python -m benchmarks.scale [--days 365] [zones] [copies] [ingest] [latest]
+python -m benchmarks.scale [--days 365] [zones] [ticks] [ingest] [latest]
 """
 
 import multiprocessing
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from resource import RUSAGE_CHILDREN, RUSAGE_SELF, getrusage
-from statistics import mean, median
+from statistics import median
 
 import click
 import numpy as np
@@ -36,12 +38,11 @@ from forecastsys.service.workers import open_workers
 from forecastsys.store import learning
 from forecastsys.store.connection import Database, raw
 from forecastsys.store.forecasts import ZONES_AT_ONCE
-from forecastsys.store.grids import current_grid
 from forecastsys.store.partitions import ensure_week
 from forecastsys.store.runs import record_run
 from forecastsys.store.trainings import read_trainings
 
-TICKS = 4
+TICKS = 5
 REGION = 100
 COPIED_DAYS = 16
 """Of history for the copies: all that a tick looks at."""
@@ -92,19 +93,17 @@ def train_by_copying(database, source_url):
     yield "store copied models", seconds(train_grid, database, FIRST_ISSUE, "actual")
 
 
-def tick(database):
-    """Warm ticks, which read back and score a forecast of every lead, and then one that must rebuild the engine."""
-    ticker = Ticker(database)
-    ticker.tick(FIRST_ISSUE, "actual")
-    add_older_issues(database, range(1, 48), only_unscored=True)
-    cpu = time.process_time()
-    warm = [seconds(ticker.tick, FIRST_ISSUE + hour, "actual") for hour in range(1, TICKS)]
-    yield "a warm tick", mean(warm)
-    yield "of which this process's own work", (time.process_time() - cpu) / len(warm)
-    with database.snapshot() as connection:
-        grid = current_grid(connection).grid
-    apply_grid(database, grid.model_copy(update={"retention": Retention(days=100)}))
-    yield "a tick that takes up a new grid", seconds(ticker.tick, FIRST_ISSUE + TICKS, "actual")
+@cache
+def _ticker(url):
+    threadpool_limits(1)
+    return Ticker(Database(url))
+
+
+def tick(url, hour):
+    """Its seconds, this process's CPU seconds among them, and the peak memory so far in GB."""
+    ticker, cpu = _ticker(url), time.process_time()
+    took = seconds(ticker.tick, hour, "actual")
+    return took, time.process_time() - cpu, getrusage(RUSAGE_SELF).ru_maxrss / 1e6
 
 
 _OLDER_ISSUE = text("""
@@ -141,27 +140,49 @@ def _print_steps(step, zones, url, *arguments):
         for work, took in step(database, *arguments):
             own, worker = (getrusage(who).ru_maxrss / 1e6 for who in (RUSAGE_SELF, RUSAGE_CHILDREN))
             workers = f", and {worker:.2f} GB a worker" if step is train else ""
-            print(f"| {work} | {zones:,} | {took:.3g} s | {own:.2f} GB{workers} |", flush=True)
+            print(f"| {work} | {zones:,} | {took:,.2f} s | {own:.2f} GB{workers} |", flush=True)
+
+
+def own_process():
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
 
 
 def report(step, zones, url, *arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with own_process() as pool:
         pool.submit(_print_steps, step, zones, url, *arguments).result()
 
 
-def measure(zones, days, step, *arguments):
+@contextmanager
+def trained(zones, days, step, *arguments):
     with scratch_server() as server:
         report(ingest, zones, server.url(), zones, days)
         report(step, zones, server.url(), *arguments)
-        report(tick, zones, server.url())
+        yield server.url()
 
 
-def copies():
-    with scratch_server() as source:
-        report(ingest, REGION, source.url(), REGION, COPIED_DAYS)
-        report(train, REGION, source.url())
-        for zones in (10_000, 1000):
-            measure(zones, COPIED_DAYS, train_by_copying, source.url())
+def ticks_in_turns():
+    """The sizes take turns, as a shared machine's speed drifts. Each warm tick reads back and scores every lead."""
+    with ExitStack() as stack:
+        source, grids = stack.enter_context(trained(REGION, COPIED_DAYS, train)), {}
+        for zones in (100, 1000, 10_000):
+            url = stack.enter_context(trained(zones, COPIED_DAYS, train_by_copying, source))
+            database, process = stack.enter_context(Database(url)), stack.enter_context(own_process())
+            process.submit(tick, url, FIRST_ISSUE).result()
+            add_older_issues(database, range(1, 48), only_unscored=True)
+            grids[zones] = database, process
+
+        def take_turns(work, hours):
+            turns = [[process.submit(tick, db.url, hour).result() for db, process in grids.values()] for hour in hours]
+            for zones, (took, cpu, memory) in zip(grids, np.transpose(turns, (1, 2, 0)), strict=True):
+                spent = (
+                    f"{took.mean():.3g} s ({took.min():.3g} to {took.max():.3g}), {cpu.mean():.3g} s in Python"
+                )
+                print(f"| {work} | {zones:,} | {spent} | {memory.max():.2f} GB |", flush=True)
+
+        take_turns("a warm tick", range(FIRST_ISSUE + 1, FIRST_ISSUE + TICKS))
+        for zones, (database, _) in grids.items():
+            apply_grid(database, Grid(zones=grid_of(zones).zones, retention=Retention(days=100)))
+        take_turns("a tick that takes up a new grid", [FIRST_ISSUE + TICKS])
 
 
 def ingest_against_copy():
@@ -204,16 +225,17 @@ def latest_as_history_grows():
 
 @click.command()
 @click.option("--days", default=365, show_default=True, help="Of history for `zones`, which sets the cost of training.")
-@click.argument("parts", nargs=-1, type=click.Choice(["zones", "copies", "ingest", "latest"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["zones", "ticks", "ingest", "latest"]))
 def main(days, parts):
-    parts = parts or ("zones", "copies", "ingest", "latest")
-    if "zones" in parts or "copies" in parts:
+    parts = parts or ("zones", "ticks", "ingest", "latest")
+    if "zones" in parts or "ticks" in parts:
         print("| work | zones | time | peak memory |\n|---|---|---|---|")
     if "zones" in parts:
         for zones in (100, 1000):
-            measure(zones, days, train)
-    if "copies" in parts:
-        copies()
+            with trained(zones, days, train):
+                pass
+    if "ticks" in parts:
+        ticks_in_turns()
     if "ingest" in parts:
         ingest_against_copy()
     if "latest" in parts:
