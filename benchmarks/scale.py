@@ -174,9 +174,7 @@ def ticks_in_turns():
         def take_turns(work, hours):
             turns = [[process.submit(tick, db.url, hour).result() for db, process in grids.values()] for hour in hours]
             for zones, (took, cpu, memory) in zip(grids, np.transpose(turns, (1, 2, 0)), strict=True):
-                spent = (
-                    f"{took.mean():.3g} s ({took.min():.3g} to {took.max():.3g}), {cpu.mean():.3g} s in Python"
-                )
+                spent = f"{took.mean():.3g} s ({took.min():.3g} to {took.max():.3g}), {cpu.mean():.3g} s in Python"
                 print(f"| {work} | {zones:,} | {spent} | {memory.max():.2f} GB |", flush=True)
 
         take_turns("a warm tick", range(FIRST_ISSUE + 1, FIRST_ISSUE + TICKS))
