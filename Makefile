@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: help install demo demo-gefcom test lint format constraints
+.PHONY: help install demo demo-gefcom test goldens lint format constraints
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "%-14s%s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -17,6 +17,9 @@ demo-gefcom: .venv/installed ## Forecast the real load of GEFCom2012
 
 test: .venv/installed-dev ## Run the tests on real PostgreSQL
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+goldens: .venv/installed-dev ## Pin the forecasts as they are now
+	$(BIN)/python -m tests.golden.forecasts
 
 lint: .venv/installed-dev ## Check style, types and layers
 	$(BIN)/ruff check .
