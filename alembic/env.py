@@ -5,7 +5,7 @@ from typing import Any
 from alembic import context
 from sqlalchemy import Connection, text
 
-from forecastsys.service.database import open_database
+from forecastsys.service.admin.database import open_database
 from forecastsys.store.tables.base import SCHEMA, declared_schema
 
 

@@ -20,12 +20,12 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.scratch import FIRST_ISSUE, scratch_server, simulate
 from forecastsys.hours import to_time
-from forecastsys.service.demo import ingest_table
-from forecastsys.service.replay import replay
-from forecastsys.service.simulation import FEEDERS
-from forecastsys.store.connection import Database, DatabaseUnavailable
-from forecastsys.store.embedded.server import EmbeddedServer
-from forecastsys.store.head import read_head
+from forecastsys.service.demo.setup import ingest_table
+from forecastsys.service.demo.simulation import FEEDERS
+from forecastsys.service.forecasting.replay import replay
+from forecastsys.store.db.connection import Database, DatabaseUnavailable
+from forecastsys.store.db.embedded.server import EmbeddedServer
+from forecastsys.store.state.last_tick import read_head
 
 COMPARED = {
     "forecasts": "SELECT * FROM forecast.history",

@@ -25,22 +25,22 @@ from benchmarks.scratch import FIRST_ISSUE, scratch_server, tidy_up
 from benchmarks.speed import command, seconds
 from forecastsys.engine.models import Models
 from forecastsys.grid.model import Grid
-from forecastsys.grid.retention import Retention
+from forecastsys.grid.tables.retention import Retention
 from forecastsys.hours import to_time
-from forecastsys.service import lessons
-from forecastsys.service.database import initialise
-from forecastsys.service.demo import ingest_table
-from forecastsys.service.grids import apply_grid
-from forecastsys.service.simulation import FEEDERS, STATIONS, Simulation
-from forecastsys.service.tick import Ticker
-from forecastsys.service.train import train_grid
+from forecastsys.service.admin.database import initialise
+from forecastsys.service.admin.grids import apply_grid
+from forecastsys.service.demo.setup import ingest_table
+from forecastsys.service.demo.simulation import FEEDERS, STATIONS, Simulation
+from forecastsys.service.forecasting.tick import Ticker
+from forecastsys.service.training import steps
+from forecastsys.service.training.train import train_grid
 from forecastsys.service.workers import open_workers
-from forecastsys.store import learning
-from forecastsys.store.connection import Database, raw
-from forecastsys.store.forecasts import ZONES_AT_ONCE
-from forecastsys.store.partitions import ensure_week
-from forecastsys.store.runs import record_run
-from forecastsys.store.trainings import read_trainings
+from forecastsys.store.db.connection import Database, raw
+from forecastsys.store.forecasts.issues import ZONES_AT_ONCE
+from forecastsys.store.forecasts.partitions import ensure_week
+from forecastsys.store.state import learning
+from forecastsys.store.state.runs import record_run
+from forecastsys.store.state.trainings import read_trainings
 
 TICKS = 5
 REGION = 100
@@ -87,9 +87,9 @@ def train_by_copying(database, source_url):
     def copied(lesson, *_):
         twins = {name: f"z{int(name[1:]) % REGION}" for name in lesson.stored.grid.zones if name != "all"}
         copies = Models({name: models.zones[twin] for name, twin in twins.items()}, models.stations)
-        return lessons.Trained(copies, {}, {name: states[twin] for name, twin in twins.items()})
+        return steps.Trained(copies, {}, {name: states[twin] for name, twin in twins.items()})
 
-    lessons.learn = copied
+    steps.learn = copied
     yield "store copied models", seconds(train_grid, database, FIRST_ISSUE, "actual")
 
 

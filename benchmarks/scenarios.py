@@ -13,7 +13,7 @@ from forecastsys.engine.engine import Engine
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import Past, Records, Weather
-from forecastsys.engine.training import due, train
+from forecastsys.engine.training.train import due, train
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.scenarios.days import DayOutlook
 from forecastsys.scenarios.outlook import Outlook, draw_paths, look_out

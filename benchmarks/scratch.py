@@ -9,12 +9,12 @@ from typing import Any
 
 from forecastsys.grid.model import Grid
 from forecastsys.hours import to_hour
-from forecastsys.service.database import initialise
-from forecastsys.service.demo import ingest_table
-from forecastsys.service.grids import apply_grid
-from forecastsys.service.simulation import FEEDERS, STATIONS, Simulation
-from forecastsys.store.connection import Database
-from forecastsys.store.embedded.server import EmbeddedServer
+from forecastsys.service.admin.database import initialise
+from forecastsys.service.admin.grids import apply_grid
+from forecastsys.service.demo.setup import ingest_table
+from forecastsys.service.demo.simulation import FEEDERS, STATIONS, Simulation
+from forecastsys.store.db.connection import Database
+from forecastsys.store.db.embedded.server import EmbeddedServer
 
 FIRST_ISSUE = to_hour(datetime(2024, 1, 1, tzinfo=UTC))
 

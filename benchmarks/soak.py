@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.scratch import FIRST_ISSUE, scratch_server, simulate
 from forecastsys.cli.output import print_table
-from forecastsys.service.replay import replay
-from forecastsys.service.retention import apply_retention
-from forecastsys.store.connection import Database
+from forecastsys.service.admin.retention import apply_retention
+from forecastsys.service.forecasting.replay import replay
+from forecastsys.store.db.connection import Database
 
 _SIZES = text("""
     SELECT regexp_replace(relname, '_[0-9]{8}$', ''), sum(pg_total_relation_size(oid))::bigint FROM pg_class

@@ -20,11 +20,11 @@ from benchmarks.scratch import scratch_server, tidy_up
 from benchmarks.tracks import read_track
 from forecastsys.engine.engine import Engine
 from forecastsys.hours import format_hour
-from forecastsys.service.tick import Ticker
-from forecastsys.service.train import train_grid
-from forecastsys.store import learning
-from forecastsys.store.connection import Database
-from forecastsys.store.trainings import read_trainings
+from forecastsys.service.forecasting.tick import Ticker
+from forecastsys.service.training.train import train_grid
+from forecastsys.store.db.connection import Database
+from forecastsys.store.state import learning
+from forecastsys.store.state.trainings import read_trainings
 
 UNTIMED, TIMED, TURN = 48, 192, 6
 REFIT_HOURS, REFITS = 14 * 24, 7

@@ -16,9 +16,9 @@ import pandas as pd
 import psycopg
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.service.views import open_views
-from forecastsys.store.frames import read_frame, unfold_quantiles
-from forecastsys.store.selection import Selection
+from forecastsys.service.reporting.views import open_views
+from forecastsys.store.queries.frames import read_frame, unfold_quantiles
+from forecastsys.store.queries.selection import Selection
 
 __all__ = ["Client", "ForecastsysError"]
 

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from forecastsys.service.webhook import deliver
+from forecastsys.service.forecasting.webhook import deliver
 from jobs.job import Job, Setup
 
 

@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from forecastsys.grid.model import Grid
-from forecastsys.service.demo import drop_files
-from forecastsys.service.simulation import Simulation
+from forecastsys.service.demo.setup import drop_files
+from forecastsys.service.demo.simulation import Simulation
 from jobs.catalog import all_jobs
 from jobs.job import Job, Setup
 

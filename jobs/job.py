@@ -6,7 +6,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from forecastsys.grid.model import Grid
-from forecastsys.store.connection import Database
+from forecastsys.store.db.connection import Database
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.grid.feeds import INBOX, Feed, FolderFeed, inbox_feeds
 from forecastsys.grid.model import Grid
-from forecastsys.store.connection import Database
+from forecastsys.grid.tables.feeds import INBOX, Feed, FolderFeed, inbox_feeds
+from forecastsys.store.db.connection import Database
 from jobs.job import Job, Setup
 
 if TYPE_CHECKING:
-    from forecastsys.service.folders import Watcher
+    from forecastsys.service.ingestion.folders import Watcher
 
 LOOK_AT_FOLDERS = timedelta(seconds=2)
 ASK_IF_DUE = timedelta(seconds=10)
@@ -28,8 +28,8 @@ class Poll:
     _is_failing: bool = field(default=False, init=False, compare=False)
 
     def __call__(self, database: Database) -> str | None:
-        from forecastsys.service.feeds import poll_remote
-        from forecastsys.service.folders import Watcher
+        from forecastsys.service.ingestion.feeds import poll_remote
+        from forecastsys.service.ingestion.folders import Watcher
 
         outcomes = []
         for name, feed in self.feeds.items():

@@ -6,8 +6,8 @@ from datetime import timedelta
 from pathlib import Path
 
 from forecastsys.hours import Hour
-from forecastsys.store.connection import Database
-from forecastsys.store.runs import newest_issue
+from forecastsys.store.db.connection import Database
+from forecastsys.store.state.runs import newest_issue
 from jobs.job import Job, Setup
 
 _LONGEST_WAIT_SECONDS = 3900
@@ -21,7 +21,7 @@ class Refresh:
     written: float = 0.0
 
     def __call__(self, database: Database) -> str | None:
-        from forecastsys.service.report import NoForecast, write_report
+        from forecastsys.service.reporting.report import NoForecast, write_report
 
         with database.snapshot() as connection:
             issue = newest_issue(connection)

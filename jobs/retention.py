@@ -2,8 +2,8 @@
 
 from datetime import timedelta
 
-from forecastsys.service.retention import apply_retention, describe_dropped
-from forecastsys.store.connection import Database
+from forecastsys.service.admin.retention import apply_retention, describe_dropped
+from forecastsys.store.db.connection import Database
 from jobs.job import Job, Setup
 
 

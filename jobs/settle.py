@@ -2,9 +2,9 @@
 
 from datetime import timedelta
 
-from forecastsys.service.losses import settle_arrivals
-from forecastsys.service.quality import check_pending
-from forecastsys.store.connection import Database
+from forecastsys.service.forecasting.losses import settle_arrivals
+from forecastsys.service.ingestion.quality import check_pending
+from forecastsys.store.db.connection import Database
 from jobs.job import Job, Setup
 
 

@@ -2,8 +2,8 @@
 
 from datetime import timedelta
 
-from forecastsys.service.tick import Ticker
-from forecastsys.store.connection import Database
+from forecastsys.service.forecasting.tick import Ticker
+from forecastsys.store.db.connection import Database
 from jobs.job import Job, Setup
 
 

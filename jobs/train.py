@@ -2,9 +2,9 @@
 
 from datetime import timedelta
 
-from forecastsys.service.train import train_due
+from forecastsys.service.training.train import train_due
 from forecastsys.service.workers import open_workers
-from forecastsys.store.connection import Database
+from forecastsys.store.db.connection import Database
 from jobs.job import Job, Setup
 
 

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from forecastsys.cli.main import main
-from forecastsys.store.connection import Database
+from forecastsys.store.db.connection import Database
 from tests import postgres
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

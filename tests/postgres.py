@@ -11,9 +11,9 @@ from urllib.parse import quote, urlencode
 import psycopg
 from psycopg import sql
 
-from forecastsys.service.database import initialise
-from forecastsys.store.connection import Database, parse_url
-from forecastsys.store.embedded.server import EmbeddedServer
+from forecastsys.service.admin.database import initialise
+from forecastsys.store.db.connection import Database, parse_url
+from forecastsys.store.db.embedded.server import EmbeddedServer
 
 
 def with_parameters(url, **changes):

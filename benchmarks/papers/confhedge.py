@@ -16,9 +16,9 @@ from forecastsys.experts.competence import Competence, day_type_areas
 from forecastsys.experts.forest import Forest
 from forecastsys.experts.lags import Lags
 from forecastsys.experts.stepwise import Stepwise
-from forecastsys.grid.areas import Areas
 from forecastsys.grid.calendar import Calendars
 from forecastsys.grid.settings import Settings
+from forecastsys.grid.tables.areas import Areas
 
 ZONE, STATION = "z5", "s9"
 SPECIALISTS = {"season": Areas(), "month": Areas(seasons="months")}

@@ -13,8 +13,8 @@ from forecastsys.conformal.split import conformal_quantiles
 from forecastsys.experts.competence import Competence, seasonal_areas
 from forecastsys.experts.cubic import fit_cubic, held_out, predict_cubic
 from forecastsys.experts.gmm import GaussianMixture
-from forecastsys.grid.areas import Areas
 from forecastsys.grid.calendar import Calendars
+from forecastsys.grid.tables.areas import Areas
 
 LOAD_BOUND = 350
 FIXED_SHARE = 0.001

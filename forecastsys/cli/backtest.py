@@ -31,8 +31,8 @@ def backtest(start: int, stop: int, out: Path, every: int, weather: "Weather", r
     page = out.with_suffix(".html") if report else None
 
     from forecastsys.scoring.table import HEADERS, score_rows
-    from forecastsys.service.backtest import read_period, write_backtest
-    from forecastsys.service.database import open_database
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.forecasting.backtest import read_period, write_backtest
     from forecastsys.service.workers import open_workers
 
     with open_database() as database:

@@ -19,7 +19,7 @@ def completion(context: click.Context, shell: str) -> None:
 
 def complete_zone(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
     """Bash inserts a completion unquoted, so a name that it would split or run is not offered."""
-    from forecastsys.service.views import zones_if_running
+    from forecastsys.service.reporting.views import zones_if_running
 
     plain = (name for name in zones_if_running() if all(c.isalnum() or c in "._-+/@%" for c in name))
     return [name for name in plain if name.startswith(start)]

@@ -7,13 +7,13 @@ import click
 from forecastsys.cli.output import note, say
 from forecastsys.cli.progress import progress_bar
 from forecastsys.errors import ForecastsysError
-from forecastsys.store.home import external_url, home
+from forecastsys.store.db.home import external_url, home
 
 
 @click.command()
 def init() -> None:
     """Create or upgrade the schema. Safe to repeat."""
-    from forecastsys.service.database import initialise, open_database
+    from forecastsys.service.admin.database import initialise, open_database
 
     with open_database(check=False) as database:
         done = initialise(database)
@@ -34,8 +34,8 @@ def db() -> None:
 @db.command()
 def url() -> None:
     """Print the database's URL, with no password. Starts the embedded server if need be."""
-    from forecastsys.store.connection import public_url
-    from forecastsys.store.embedded.server import EmbeddedServer
+    from forecastsys.store.db.connection import public_url
+    from forecastsys.store.db.embedded.server import EmbeddedServer
 
     if external := external_url():
         say(public_url(external))
@@ -48,7 +48,7 @@ def url() -> None:
 @db.command()
 def stop() -> None:
     """Stop the embedded server. The next command starts it again."""
-    from forecastsys.store.embedded.server import EmbeddedServer
+    from forecastsys.store.db.embedded.server import EmbeddedServer
 
     if external_url():
         raise ForecastsysError("only the embedded server can be stopped: unset FORECASTSYS_DATABASE_URL to stop it")
@@ -60,8 +60,8 @@ def stop() -> None:
 @click.option("--force", is_flag=True, help="Replace FILE if it exists.")
 def backup(file: Path, force: bool) -> None:
     """Write everything to FILE. The scheduler may keep running."""
-    from forecastsys.service.backup import back_up
-    from forecastsys.service.database import open_database
+    from forecastsys.service.admin.backup import back_up
+    from forecastsys.service.admin.database import open_database
 
     with open_database(check=False, create=False) as database, progress_bar("Backing up") as progress:
         rows = back_up(database, file, replace=force, progress=progress)
@@ -72,8 +72,8 @@ def backup(file: Path, force: bool) -> None:
 @click.argument("file", type=click.Path(path_type=Path, readable=False))
 def restore(file: Path) -> None:
     """Fill a new or empty database from a backup."""
-    from forecastsys.service.backup import restore_backup
-    from forecastsys.service.database import open_database
+    from forecastsys.service.admin.backup import restore_backup
+    from forecastsys.service.admin.database import open_database
 
     with open_database(check=False) as database, progress_bar("Restoring") as progress:
         rows, missing_roles = restore_backup(database, file, progress=progress)
@@ -84,8 +84,8 @@ def restore(file: Path) -> None:
 @db.command()
 def prune() -> None:
     """Drop the forecasts that are older than the grid's retention. The scheduler does this by itself."""
-    from forecastsys.service.database import open_database
-    from forecastsys.service.retention import apply_retention, describe_dropped
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.admin.retention import apply_retention, describe_dropped
 
     with open_database() as database:
         weeks = apply_retention(database)

@@ -17,7 +17,7 @@ from forecastsys.cli.score import score
 from forecastsys.cli.show import show
 from forecastsys.cli.work import progress_steps
 from forecastsys.errors import ForecastsysError
-from forecastsys.store.home import external_url
+from forecastsys.store.db.home import external_url
 
 _NEXT = """
 All of this is simulated. The report is in {report}
@@ -37,7 +37,7 @@ To look further:
 @click.pass_context
 def demo(context: click.Context, serve: bool) -> None:
     """Forecast a simulated grid, in a home of its own. Each run starts afresh."""
-    from forecastsys.service.demo import demo_home, open_demo, prepare_demo
+    from forecastsys.service.demo.setup import demo_home, open_demo, prepare_demo
     from forecastsys.service.workers import open_workers
     from jobs.demo import demo_jobs
     from jobs.scheduler.logs import configure_logs

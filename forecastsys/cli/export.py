@@ -27,9 +27,9 @@ def export(out: Path, view: str, zones: tuple[str, ...], start: datetime | None,
 
     Quantiles become the columns q01 to q99. Times are in UTC.
     """
-    from forecastsys.service import export as exporting
-    from forecastsys.service.views import open_views
-    from forecastsys.store.selection import Selection
+    from forecastsys.service.reporting import export as exporting
+    from forecastsys.service.reporting.views import open_views
+    from forecastsys.store.queries.selection import Selection
 
     with open_views() as database:
         count = exporting.export(database, Selection(view, zones, start, end), out)

@@ -22,8 +22,8 @@ def grid() -> None:
 def apply(file: Path, dry_run: bool) -> None:
     """Check a grid file, show what changes, and store it."""
     from forecastsys.grid.file import read_grid
-    from forecastsys.service.database import open_database
-    from forecastsys.service.grids import apply_grid
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.admin.grids import apply_grid
 
     new = read_grid(file)
     with open_database() as database:
@@ -44,7 +44,7 @@ def apply(file: Path, dry_run: bool) -> None:
 def show(version: int | None) -> None:
     """Print the stored grid as a grid file."""
     from forecastsys.grid.file import format_grid
-    from forecastsys.service.database import open_database
+    from forecastsys.service.admin.database import open_database
     from forecastsys.store.grids import current_grid, grid_at
 
     with open_database() as database, database.snapshot() as connection:

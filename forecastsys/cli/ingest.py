@@ -51,8 +51,8 @@ _add_command("weather-forecast", "Store one run of temperature forecasts.")
 
 
 def _store(files: Sequence[str], kind: "Kind", reading: "Reading", known_at: datetime | None) -> None:
-    from forecastsys.service.database import open_database
-    from forecastsys.service.files import ingest_files
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.ingestion.files import ingest_files
 
     with open_database() as database:
         stored = ingest_files(database, kind, lambda grid: [read_file(f, kind, reading, grid) for f in files], known_at)
@@ -61,7 +61,7 @@ def _store(files: Sequence[str], kind: "Kind", reading: "Reading", known_at: dat
 
 
 def _print(files: Sequence[str], kind: "Kind", reading: "Reading") -> None:
-    from forecastsys.service.peek import peek_grid
+    from forecastsys.service.admin.optional_grid import peek_grid
 
     try:
         grid = peek_grid()

@@ -6,8 +6,8 @@ import click
 
 from forecastsys.cli.output import note, print_csv, say
 from forecastsys.errors import ForecastsysError
-from forecastsys.grid.feeds import INBOX, Feed, FolderFeed
 from forecastsys.grid.model import Grid
+from forecastsys.grid.tables.feeds import INBOX, Feed, FolderFeed
 from forecastsys.hours import format_hour
 
 
@@ -17,10 +17,10 @@ from forecastsys.hours import format_hour
 @click.option("--dry-run", is_flag=True, help="Store nothing: print one feed's trailing window as CSV.")
 def poll(names: tuple[str, ...], inbox: Path | None, dry_run: bool) -> None:
     """Poll feeds now: those named, or all of them and the inbox."""
-    from forecastsys.service.database import open_database
-    from forecastsys.service.polling import choose_feeds, poll_through
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.ingestion.polling import choose_feeds, poll_through
+    from forecastsys.store.db.home import home
     from forecastsys.store.grids import current_grid
-    from forecastsys.store.home import home
 
     if dry_run and len(names) != 1:
         raise click.UsageError("--dry-run takes exactly one FEED")
@@ -46,7 +46,7 @@ def poll(names: tuple[str, ...], inbox: Path | None, dry_run: bool) -> None:
 
 
 def _print_window(grid: Grid, feed: Feed) -> None:
-    from forecastsys.service.feeds import preview
+    from forecastsys.service.ingestion.feeds import preview
 
     if isinstance(feed, FolderFeed):
         raise ForecastsysError("a folder has no window to print: try a file with `forecastsys ingest ... --dry-run`")

@@ -93,7 +93,7 @@ def to_reading(options: dict[str, Any]) -> "Reading":
 
 def read_file(file: str, kind: "Kind", reading: "Reading", grid: "Grid | None") -> "Hourly":
     """Read a path, or standard input for `-`, and say on stderr how it was understood."""
-    from forecastsys.feeds.files.limits import read_limited
+    from forecastsys.feeds.files.formats.limits import read_limited
     from forecastsys.feeds.files.reader import read_bytes, read_path
 
     if file == "-":

@@ -23,8 +23,8 @@ def replay(start: int, stop: int, weather: "Weather", dask: str | None) -> None:
     """
     hours = period(start, stop)
 
-    from forecastsys.service.database import open_database
-    from forecastsys.service.replay import replay
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.forecasting.replay import replay
     from forecastsys.service.workers import open_workers
 
     with open_database() as database, open_workers(dask) as workers, progress_steps() as progress:

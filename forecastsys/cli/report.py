@@ -13,8 +13,8 @@ from forecastsys.cli.output import note
 @click.option("--title", default="Load forecast", show_default=True, help="The page's heading.")
 def report(out: Path, days: int, title: str) -> None:
     """Write forecasts, risk and scores as one HTML page that works offline."""
-    from forecastsys.service.database import open_database
-    from forecastsys.service.report import write_report
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.reporting.report import write_report
 
     with open_database() as database:
         write_report(database, out, title, days)

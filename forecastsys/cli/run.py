@@ -9,7 +9,7 @@ import click
 
 if TYPE_CHECKING:
     from forecastsys.grid.model import Grid
-    from forecastsys.store.connection import Database
+    from forecastsys.store.db.connection import Database
     from jobs.job import Job
 
 Address = tuple[str, int]
@@ -46,9 +46,9 @@ def run(inbox: Path | None, report: Path | None, listen: Address | None) -> None
 
     A second one waits as a standby. SIGTERM or Ctrl-C stops it cleanly.
     """
-    from forecastsys.grid.feeds import INBOX
-    from forecastsys.service.database import open_database
-    from forecastsys.store.home import home
+    from forecastsys.grid.tables.feeds import INBOX
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.store.db.home import home
     from jobs.catalog import all_jobs
     from jobs.job import Setup
 

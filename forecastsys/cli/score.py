@@ -15,8 +15,8 @@ from forecastsys.cli.output import print_csv, print_table
 def score(zones: tuple[str, ...], start: int | None, stop: int | None, as_csv: bool) -> None:
     """Print the scores of stored forecasts by lead."""
     from forecastsys.scoring.table import HEADERS
-    from forecastsys.service.database import open_database
-    from forecastsys.service.score import score_table
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.reporting.score import score_table
 
     with open_database() as database:
         unit, rows = score_table(database, zones, start, stop)

@@ -46,8 +46,8 @@ def _begin(zone: str, lead: int = 1) -> tuple["ZoneText", "pd.DataFrame"]:
     import pandas as pd
 
     from forecastsys.report.zone import ZoneText
-    from forecastsys.service.database import open_database
-    from forecastsys.service.show import read_zone
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.reporting.show import read_zone
 
     with open_database() as database:
         report, standing = read_zone(database, zone)

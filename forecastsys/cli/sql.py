@@ -16,8 +16,8 @@ def sql(query: str, as_csv: bool, write: bool) -> None:
 
     A QUERY of - is read from standard input. Times are shown in UTC.
     """
-    from forecastsys.service.database import open_database
-    from forecastsys.store.statement import run_statement
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.store.queries.statement import run_statement
 
     if query == "-":
         query = sys.stdin.read().removeprefix("\ufeff")

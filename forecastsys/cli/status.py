@@ -10,7 +10,7 @@ from forecastsys.cli.output import print_table, say
 from forecastsys.errors import ForecastsysError
 
 if TYPE_CHECKING:
-    from forecastsys.service.health import Health, Rows
+    from forecastsys.service.reporting.health import Health, Rows
 
 _ROWS = 25
 
@@ -19,8 +19,8 @@ _ROWS = 25
 @click.option("--json", "as_json", is_flag=True, help="Print all of it as JSON, and exit with 1 if anything is stale.")
 def status(as_json: bool) -> None:
     """Say whether forecasts and feeds are fresh, and which zones are degraded."""
-    from forecastsys.service.database import open_database
-    from forecastsys.service.health import Health, check_health
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.reporting.health import Health, check_health
 
     try:
         with open_database() as database:

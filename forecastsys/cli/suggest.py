@@ -21,7 +21,7 @@ def suggest(files: tuple[str, ...], temperature: tuple[str, ...], **options: Any
     Each series becomes a zone, and one that is the sum of others becomes their parent. The options are those of
     `ingest`. No database is needed.
     """
-    from forecastsys.service.suggest import suggest_grid
+    from forecastsys.service.ingestion.suggest import suggest_grid
 
     reading = to_reading(options)
     plain = to_reading({name: options[name] for name in _ABOUT_THE_FILE})

@@ -16,8 +16,8 @@ def tick(hour: int | None) -> None:
     """
     from threadpoolctl import threadpool_limits
 
-    from forecastsys.service.database import open_database
-    from forecastsys.service.tick import tick_by_hand
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.forecasting.tick import tick_by_hand
 
     with open_database() as database, threadpool_limits(1):
         ticked = tick_by_hand(database, hour)

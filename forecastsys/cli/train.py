@@ -24,8 +24,8 @@ def train(as_of: int | None, weather: "Weather", reset: bool, dask: str | None) 
 
     Training again keeps the weights and calibration that ticks have learnt. The next tick puts the models in service.
     """
-    from forecastsys.service.database import open_database
-    from forecastsys.service.train import train_grid
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.training.train import train_grid
     from forecastsys.service.workers import open_workers
 
     with open_database() as database, open_workers(dask) as workers, progress_steps() as progress:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from forecastsys.arrays import Arrays
 from forecastsys.engine.batch import Workers, batch_size, run_ticks
-from forecastsys.engine.fitting import Progress
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import Past, Records, Weather
-from forecastsys.engine.training import due, train
+from forecastsys.engine.training.fitting import Progress
+from forecastsys.engine.training.train import due, train
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import format_hour
 

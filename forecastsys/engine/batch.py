@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from forecastsys.arrays import Arrays, nest, unnest
+from forecastsys.engine.coherence.grid_stage import Finishing
 from forecastsys.engine.engine import SHARD_ZONES
-from forecastsys.engine.finishing import Finishing
+from forecastsys.engine.inputs.views import shard_lenses
+from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models, Signatures, usable_models
 from forecastsys.engine.records import Past
-from forecastsys.engine.shard import Shard, ShardForecast
-from forecastsys.engine.views import shard_lenses
-from forecastsys.engine.weather import WeatherModel
+from forecastsys.engine.zones.shard import Shard, ShardForecast
 from forecastsys.experts.base import View
 from forecastsys.grid.model import Grid
 from forecastsys.grid.settings import Settings

@@ -8,12 +8,12 @@ from forecastsys.aggregation.confhedge import ConfHedge
 from forecastsys.aggregation.ml_poly import MLPoly
 from forecastsys.aggregation.rule import PointRule
 from forecastsys.arrays import Arrays, Floats
-from forecastsys.engine.adaptive import Adaptive
-from forecastsys.engine.calibration import Calibration
-from forecastsys.engine.distributions import Conformal, Own
-from forecastsys.engine.hedge import Hedge
-from forecastsys.engine.learner import Combiner
-from forecastsys.engine.mixture import Mixture
+from forecastsys.engine.rules.adaptive_blend import Adaptive
+from forecastsys.engine.rules.conformal_blend import Hedge
+from forecastsys.engine.rules.distribution_mixture import Mixture
+from forecastsys.engine.zones.calibration import Calibration
+from forecastsys.engine.zones.combiner import Combiner
+from forecastsys.engine.zones.distributions import Conformal, Own
 from forecastsys.experts.base import Family
 from forecastsys.experts.cubic import Cubic
 from forecastsys.experts.entropy.family import Entropy

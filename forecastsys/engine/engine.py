@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from forecastsys.arrays import Arrays, Floats, nest, unnest
-from forecastsys.engine.finishing import Finishing
+from forecastsys.engine.coherence.grid_stage import Finishing
+from forecastsys.engine.inputs.views import Lens, shard_lenses
+from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models, Signatures, usable_models
 from forecastsys.engine.records import Past
-from forecastsys.engine.shard import Shard
-from forecastsys.engine.views import Lens, shard_lenses
-from forecastsys.engine.weather import WeatherModel
+from forecastsys.engine.zones.shard import Shard
 from forecastsys.grid.model import Grid
 
 SHARD_ZONES = 32

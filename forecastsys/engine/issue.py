@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from forecastsys.arrays import Floats, Ints
-from forecastsys.engine.learner import Standing
+from forecastsys.engine.zones.combiner import Standing
 from forecastsys.hours import Hour
 
 WEATHER_LABELS = ("actual", "forecast", "model", "none")

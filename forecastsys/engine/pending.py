@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecastsys.arrays import Arrays, Bools, Floats, Ints, nest, unnest
-from forecastsys.engine.learner import Learner
+from forecastsys.engine.zones.combiner import Learner
 from forecastsys.hours import Hour
 
 PATIENCE_HOURS = 168

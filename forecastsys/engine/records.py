@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.engine.inputs.timeline import LATEST, Timeline
 from forecastsys.engine.issue import WEATHER_LABELS
-from forecastsys.engine.timeline import LATEST, Timeline
 from forecastsys.experts.base import AHEAD, WINDOW
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.grid.model import Grid, remainder_name

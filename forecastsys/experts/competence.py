@@ -8,8 +8,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from forecastsys.arrays import Floats
-from forecastsys.grid.areas import Areas
 from forecastsys.grid.calendar import Calendar
+from forecastsys.grid.tables.areas import Areas
 
 Mode: TypeAlias = Literal["smooth", "sleeping", "off"]
 """Trapezoids; 1 inside the area and 0 outside; or 1 everywhere."""

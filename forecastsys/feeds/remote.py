@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from forecastsys.feeds.eia import Eia
+from forecastsys.feeds.deadline import OutOfTime, Patience, Transient
 from forecastsys.feeds.messages import explain, one_line
-from forecastsys.feeds.open_meteo import OpenMeteo
-from forecastsys.feeds.patience import OutOfTime, Patience, Transient
 from forecastsys.feeds.schedule import Window
 from forecastsys.feeds.secrets import Secrets
-from forecastsys.feeds.source import Batch, Poll, Source, only
-from forecastsys.feeds.sql import Sql
-from forecastsys.feeds.url import Url
-from forecastsys.grid.feeds import RemoteFeed
+from forecastsys.feeds.sources.eia import Eia
+from forecastsys.feeds.sources.open_meteo import OpenMeteo
+from forecastsys.feeds.sources.source import Batch, Poll, Source, only
+from forecastsys.feeds.sources.sql import Sql
+from forecastsys.feeds.sources.url import Url
 from forecastsys.grid.model import Grid
+from forecastsys.grid.tables.feeds import RemoteFeed
 from forecastsys.hours import Hour, format_hour, to_hour
 
 SOURCES: dict[str, Callable[[Any, Poll], Source]] = {"url": Url, "sql": Sql, "open-meteo": OpenMeteo, "eia": Eia}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from forecastsys.grid.feeds import Remote
+from forecastsys.grid.tables.feeds import Remote
 from forecastsys.hours import EPOCH, Hour, to_hour, to_time
 
 MINUTE = timedelta(minutes=1)

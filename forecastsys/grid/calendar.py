@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from forecastsys.arrays import Bools, Floats, Ints
-from forecastsys.grid.zone import Zone
+from forecastsys.grid.tables.zone import Zone
 from forecastsys.hours import EPOCH, Hour, to_time
 
 _BLOCK_HOURS = 8192

@@ -7,14 +7,14 @@ from typing import Literal
 
 from pydantic import Field
 
-from forecastsys.grid.alerts import Alerts, Scenarios
-from forecastsys.grid.checks import GridChecks
 from forecastsys.grid.digest import digest
-from forecastsys.grid.feeds import Feed
-from forecastsys.grid.retention import Retention
-from forecastsys.grid.section import Section
 from forecastsys.grid.settings import Settings
-from forecastsys.grid.zone import Station, Zone
+from forecastsys.grid.tables.alerts import Alerts, Scenarios
+from forecastsys.grid.tables.checks import GridChecks
+from forecastsys.grid.tables.feeds import Feed
+from forecastsys.grid.tables.retention import Retention
+from forecastsys.grid.tables.section import Section
+from forecastsys.grid.tables.zone import Station, Zone
 
 
 def remainder_name(parent: str) -> str:

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
-from forecastsys.grid.section import Section
+from forecastsys.grid.tables.section import Section
 
 Kind = Literal["load", "temperature", "weather-forecast"]
 

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
-from forecastsys.grid.areas import Areas
-from forecastsys.grid.section import Section
+from forecastsys.grid.tables.areas import Areas
+from forecastsys.grid.tables.section import Section
 
 Method = Literal["default", "conformal-aa", "confhedge", "entropy"]
 Family = Literal["regression", "boosting", "cubic", "gmm", "forest", "stepwise", "entropy"]

@@ -12,11 +12,11 @@ from itertools import permutations
 import holidays
 
 from forecastsys.errors import ForecastsysError, did_you_mean
-from forecastsys.grid.feeds import check_feed
 from forecastsys.grid.file import key_path
 from forecastsys.grid.model import Grid, remainder_name
 from forecastsys.grid.reconcilers import reconciler_problems
-from forecastsys.grid.zone import Zone
+from forecastsys.grid.tables.feeds import check_feed
+from forecastsys.grid.tables.zone import Zone
 
 MAX_NAME_LENGTH = 200
 _TOLERANCE = 1e-9

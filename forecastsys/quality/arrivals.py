@@ -12,7 +12,7 @@ import numpy as np
 
 from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.quality.flags import Codes
-from forecastsys.quality.habits import DAY, LOOKBACK_DAYS
+from forecastsys.quality.recent_history import DAY, LOOKBACK_DAYS
 from forecastsys.revisions import Revisions
 
 BATCH_HOURS = 60_000

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from forecastsys.arrays import Bools, Floats, Ints
-from forecastsys.grid.checks import Rules, rules_of
 from forecastsys.grid.model import Grid
+from forecastsys.grid.tables.checks import Rules, rules_of
 from forecastsys.hours import MICROSECONDS_PER_HOUR
 from forecastsys.quality.arrivals import judge
 from forecastsys.quality.flags import Codes, Flag

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecastsys.arrays import Bools, Floats
-from forecastsys.grid.checks import Rules
+from forecastsys.grid.tables.checks import Rules
 from forecastsys.quality.flags import Codes, Flag
-from forecastsys.quality.habits import (
+from forecastsys.quality.recent_history import (
     DAY,
     WEEK,
     Range,

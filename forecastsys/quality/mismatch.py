@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from forecastsys.arrays import Floats
-from forecastsys.grid.checks import rules_of
 from forecastsys.grid.model import Grid
+from forecastsys.grid.tables.checks import rules_of
 
 
 def compared_parents(grid: Grid, metered: Collection[str]) -> list[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecastsys.arrays import Bools, Floats
-from forecastsys.quality.habits import Range, earlier
+from forecastsys.quality.recent_history import Range, earlier
 
 
 def find_spikes(

@@ -4,7 +4,7 @@ import numpy as np
 
 from forecastsys.arrays import Bools, Floats
 from forecastsys.quality.flags import Codes, Flag
-from forecastsys.quality.habits import DAY, WEEK, Range, earlier, hours_since, is_stuck, run_length
+from forecastsys.quality.recent_history import DAY, WEEK, Range, earlier, hours_since, is_stuck, run_length
 from forecastsys.quality.spikes import find_spikes
 
 COLDEST, HOTTEST = -90.0, 57.0

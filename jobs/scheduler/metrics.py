@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from prometheus_client import CollectorRegistry, Counter, Gauge, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
-from forecastsys.service.health import Health
+from forecastsys.service.reporting.health import Health
 
 _OWN = CollectorRegistry()
 LEADING = Gauge("forecastsys_leader", "1 if this process leads.", registry=_OWN)

@@ -13,8 +13,8 @@ import structlog
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.service.health import probe_health
-from forecastsys.store.connection import Database
+from forecastsys.service.reporting.health import probe_health
+from forecastsys.store.db.connection import Database
 from jobs.scheduler.metrics import render_metrics
 
 log = structlog.get_logger(__name__)

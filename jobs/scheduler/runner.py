@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 
 import structlog
 
-from forecastsys.store.connection import Database
-from forecastsys.store.leadership import end_sessions
-from forecastsys.store.runs import record_run
+from forecastsys.store.db.connection import Database
+from forecastsys.store.db.leader_lock import end_sessions
+from forecastsys.store.state.runs import record_run
 from jobs.job import Job
 from jobs.scheduler.metrics import JOB_RUNS, JOB_SECONDS
 from jobs.scheduler.worker import Result, Worker

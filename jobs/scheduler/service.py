@@ -9,14 +9,14 @@ import structlog
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.model import Grid
-from forecastsys.store.connection import Database, DatabaseUnavailable
+from forecastsys.store.db.connection import Database, DatabaseUnavailable
+from forecastsys.store.db.leader_lock import Leadership
+from forecastsys.store.db.schema import require_current
 from forecastsys.store.grids import current_grid, current_version
-from forecastsys.store.leadership import Leadership
-from forecastsys.store.schema import require_current
 from jobs.job import Job
+from jobs.scheduler.leadership import Term
 from jobs.scheduler.metrics import LEADING
 from jobs.scheduler.runner import Runner
-from jobs.scheduler.term import Term
 from jobs.scheduler.worker import Result
 
 log = structlog.get_logger(__name__)

@@ -14,9 +14,9 @@ import structlog
 from threadpoolctl import threadpool_limits
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.store.connection import Database
-from forecastsys.store.leadership import JOB_APPLICATION, fenced_database
-from forecastsys.store.runs import Status
+from forecastsys.store.db.connection import Database
+from forecastsys.store.db.leader_lock import JOB_APPLICATION, fenced_database
+from forecastsys.store.state.runs import Status
 from jobs.catalog import MODULES
 from jobs.job import Job
 from jobs.scheduler.logs import configure_logs

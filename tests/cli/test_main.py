@@ -10,7 +10,7 @@ from forecastsys.cli.groups import LazyGroup
 from forecastsys.cli.main import main
 from forecastsys.cli.options import parse_hour, parse_time
 from forecastsys.errors import ForecastsysError
-from forecastsys.service.peek import peek_grid
+from forecastsys.service.admin.optional_grid import peek_grid
 
 
 def test_help_imports_no_numerical_library():

@@ -1,6 +1,6 @@
 import pytest
 
-from forecastsys.service.grids import apply_grid
+from forecastsys.service.admin.grids import apply_grid
 from tests.store.sample import rows, sample_grid
 
 ADD = "SELECT forecast.add_load('north', '2024-03-01Z', 1)"

@@ -8,10 +8,10 @@ import pytest
 from psycopg import sql
 
 from forecastsys.client import Client
-from forecastsys.service.grids import apply_grid
-from forecastsys.service.ingest import ingest
-from forecastsys.service.replay import replay
-from forecastsys.store.connection import Database
+from forecastsys.service.admin.grids import apply_grid
+from forecastsys.service.forecasting.replay import replay
+from forecastsys.service.ingestion.ingest import ingest
+from forecastsys.store.db.connection import Database
 from tests.desk.replayed import DAYS, FIRST, GRID, ISSUE, REPLAYED
 from tests.postgres import with_parameters
 from tests.simulated import simulate

@@ -13,10 +13,10 @@ from sqlalchemy import text
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import to_time
 from forecastsys.scenarios.risk import Risk
-from forecastsys.service.alerts import update_alerts
-from forecastsys.service.grids import apply_grid
-from forecastsys.service.tick import Ticker
-from forecastsys.service.webhook import deliver
+from forecastsys.service.admin.grids import apply_grid
+from forecastsys.service.forecasting.alerts import update_alerts
+from forecastsys.service.forecasting.tick import Ticker
+from forecastsys.service.forecasting.webhook import deliver
 from forecastsys.store.grids import current_grid
 from tests.desk.replayed import ISSUE
 from tests.simulated import small_grid

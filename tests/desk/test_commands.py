@@ -9,9 +9,9 @@ from click.testing import CliRunner
 from forecastsys.cli.export import VIEWS
 from forecastsys.cli.main import main
 from forecastsys.hours import to_time
-from forecastsys.service.grids import apply_grid
-from forecastsys.service.tick import Ticker
-from forecastsys.store import frames, selection
+from forecastsys.service.admin.grids import apply_grid
+from forecastsys.service.forecasting.tick import Ticker
+from forecastsys.store.queries import frames, selection
 from jobs.report import Refresh
 from tests.desk.replayed import GRID, ISSUE, ODD_NAME, REPLAYED
 from tests.simulated import small_grid

@@ -11,11 +11,11 @@ import pytest
 
 from forecastsys.cli.main import main
 from forecastsys.engine.catalog import FAMILIES
-from forecastsys.engine.committee import Committee
+from forecastsys.engine.inputs.views import shard_lenses
+from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.engine.models import Models
-from forecastsys.engine.training import fit
-from forecastsys.engine.views import shard_lenses
-from forecastsys.engine.weather import WeatherModel
+from forecastsys.engine.training.train import fit
+from forecastsys.engine.zones.expert_pool import Committee
 from forecastsys.grid.model import Grid
 from forecastsys.hours import to_hour
 from tests.simulated import START, simulate, simulated_records, small_grid

@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 
 from forecastsys.client import Client
-from forecastsys.grid.alerts import Scenarios
+from forecastsys.grid.tables.alerts import Scenarios
 from forecastsys.hours import to_time
-from forecastsys.service.grids import apply_grid
-from forecastsys.service.replay import replay
-from forecastsys.service.tick import Ticker
-from forecastsys.service.train import train_grid
-from forecastsys.store.outlook import drop_before
+from forecastsys.service.admin.grids import apply_grid
+from forecastsys.service.forecasting.replay import replay
+from forecastsys.service.forecasting.tick import Ticker
+from forecastsys.service.training.train import train_grid
+from forecastsys.store.forecasts.outlook import drop_before
 from tests.desk.replayed import GRID, ISSUE, ODD_NAME, REPLAYED
 
 TODAY, TOMORROW = date(2024, 3, 9), date(2024, 3, 10)

@@ -9,7 +9,7 @@ from forecastsys.engine.backtest import backtest
 from forecastsys.engine.engine import Engine
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import Records
-from forecastsys.engine.training import due, train
+from forecastsys.engine.training.train import due, train
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import MICROSECONDS_PER_HOUR
 from forecastsys.revisions import Revisions

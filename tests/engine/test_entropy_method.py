@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from forecastsys.engine import climate
 from forecastsys.engine.backtest import backtest
-from forecastsys.engine.views import Lens
-from forecastsys.engine.weather import WeatherModel
+from forecastsys.engine.inputs import climate
+from forecastsys.engine.inputs.views import Lens
+from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.experts.entropy.family import Entropy
 from forecastsys.hours import MICROSECONDS_PER_HOUR
 from forecastsys.revisions import Revisions

@@ -5,7 +5,7 @@ import pytest
 
 from forecastsys.engine.engine import Engine
 from forecastsys.engine.models import Models
-from forecastsys.engine.training import due, fit, train
+from forecastsys.engine.training.train import due, fit, train
 from forecastsys.experts.cubic import Cubic
 from forecastsys.hours import to_time
 from tests.simulated import START, records_of, simulate, small_grid

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from forecastsys.engine.inputs.timeline import Timeline
 from forecastsys.engine.issue import WEATHER_LABELS
 from forecastsys.engine.records import Past, Records
-from forecastsys.engine.timeline import Timeline
 from forecastsys.experts.base import WINDOW
 from forecastsys.grid.model import Grid
 from forecastsys.hours import MICROSECONDS_PER_HOUR, to_time

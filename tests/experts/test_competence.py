@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from forecastsys.experts.competence import Area, Competence, day_type_areas, seasonal_areas
-from forecastsys.grid.areas import Areas
 from forecastsys.grid.calendar import Calendars
-from forecastsys.grid.zone import Zone
+from forecastsys.grid.tables.areas import Areas
+from forecastsys.grid.tables.zone import Zone
 from forecastsys.hours import to_hour
 
 

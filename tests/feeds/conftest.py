@@ -2,7 +2,7 @@
 
 import pytest
 
-from forecastsys.feeds import patience
+from forecastsys.feeds import deadline
 from tests.feeds.harness import Feeds, Server
 
 
@@ -15,5 +15,5 @@ def server(monkeypatch):
 
 @pytest.fixture
 def feeds(database, monkeypatch):
-    monkeypatch.setattr(patience, "FIRST_PAUSE", 0.001)
+    monkeypatch.setattr(deadline, "FIRST_PAUSE", 0.001)
     return Feeds(database)

@@ -13,9 +13,9 @@ from sqlalchemy import text
 
 from forecastsys.grid.file import parse_grid
 from forecastsys.hours import to_hour, to_time
-from forecastsys.service.feeds import poll_remote
-from forecastsys.service.grids import apply_grid
-from forecastsys.store.feeds import feed_states
+from forecastsys.service.admin.grids import apply_grid
+from forecastsys.service.ingestion.feeds import poll_remote
+from forecastsys.store.observations.feeds import feed_states
 
 HOUR = to_hour(datetime.now(UTC))
 NOW = to_time(HOUR) + timedelta(minutes=1)

@@ -7,8 +7,8 @@ import pytest
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.schedule import Progress, is_due, retry_time
-from forecastsys.grid.feeds import UrlFeed
 from forecastsys.grid.file import format_grid, parse_grid, read_grid
+from forecastsys.grid.tables.feeds import UrlFeed
 from tests.feeds import harness
 
 LIVE = Path(__file__).parents[2] / "examples" / "new-england-live.toml"

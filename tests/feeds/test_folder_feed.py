@@ -11,8 +11,8 @@ import pytest
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds import folder as folder_module
 from forecastsys.hours import to_time
-from forecastsys.service.folders import Watcher
-from forecastsys.store.connection import Database, DatabaseUnavailable
+from forecastsys.service.ingestion.folders import Watcher
+from forecastsys.store.db.connection import Database, DatabaseUnavailable
 from jobs import poll
 from jobs.job import Setup
 from tests.feeds.harness import HOUR, as_csv, expected
@@ -107,7 +107,7 @@ def test_a_bad_file_is_set_aside_with_the_reason_and_blocks_nothing(feeds, folde
 
 
 def test_a_file_that_hangs_the_reader_is_set_aside(feeds, folder, monkeypatch):
-    monkeypatch.setattr("forecastsys.service.folders.read_path", lambda *_: time.sleep(5))
+    monkeypatch.setattr("forecastsys.service.ingestion.folders.read_path", lambda *_: time.sleep(5))
     feeds.declare(f'type = "folder"\npath = "{folder}"\nsettle_seconds = 0\ntimeout_seconds = 0.5')
     (folder / "a.csv").write_text(as_csv(HOURS))
     assert "timeout_seconds" in Watcher(feeds.grid, "it", feeds.grid.feeds["it"]).poll(feeds.database).message

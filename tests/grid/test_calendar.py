@@ -3,7 +3,7 @@ from datetime import UTC, date, datetime
 import numpy as np
 
 from forecastsys.grid.calendar import Calendars
-from forecastsys.grid.zone import Zone
+from forecastsys.grid.tables.zone import Zone
 from forecastsys.hours import to_hour
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from forecastsys.service.replay import replay
-from forecastsys.store.connection import Database
+from forecastsys.service.forecasting.replay import replay
+from forecastsys.store.db.connection import Database
 from tests.jobs.harness import Service, recent_history
 from tests.service.world import present
 

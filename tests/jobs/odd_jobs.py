@@ -8,7 +8,7 @@ from datetime import timedelta
 from sqlalchemy import text
 
 from forecastsys.cli.run import serve
-from forecastsys.service.database import open_database
+from forecastsys.service.admin.database import open_database
 from jobs.job import Job
 
 

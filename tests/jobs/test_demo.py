@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.service.demo import demo_home, open_demo
-from forecastsys.service.grids import apply_grid
-from forecastsys.service.simulation import Simulation
+from forecastsys.service.admin.grids import apply_grid
+from forecastsys.service.demo.setup import demo_home, open_demo
+from forecastsys.service.demo.simulation import Simulation
 from forecastsys.store.grids import find_grid
 from tests.jobs.harness import wait_for
 from tests.service.world import grid_of

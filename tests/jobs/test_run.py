@@ -10,12 +10,12 @@ from psycopg import sql
 from sqlalchemy import text
 
 from forecastsys.hours import format_hour, to_hour
-from forecastsys.service.database import initialise
-from forecastsys.service.demo import ingest_table
-from forecastsys.service.grids import apply_grid
-from forecastsys.store.connection import Database, parse_url
-from forecastsys.store.embedded.server import EmbeddedServer
-from forecastsys.store.leadership import Leadership, LeadershipLost, fenced_database
+from forecastsys.service.admin.database import initialise
+from forecastsys.service.admin.grids import apply_grid
+from forecastsys.service.demo.setup import ingest_table
+from forecastsys.store.db.connection import Database, parse_url
+from forecastsys.store.db.embedded.server import EmbeddedServer
+from forecastsys.store.db.leader_lock import Leadership, LeadershipLost, fenced_database
 from tests.jobs.harness import BLOCKED, LIVE, recent_history, ticks_held_up, wait_for, wait_for_rows
 from tests.service.world import HORIZON, grid_of, one, present, rows
 from tests.simulated import simulate

@@ -8,12 +8,12 @@ from sqlalchemy import text
 
 from forecastsys.grid.file import parse_grid
 from forecastsys.hours import to_hour, to_time
-from forecastsys.service.grids import apply_grid
-from forecastsys.service.ingest import ingest
-from forecastsys.service.quality import check_pending
-from forecastsys.store.faults import recent_faults
+from forecastsys.service.admin.grids import apply_grid
+from forecastsys.service.ingestion.ingest import ingest
+from forecastsys.service.ingestion.quality import check_pending
 from forecastsys.store.grids import current_grid
-from forecastsys.store.records import read_records
+from forecastsys.store.observations.read import read_records
+from forecastsys.store.queries.faults import recent_faults
 
 NOW = to_hour(datetime.now(UTC))
 HOURS = np.arange(NOW - 24 * 20, NOW)

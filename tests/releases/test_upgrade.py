@@ -5,7 +5,7 @@ import json
 import pytest
 
 from forecastsys.hours import format_hour
-from forecastsys.store.connection import Database
+from forecastsys.store.db.connection import Database
 from tests.releases.snapshot import FOLDER, ISSUED, digest
 from tests.service.world import one, rows
 

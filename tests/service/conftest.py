@@ -1,8 +1,8 @@
 import pytest
 
-from forecastsys.service.replay import replay
-from forecastsys.service.train import train_grid
-from forecastsys.store.connection import Database
+from forecastsys.service.forecasting.replay import replay
+from forecastsys.service.training.train import train_grid
+from forecastsys.store.db.connection import Database
 from tests.service.world import DAYS, FIRST, fill, grid_of
 from tests.simulated import simulate
 

@@ -7,9 +7,9 @@ import pandas as pd
 from sqlalchemy import text
 
 from forecastsys.hours import to_hour
-from forecastsys.service.demo import ingest_table
-from forecastsys.service.grids import apply_grid
-from forecastsys.service.ingest import ingest
+from forecastsys.service.admin.grids import apply_grid
+from forecastsys.service.demo.setup import ingest_table
+from forecastsys.service.ingestion.ingest import ingest
 from tests.simulated import START, simulate, small_grid
 
 HORIZON = 6

@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 from forecastsys.grid.file import parse_grid
 from forecastsys.hours import to_hour
-from forecastsys.service.ingest import ingest
-from forecastsys.store.connection import raw
+from forecastsys.service.ingestion.ingest import ingest
+from forecastsys.store.db.connection import raw
 
 GRID = """
 [checks]

@@ -6,7 +6,7 @@ from pathlib import Path
 from forecastsys.grid.file import parse_grid
 from forecastsys.grid.model import Grid
 from forecastsys.grid.settings import Settings
-from forecastsys.grid.zone import Station, Zone
+from forecastsys.grid.tables.zone import Station, Zone
 from tests.store.sample import rows
 
 DOCS = Path(__file__).parents[2] / "docs"

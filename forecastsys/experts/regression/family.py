@@ -7,14 +7,14 @@ import numpy as np
 from forecastsys.arrays import Arrays, Floats, Ints, unnest
 from forecastsys.experts import trees
 from forecastsys.experts.base import WINDOW, Opinions, View
-from forecastsys.experts.regression import boosting, cast, direct, lags, levels, terms
+from forecastsys.experts.regression import boosting, direct, lags, levels, terms, variants
 from forecastsys.experts.regression.hourly import ByHour
 from forecastsys.experts.regression.lags import REACH
 from forecastsys.experts.regression.training import SLOPE_TEMPERATURES, fit_zone
 from forecastsys.grid.settings import Settings
 
 _STACKED = ("temperature_range", "holidays", "origin", "changed_at", "reference", "size", "slopes", "terms", "curve")
-_STRUCTURES = _SHIFTED = len(cast.DIRECT)
+_STRUCTURES = _SHIFTED = len(variants.DIRECT)
 
 
 class Regression:
@@ -23,8 +23,8 @@ class Regression:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._boosted = "boosting" in settings.experts
-        recursions = [recursion.name for recursion in cast.RECURSIONS]
-        self.names = (*cast.DIRECT, cast.SHIFTED, *recursions, *[cast.BOOSTED] * self._boosted)
+        recursions = [recursion.name for recursion in variants.RECURSIONS]
+        self.names = (*variants.DIRECT, variants.SHIFTED, *recursions, *[variants.BOOSTED] * self._boosted)
 
     def fit(self, view: View, previous: Arrays | None) -> Arrays:
         return fit_zone(view, previous, max(self._settings.horizon_hours, 48), self._boosted)
@@ -37,11 +37,13 @@ class _Panel:
     def __init__(self, models: Sequence[Arrays], settings: Settings, boosted: bool) -> None:
         self._model = {name: np.stack([model[name] for model in models]) for name in _STACKED}
         self._mode = settings.competence
-        self._recursions = np.array([*range(len(cast.RECURSIONS)), *[0] * boosted])
+        self._recursions = np.array([*range(len(variants.RECURSIONS)), *[0] * boosted])
         # The experts are the direct ones, the one for a new level, and then the recursions.
-        self._iterated = [cast.RECURSIONS[index].structure for index in self._recursions]
-        self._structures = np.array([*range(_STRUCTURES), cast.LOG, *self._iterated])
-        self._seasonal = np.array([False] * (_SHIFTED + 1) + [cast.RECURSIONS[i].seasonal for i in self._recursions])
+        self._iterated = [variants.RECURSIONS[index].structure for index in self._recursions]
+        self._structures = np.array([*range(_STRUCTURES), variants.LOG, *self._iterated])
+        self._seasonal = np.array(
+            [False] * (_SHIFTED + 1) + [variants.RECURSIONS[i].seasonal for i in self._recursions]
+        )
         self._weights = np.stack([model["lags"][..., self._recursions].mT @ lags.BASIS for model in models])
         self._trees = trees.join([unnest("trees", model) for model in models]) if boosted else None
         leads = max(settings.horizon_hours, 48)
@@ -62,11 +64,11 @@ class _Panel:
         # Load from before a change of level no longer belongs with the model.
         outdated = view.start + np.arange(first, view.now) < model["changed_at"][:, None]
         load = np.where(outdated, np.nan, view.load[:, first:])
-        errors = levels.to_scale(load, model["reference"], cast.IS_LOG) - fitted[..., :REACH]
-        shift, changed = levels.recent_shift(errors[cast.LOG], model["size"])
+        errors = levels.to_scale(load, model["reference"], variants.IS_LOG) - fitted[..., :REACH]
+        shift, changed = levels.recent_shift(errors[variants.LOG], model["size"])
         corrections = self._corrections(errors, shift, fitted, drift, series, hour)
         values = np.moveaxis(fitted[self._structures, :, REACH:] + corrections, 0, -1)
-        point = levels.to_load(values, model["reference"], cast.IS_LOG[self._structures])
+        point = levels.to_load(values, model["reference"], variants.IS_LOG[self._structures])
         if (adrift := levels.off_scale(load, model["reference"])).any():
             yesterday = load[adrift, -24:]
             yesterday = np.where(np.isnan(yesterday), np.nanmean(yesterday, axis=1, keepdims=True), yesterday)
@@ -85,10 +87,12 @@ class _Panel:
         """(experts, zones, leads): the structural errors to expect, from the past ones, (structures, zones, REACH)."""
         horizon, size = hour.shape[1] - REACH, self._model["size"]
         # An outage says nothing of the same hour tomorrow or next week, so it is kept apart from the lags.
-        outage = levels.outage_share(errors[cast.LOG], size)
+        outage = levels.outage_share(errors[variants.LOG], size)
         ordinary = np.pad(errors * (1 - outage), ((0, 0), (0, 0), (0, horizon)), constant_values=np.nan)
         iterated = self._iterate(ordinary, fitted, drift, series, hour)
-        recent = np.concatenate([iterated[:_STRUCTURES, :, :REACH], levels.around(errors[cast.LOG], shift, size)[None]])
+        recent = np.concatenate(
+            [iterated[:_STRUCTURES, :, :REACH], levels.around(errors[variants.LOG], shift, size)[None]]
+        )
         x = direct.features(recent, series, np.array([REACH]), horizon)[..., 0]
         corrections = np.concatenate([(x * self._direct[..., :horizon]).sum(axis=0), iterated[..., REACH:]])
         shifted = corrections[_SHIFTED] + shift
@@ -108,12 +112,12 @@ class _Panel:
         """(recursions, zones, hours): the errors, with each gap and lead filled by that recursion."""
         first = max(int(np.isnan(errors[0]).any(axis=0).argmax()), int(lags.LAGS.max()))
         zones = np.arange(len(hour))[:, None]
-        curves = lags.curve_features(fitted, first)[self._iterated[: len(cast.RECURSIONS)]]
+        curves = lags.curve_features(fitted, first)[self._iterated[: len(variants.RECURSIONS)]]
         drift[..., :first] = 0
         drift[..., first:] += np.einsum("rzft,ztfr->rzt", curves, self._model["curve"][zones, hour[:, first:]])
         drift = drift[self._recursions]
         if self._trees is not None:
-            drift[-1, :, REACH:] += boosting.predict(self._trees, series, hour, fitted[cast.LOG], REACH)
+            drift[-1, :, REACH:] += boosting.predict(self._trees, series, hour, fitted[variants.LOG], REACH)
         filled = lags.iterate(errors[self._iterated].swapaxes(0, 1), drift.swapaxes(0, 1), self._weights, hour)
         return filled.swapaxes(0, 1)
 
@@ -128,7 +132,7 @@ class _Panel:
         return np.take_along_axis(self._model["slopes"], nearest, axis=1)
 
     def _competence(self, view: View, changed: Floats) -> Floats:
-        season = cast.in_season(view.calendar[:, view.targets], self._model["origin"])
+        season = variants.in_season(view.calendar[:, view.targets], self._model["origin"])
         competence = np.where(self._seasonal, season[..., None], 1.0)
         # After a change of level, the others would pull the forecast back to the old one.
         competence[..., np.arange(len(self._seasonal)) != _SHIFTED] *= (1 - changed)[..., None]

@@ -6,7 +6,7 @@ import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, Ints, nest, unnest
 from forecastsys.experts.base import View, is_stale
-from forecastsys.experts.regression import boosting, cast, direct, lags, levels, terms
+from forecastsys.experts.regression import boosting, direct, lags, levels, terms, variants
 from forecastsys.experts.regression.filters import earlier
 from forecastsys.experts.regression.hourly import ByHour, HourlyRidge, huber_weights
 from forecastsys.experts.regression.stations import station_mix
@@ -54,13 +54,13 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
 
     load, model["changed_at"], ridge = _even_out(data, load)
     model["reference"] = levels.reference(load)
-    values = levels.to_scale(load[None], model["reference"][None], cast.IS_LOG)[:, 0]
+    values = levels.to_scale(load[None], model["reference"][None], variants.IS_LOG)[:, 0]
     structure, ridge = _fit_structure(data, ridge, values)
     fitted = data.predict(data.terms, structure)
     errors = values - fitted
-    model["size"] = np.nanmean(np.abs(errors[cast.LOG]))[None]
-    errors[:, levels.outage_share(errors[cast.LOG], model["size"]) > 0.5] = np.nan
-    model["slopes"] = _slopes(data, fitted[cast.LOG])
+    model["size"] = np.nanmean(np.abs(errors[variants.LOG]))[None]
+    errors[:, levels.outage_share(errors[variants.LOG], model["size"]) > 0.5] = np.nan
+    model["slopes"] = _slopes(data, fitted[variants.LOG])
 
     recursions, surprise = _fit_recursions(data, fitted, errors, model["origin"])
     model["terms"] = np.concatenate(
@@ -73,7 +73,7 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
         known = np.isfinite(errors[0]).astype(np.float32)
         model["direct"], model["growth"] = direct.fit(np.nan_to_num(errors)[:, None], known, data.series, horizon)
         if boosted:
-            model |= nest("trees", boosting.fit(data.series, view.calendar.hour, fitted[cast.LOG], surprise))
+            model |= nest("trees", boosting.fit(data.series, view.calendar.hour, fitted[variants.LOG], surprise))
     return model
 
 
@@ -110,7 +110,7 @@ def _even_out(data: _Data, load: Floats) -> tuple[Floats, Floats, HourlyRidge]:
     ridge, changed_at = HourlyRidge(data.terms, data.weights), 0
 
     def errors_of(series: Floats) -> Floats:
-        coefficients = ridge.fit(data.grouped(series), data.penalty[cast.PLAIN], _STRUCTURE_SMOOTHING)
+        coefficients = ridge.fit(data.grouped(series), data.penalty[variants.PLAIN], _STRUCTURE_SMOOTHING)
         return series - data.predict(data.terms, coefficients)
 
     for _ in range(_MOST_STEPS):
@@ -130,11 +130,11 @@ def _even_out(data: _Data, load: Floats) -> tuple[Floats, Floats, HourlyRidge]:
 def _fit_structure(data: _Data, ridge: HourlyRidge, values: Floats) -> tuple[Floats, HourlyRidge]:
     """Coefficients (24, terms, structures), and the robust sums that they came from."""
     targets = data.grouped(values)
-    rough = ridge.fit(targets[..., :1], data.penalty[cast.LOG], _STRUCTURE_SMOOTHING)
+    rough = ridge.fit(targets[..., :1], data.penalty[variants.LOG], _STRUCTURE_SMOOTHING)
     robust = huber_weights((targets[..., :1] - data.terms.mT @ rough)[..., 0], data.weights > 0)
     ridge = HourlyRidge(data.terms, data.weights * robust)
-    full = ridge.fit(targets[..., : cast.PLAIN], data.penalty[cast.LOG], _STRUCTURE_SMOOTHING)
-    plain = ridge.fit(targets[..., cast.PLAIN :], data.penalty[cast.PLAIN], _STRUCTURE_SMOOTHING)
+    full = ridge.fit(targets[..., : variants.PLAIN], data.penalty[variants.LOG], _STRUCTURE_SMOOTHING)
+    plain = ridge.fit(targets[..., variants.PLAIN :], data.penalty[variants.PLAIN], _STRUCTURE_SMOOTHING)
     return np.concatenate([full, plain], axis=-1), ridge
 
 
@@ -157,19 +157,19 @@ def _fit_recursions(data: _Data, fitted: Floats, errors: Floats, origin: Ints) -
 
     x = np.concatenate([features[0], data.terms], axis=1)
     whole = HourlyRidge(x, weights)
-    season = data.grouped(cast.in_season(data.view.calendar[:, : data.view.now], origin[None]))[..., 0]
+    season = data.grouped(variants.in_season(data.view.calendar[:, : data.view.now], origin[None]))[..., 0]
     seasonal = whole.stressing(season, _OUTSIDE_SEASON)
     found = {}
     for structure, (target, penalty) in enumerate(zip(targets, penalties, strict=True)):
-        for recursion in (each for each in cast.RECURSIONS if each.structure == structure):
+        for recursion in (each for each in variants.RECURSIONS if each.structure == structure):
             ridge = seasonal if recursion.seasonal else whole
             if structure:
                 ridge.replace_first(features[structure])
             found[recursion] = ridge.fit(target, penalty, _RECURSION_SMOOTHING)
             found[recursion][:, 0] += lags.PERSISTENCE
         if not structure:
-            surprise = np.where(usable, errors[:1] - data.predict(x, found[cast.RECURSIONS[0]]), np.nan)[0]
-    parts = np.split(np.concatenate([found[each] for each in cast.RECURSIONS], axis=-1), [own, own + curve], axis=1)
+            surprise = np.where(usable, errors[:1] - data.predict(x, found[variants.RECURSIONS[0]]), np.nan)[0]
+    parts = np.split(np.concatenate([found[each] for each in variants.RECURSIONS], axis=-1), [own, own + curve], axis=1)
     return dict(zip(("lags", "curve", "terms"), parts, strict=True)), surprise
 
 
@@ -183,13 +183,13 @@ def _lagged(data: _Data, fitted: Floats, errors: Floats) -> tuple[Floats, Floats
 
 def _difficulty(data: _Data, ridge: HourlyRidge, errors: Floats, surprise: Floats) -> Floats:
     """Coefficients (24, terms, 2) for the log of the relative size of errors, an hour and a day ahead."""
-    sizes = np.abs([surprise, errors[cast.LOG] - 0.4 * earlier(errors[cast.LOG], 24)])
+    sizes = np.abs([surprise, errors[variants.LOG] - 0.4 * earlier(errors[variants.LOG], 24)])
     logs = np.zeros(sizes.shape)
     for size, log in zip(sizes, logs, strict=True):
         if (seen := np.isfinite(size)).any():
             log[seen] = np.log(size[seen] / (size[seen].mean() + 1e-9) + 0.5)
             log[seen] = 1.5 * (log[seen] - log[seen].mean())
-    return ridge.fit(data.grouped(logs), np.maximum(100 * data.penalty[cast.LOG], 10), 10)
+    return ridge.fit(data.grouped(logs), np.maximum(100 * data.penalty[variants.LOG], 10), 10)
 
 
 def _slopes(data: _Data, fitted: Floats) -> Floats:

@@ -6,20 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forecastsys.arrays import Floats, Ints
-from forecastsys.feeds.files import times, units
-from forecastsys.feeds.files.clocks import HOUR
-from forecastsys.feeds.files.dates import DAY
-from forecastsys.feeds.files.intervals import Hours, common_step
-from forecastsys.feeds.files.layout import Layout, choose_layout, find_name_column
-from forecastsys.feeds.files.names import Names
-from forecastsys.feeds.files.numbers import read_numbers
-from forecastsys.feeds.files.offsets import Locale
-from forecastsys.feeds.files.series import Series, SeriesReader
-from forecastsys.feeds.files.stamps import Stamps
-from forecastsys.feeds.files.strays import judge_timeless, select_rows
+from forecastsys.feeds.files.layout.columns import Layout, choose_layout, find_name_column
+from forecastsys.feeds.files.layout.names import Names
+from forecastsys.feeds.files.layout.skipped_rows import judge_timeless, select_rows
 from forecastsys.feeds.files.summary import Summary, counted, quoted
 from forecastsys.feeds.files.table import Column, Table
-from forecastsys.feeds.files.timecolumns import TimeColumns, choose_time_columns, is_about_time
+from forecastsys.feeds.files.time import times
+from forecastsys.feeds.files.time.clocks import HOUR
+from forecastsys.feeds.files.time.dates import DAY
+from forecastsys.feeds.files.time.offsets import Locale
+from forecastsys.feeds.files.time.stamps import Stamps
+from forecastsys.feeds.files.time.time_columns import TimeColumns, choose_time_columns, is_about_time
+from forecastsys.feeds.files.values import units
+from forecastsys.feeds.files.values.intervals import Hours, common_step
+from forecastsys.feeds.files.values.numbers import read_numbers
+from forecastsys.feeds.files.values.series import Series, SeriesReader
 from forecastsys.feeds.files.words import tidy
 from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind, Reading

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.files import cells, limits
-from forecastsys.feeds.files.containers import Part, Unpacker
+from forecastsys.feeds.files.formats import cells, limits
+from forecastsys.feeds.files.formats.containers import Part, Unpacker
 from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.feeds.files.interpret import Found, Interpreter
-from forecastsys.feeds.files.intervals import Hours
-from forecastsys.feeds.files.names import Names
-from forecastsys.feeds.files.series import settle_duplicates
+from forecastsys.feeds.files.layout.names import Names
 from forecastsys.feeds.files.summary import NoTableError, Summary, listed, quoted
 from forecastsys.feeds.files.table import Table, stack_tables
-from forecastsys.feeds.files.timecolumns import choose_time_columns
+from forecastsys.feeds.files.time.time_columns import choose_time_columns
+from forecastsys.feeds.files.values.intervals import Hours
+from forecastsys.feeds.files.values.series import settle_duplicates
 from forecastsys.feeds.files.words import key
 from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind, Reading

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from forecastsys.arrays import Bools, Ints
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.files import arrow
+from forecastsys.feeds.files.formats import arrow
 from forecastsys.feeds.files.summary import NoTableError, listed, quoted
 from forecastsys.feeds.files.words import key, tidy, words
 

@@ -1,7 +1,7 @@
 """Forecasts, their losses and the experts' standing.
 
 The big tables have no foreign key to the zone, whose check would cost more than writing the row. Zones are never
-deleted. Their weekly partitions are made as they are needed: see store/partitions.py.
+deleted. Their weekly partitions are made as they are needed: see store/forecasts/partitions.py.
 """
 
 from typing import Any

@@ -1,4 +1,4 @@
-"""Models and what has been learnt online. Each `arrays` column is written by store/packing.py."""
+"""Models and what has been learnt online. Each `arrays` column is written by store/state/packing.py."""
 
 from sqlalchemy import (
     ARRAY,
@@ -19,7 +19,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 from forecastsys.store.tables.base import Timestamp, metadata
 from forecastsys.store.tables.grids import grid_version
 
-# How far the ticks have come: one row, or none before the first training. store/head.py explains the columns.
+# How far the ticks have come: one row, or none before the first training. store/state/last_tick.py explains the columns.
 head = Table(
     "head",
     metadata,

@@ -1,0 +1,45 @@
+"""From one tick's input to what the experts of each shard see."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forecastsys.engine.inputs.weather import Temperatures
+from forecastsys.engine.models import Models
+from forecastsys.engine.records import Past
+from forecastsys.experts.base import View
+from forecastsys.grid.calendar import Calendars
+from forecastsys.grid.model import Grid
+
+
+class Lens:
+    """Picks some zones, and the stations that their models were fitted on, out of the whole grid."""
+
+    def __init__(self, grid: Grid, rows: Sequence[int], stations: Sequence[Sequence[str]]) -> None:
+        self.rows = np.array(rows, dtype=np.intp)
+        self.zones = [grid.zone_names[row] for row in rows]
+        used = {name: index for index, name in enumerate(dict.fromkeys(name for own in stations for name in own))}
+        self._station_rows = np.array([grid.station_rows[name] for name in used], dtype=np.intp)
+        self._stations = [np.array([used[name] for name in own], dtype=np.intp) for own in stations]
+        self._calendars = Calendars([grid.all_zones[name] for name in self.zones])
+
+    def view(self, past: Past, temperatures: Temperatures) -> View:
+        return View(
+            start=past.start,
+            horizon=past.source.shape[1],
+            load=past.load[self.rows],
+            temperature=temperatures.values[self._station_rows],
+            stations=self._stations,
+            calendar=self._calendars.between(past.start, past.start + temperatures.values.shape[1]),
+            temperature_error=temperatures.error[self._station_rows],
+        )
+
+
+def shard_lenses(grid: Grid, models: Models, size: int) -> list[Lens]:
+    """The zones that have a model, in even shards of at most `size`."""
+    rows = np.flatnonzero([name in models.zones for name in grid.zone_names])
+    shards = np.array_split(rows, -(-len(rows) // size)) if len(rows) else []
+    return [
+        Lens(grid, shard.tolist(), [models.zones[grid.zone_names[row]]["stations"].tolist() for row in shard])
+        for shard in shards
+    ]

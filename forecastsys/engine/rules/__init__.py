@@ -1,0 +1,1 @@
+"""The combiners, one for each kind of aggregator. Each updates its weights in `learn`."""

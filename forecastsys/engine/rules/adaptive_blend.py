@@ -1,0 +1,77 @@
+"""The default combiner: a blend of the experts' points, and the size of the error to expect of it."""
+
+import numpy as np
+
+from forecastsys.aggregation.regret import Ledger
+from forecastsys.aggregation.rule import PointRule
+from forecastsys.arrays import Arrays, Floats, nest
+from forecastsys.conformal.scale import Scale
+from forecastsys.conformal.sketch import PRIOR_SHAPE
+from forecastsys.engine.zones.combiner import Base, Standing
+from forecastsys.engine.zones.diagnostics import rounded, standing
+from forecastsys.experts.base import Opinions, View
+from forecastsys.hours import Hour
+
+_DAYS_TO_KNOW = 11
+_THERMAL_HOURS = 5
+"""Buildings take about so long to feel a change of temperature."""
+
+
+class Adaptive:
+    """Its distribution has the right width but a fixed shape: the shape is learnt after reconciliation."""
+
+    def __init__(self, rule: PointRule, experts: int, shape: tuple[int, int]) -> None:
+        self._rule = rule
+        self._ledger = Ledger(experts, shape)
+        self._scale = Scale(*shape)
+        self.state = nest("rule", rule.state) | nest("ledger", self._ledger.state) | nest("scale", self._scale.state)
+
+    def issue(self, opinions: Opinions, view: View) -> tuple[Base, Arrays]:
+        shares = self._rule.shares(opinions.competence)
+        mean = np.vecdot(shares, opinions.point)
+        apart = (opinions.point - mean[..., None]).astype(np.float32)
+        dissent = np.vecdot(opinions.competence, np.abs(apart)) / opinions.competence.sum(axis=-1)
+        spread, weather = _spread(opinions, view, mean), _weather_error(opinions, view)
+        scale, memo = self._scale.expect(spread, weather, dissent, view.distances)
+        scale = np.maximum(scale, _least_scale(view, mean))
+        memo |= {"mean": mean, "apart": apart, "competence": rounded(opinions.competence)}
+        return Base(mean, mean[..., None] + scale[..., None] * PRIOR_SHAPE, self._scale.samples), memo
+
+    def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
+        # Measured from the forecast, where the memo's single precision is enough.
+        error, apart, competence = actual - memo["mean"], memo["apart"], memo["competence"].astype(np.float32)
+        self._rule.learn(apart, competence, np.zeros_like(error), error)
+        self._ledger.record(np.abs(apart - error[..., None]), competence, np.abs(error))
+        self._scale.learn(memo, np.abs(error))
+
+    def standing(self, opinions: Opinions) -> Standing:
+        return standing(self._rule, self._ledger, opinions.competence, self._scale.samples[..., None])
+
+
+def _spread(opinions: Opinions, view: View, mean: Floats) -> Floats:
+    """The experts' own word, else a share of the load that grows with the distance from its newest value."""
+    spread = np.full(mean.shape, np.nan) if opinions.spread is None else opinions.spread
+    size = np.abs(mean).mean(axis=1, keepdims=True)
+    if np.isnan(spread).any():
+        spread = np.where(np.isnan(spread), size * _typical_share(view), spread)
+    return np.maximum(spread, 1e-6 * size + 1e-9)
+
+
+def _least_scale(view: View, mean: Floats) -> Floats:
+    """A zone that has shown only a few days cannot be known well, however small its errors so far."""
+    unseen = np.clip((_DAYS_TO_KNOW - np.isfinite(view.load).sum(axis=1, keepdims=True) / 24) / 8, 0, 1)
+    return np.abs(mean).mean(axis=1, keepdims=True) * (1e-4 + unseen * _typical_share(view))
+
+
+def _typical_share(view: View) -> Floats:
+    """The error, as a share of the load, of a forecast that knows little more than the last days."""
+    return 0.11 - 0.095 * np.exp(-view.distances / 10)
+
+
+def _weather_error(opinions: Opinions, view: View) -> Floats:
+    """The absolute error in load that the error in temperature alone would cause."""
+    if opinions.sensitivity is None or view.temperature_error is None or not view.temperature_error.any():
+        return np.zeros(opinions.point.shape[:2])
+    degrees = np.stack([view.temperature_error[rows].sum(axis=0) / max(len(rows), 1) for rows in view.stations])
+    felt = 1 - np.exp(-np.arange(1, view.horizon + 1) / _THERMAL_HOURS)
+    return 0.65 * opinions.sensitivity * degrees * felt

@@ -1,0 +1,181 @@
+"""Fitting the zones' experts and the stations' temperature models on what was known at one time."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from forecastsys.arrays import Arrays, Floats, nest, unnest
+from forecastsys.engine.batch import Workers
+from forecastsys.engine.catalog import families
+from forecastsys.engine.coherence.grid_stage import SHORT_HISTORY_HOURS
+from forecastsys.engine.inputs import climate
+from forecastsys.engine.inputs.views import Lens
+from forecastsys.engine.inputs.weather import Temperatures, WeatherModel
+from forecastsys.engine.models import FORMAT, RETIRED, Models, Signatures, kindred_models
+from forecastsys.engine.records import Past, Records
+from forecastsys.engine.training.model_check import fault
+from forecastsys.experts.base import AHEAD, WINDOW, View, is_stale
+from forecastsys.grid.model import Grid
+from forecastsys.grid.settings import Settings
+from forecastsys.hours import Hour
+
+log = logging.getLogger(__name__)
+
+HISTORY_HOURS = 6 * 8766
+"""How far back a fit looks."""
+MIN_HOURS = 48
+_MATURE_HOURS = 3 * 8766
+
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Is told the name of a step, how much of it is done, and how much there is."""
+
+
+@dataclass(frozen=True)
+class Fitted:
+    models: Models
+    """Those to store. A zone that keeps its previous model is here too, with the time of its next try."""
+    refused: dict[str, str]
+    """The zones that got no new model, with the reason."""
+
+
+@dataclass(frozen=True)
+class _Task:
+    settings: Settings
+    view: View
+    previous: Arrays | None
+    header: Arrays
+
+
+def fit(
+    grid: Grid,
+    records: Records,
+    as_of: Hour,
+    previous: Models,
+    zones: Sequence[str] | None = None,
+    *,
+    cutoff: int | None = None,
+    workers: Workers = map,
+    progress: Progress | None = None,
+) -> Fitted:
+    """Fit `zones`, or all, on what was known at the cutoff of `as_of`."""
+    previous = kindred_models(grid, previous)
+    hours = int(np.clip(as_of - records.first_hour, WINDOW, HISTORY_HOURS))
+    past = records.past(as_of, "none", cutoff, hours)
+    past = replace(past, temperature=past.temperature[:, : hours + AHEAD], source=past.source[:, :0])
+    names = list(grid.zone_names if zones is None else zones)
+    refused = {zone: why for zone in names if (why := too_little(grid, past.load, zone))}
+    names = [zone for zone in names if zone not in refused]
+
+    stations = _fit_stations(grid, past, previous, {s for zone in names for s in grid.all_zones[zone].stations})
+    known = previous.stations | stations
+    temperatures = WeatherModel(grid, known).fill(past)
+    tasks = (_task(grid, past, temperatures, zone, known, previous.zones.get(zone)) for zone in names)
+    models = {}
+    for done, (zone, result) in enumerate(zip(names, workers(_fit_zone, tasks), strict=True), 1):
+        if isinstance(result, str):
+            refused[zone] = result
+        else:
+            models[zone] = result
+        if progress:
+            progress("Fitting experts", done, len(names))
+    for zone in refused.keys() & previous.zones.keys():
+        models[zone] = _kept(grid, zone, previous.zones[zone], as_of, has_history=zone in names)
+    return Fitted(Models(models, stations), refused)
+
+
+def _kept(grid: Grid, zone: str, model: Arrays, as_of: Hour, has_history: bool) -> Arrays:
+    """The model that stays after a refusal, to be tried again in a day."""
+    signature = grid.zone_signatures[zone]
+    if not has_history and str(model["zone"]) != signature:
+        # It is the model of another sum of children, which would pull the present ones off.
+        return model | {"signature": np.array(RETIRED)}
+    header = {"due_at": as_of + 24, "zone": signature, "combiner": Signatures.of(grid).combiner}
+    return model | {name: np.array(value) for name, value in header.items()} | {"range": np.array([-np.inf, np.inf])}
+
+
+def too_little(grid: Grid, load: Floats, zone: str) -> str | None:
+    """Why `load`, (zones, hours), is not enough to fit a zone on, if it is not. More history never makes it so."""
+
+    def recent(name: str) -> int:
+        return int(np.isfinite(load[grid.zone_rows[name], -WINDOW:]).sum())
+
+    own = int(np.isfinite(load[grid.zone_rows[zone]]).sum())
+    if own < MIN_HOURS:
+        return f"too little history: {own} hours of load, and a fit needs {MIN_HOURS}"
+    children = (child for split in grid.all_zones[zone].children for child in split)
+    if own < SHORT_HISTORY_HOURS and any(recent(child) > own + 24 for child in children):
+        return f"too little history: {own} hours of load, so its children's forecasts are better"
+    return None
+
+
+def _fit_stations(grid: Grid, past: Past, previous: Models, needed: set[str]) -> dict[str, Arrays]:
+    models = {}
+    for name in sorted(needed):
+        readings = past.temperature[grid.station_rows[name], : past.load.shape[1]]
+        count = int(np.isfinite(readings).sum())
+        old = previous.stations.get(name)
+        if count >= climate.MIN_READINGS and (old is None or is_stale(int(old["fitted_at"]), past.issue, count)):
+            header = {"format": np.array(FORMAT), "fitted_at": np.array(past.issue)}
+            models[name] = climate.fit_climate(past.start, readings) | header
+    return models
+
+
+def _task(
+    grid: Grid, past: Past, temperatures: Temperatures, zone: str, known: dict[str, Arrays], previous: Arrays | None
+) -> _Task:
+    stations = [name for name in grid.all_zones[zone].stations if name in known]
+    view = Lens(grid, [grid.zone_rows[zone]], [stations]).view(past, temperatures)
+    # Load with only a modelled temperature beside it would flatten the fitted response, so it goes if enough is left.
+    measured = np.isfinite(past.temperature[[grid.station_rows[name] for name in stations], : view.now]).any(axis=0)
+    measured = np.convolve(measured, np.ones(13), "same") > 0
+    # Stations that have gone silent must not freeze the model at that day.
+    measured[len(measured) - int(measured[::-1].argmax()) + SHORT_HISTORY_HOURS :] = True
+    seen = np.isfinite(view.load[0])
+    if (seen & measured).sum() >= min(seen.sum() / 2, 60 * 24):
+        seen &= measured
+        view.load[0, ~measured] = np.nan
+    hours = int(seen.sum())
+    header = {
+        "signature": Signatures.of(grid).experts,
+        "zone": grid.zone_signatures[zone],
+        "stations": np.array(stations, dtype=str),
+        "fitted_at": past.issue,
+        "due_at": past.issue + 24 * _days_to_refit(grid.forecast, hours),
+        "hours": hours,
+        "range": [np.nanmin(view.load), np.nanmax(view.load)],
+        "combiner": Signatures.of(grid).combiner,
+    }
+    if previous is not None and (previous["stations"].tolist() != stations or previous["zone"] != header["zone"]):
+        previous = None
+    view = view.since(min(int(seen.argmax()), view.now - WINDOW))
+    return _Task(grid.forecast, view, previous, {name: np.array(value) for name, value in header.items()})
+
+
+def _days_to_refit(settings: Settings, hours: int) -> int:
+    """Sooner with a short history, to which each day adds much, and whose fits are cheap."""
+    return max(round(settings.retrain_days * min(hours / _MATURE_HOURS, 1)), 1)
+
+
+def _fit_zone(task: _Task) -> Arrays | str:
+    """The zone's model, or the reason that there is none."""
+    results = dict(_fit_families(task))
+    if all(isinstance(result, str) for result in results.values()):
+        return "the new model failed (" + "; ".join(f"{name}: {why}" for name, why in results.items()) + ")"
+    model = dict(task.header)
+    for name, result in results.items():
+        # A family that fails keeps its last model, and holds back no other.
+        model |= nest(name, unnest(name, task.previous or {}) if isinstance(result, str) else result)
+    return model
+
+
+def _fit_families(task: _Task) -> Iterator[tuple[str, Arrays | str]]:
+    for name, family in families(task.settings).items():
+        try:
+            model = family.fit(task.view, unnest(name, task.previous or {}) or None)
+            yield name, fault(family, model, task.view) or model
+        except Exception as error:
+            log.warning("fitting %s failed", name, exc_info=True)
+            yield name, f"{type(error).__name__}: {error}"

@@ -1,0 +1,76 @@
+"""The part of a tick in which zones are independent: experts, then their combiner. It can run on any worker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from forecastsys.arrays import Arrays, Bools, Floats
+from forecastsys.conformal.sketch import error_size
+from forecastsys.engine.catalog import combiner
+from forecastsys.engine.pending import Pending
+from forecastsys.engine.zones.combiner import Standing
+from forecastsys.engine.zones.expert_pool import Committee
+from forecastsys.experts.base import Opinions, View
+from forecastsys.grid.settings import Settings
+
+
+@dataclass(frozen=True)
+class ShardForecast:
+    """The base forecasts of a shard's zones, (zones, leads). They are NaN where no expert had an opinion."""
+
+    mean: Floats
+    scale: Floats
+    """The expected absolute error."""
+    samples: Floats
+    failed: Bools
+    """(zones,): some of its experts could not be fitted or asked."""
+    quantiles: Floats | None
+    """Left out where nobody reads them: they are most of what a worker would send back."""
+    standing: Standing | None
+
+
+class Shard:
+    def __init__(self, settings: Settings, signature: str, models: Sequence[Arrays], states: Sequence[Arrays]) -> None:
+        self._committee = Committee(settings, models)
+        self._combiner = combiner(settings, self._committee.names, models)
+        self._keeps_shape = settings.calibration != "adaptive"
+        self._pending = Pending(self._combiner, signature, len(models), settings.horizon_hours)
+        self._zones = len(models)
+        for row, state in enumerate(states):
+            self._pending.restore(row, state)
+
+    def tick(self, view: View, *, quantiles: bool = True, standing: bool = True) -> ShardForecast:
+        self._pending.settle(view.issue, view.load)
+        opinions, failed = self._committee.ask(view)
+        opinions, spoken = _wake(opinions)
+        base, memo = self._combiner.issue(opinions, view)
+        scale = error_size(base.quantiles)
+        spoken &= np.isfinite(base.mean) & np.isfinite(scale)
+        self._pending.remember(view.issue, memo, spoken)
+        return ShardForecast(
+            mean=np.where(spoken, base.mean, np.nan),
+            scale=np.where(spoken, scale, np.nan),
+            samples=base.samples,
+            failed=failed | ~spoken.all(axis=1),
+            quantiles=base.quantiles.astype(np.float32) if quantiles and self._keeps_shape else None,
+            standing=self._combiner.standing(opinions) if standing else None,
+        )
+
+    def states(self) -> list[Arrays]:
+        return [self._pending.save(row) for row in range(self._zones)]
+
+
+def _wake(opinions: Opinions) -> tuple[Opinions, Bools]:
+    """Opinions that any combiner can take, finite and with someone awake, and the cells in which they are real."""
+    finite = np.isfinite(opinions.point)
+    competence = np.where(finite, opinions.competence, 0.0)
+    spoken = finite.sum(axis=-1) > 0
+    asleep = ~competence.any(axis=-1)
+    if asleep.any():
+        competence[asleep] = np.where(spoken[asleep, None], finite[asleep], 1.0)
+    point = opinions.point
+    if not finite.all():
+        usual = np.where(finite, point, 0.0).sum(axis=-1) / np.maximum(finite.sum(axis=-1), 1)
+        point = np.where(finite, point, usual[..., None])
+    return replace(opinions, point=point, competence=competence), spoken

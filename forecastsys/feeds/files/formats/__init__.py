@@ -1,0 +1,1 @@
+"""From bytes to a table of cells: archives, encodings, text, workbooks, JSON and Parquet."""

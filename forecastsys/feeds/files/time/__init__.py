@@ -1,0 +1,1 @@
+"""From a table's dates, times of day and offsets to instants in UTC."""

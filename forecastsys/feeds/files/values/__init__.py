@@ -1,0 +1,1 @@
+"""From cells to numbers, in the grid's unit, hour by hour."""

@@ -1,0 +1,151 @@
+"""The values of one zone or station, from the order of the file to hours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecastsys.arrays import Bools, Floats, Ints
+from forecastsys.errors import ForecastsysError
+from forecastsys.feeds.files.summary import Summary, quoted
+from forecastsys.feeds.files.table import Table
+from forecastsys.feeds.files.time.clock_changes import settle_changes
+from forecastsys.feeds.files.time.clocks import HOUR
+from forecastsys.feeds.files.time.dates import DAY
+from forecastsys.feeds.files.time.times import Times
+from forecastsys.feeds.files.values import intervals, units
+from forecastsys.feeds.files.values.intervals import Hours, StepError
+from forecastsys.grid.reading import Kind, Reading
+from forecastsys.hours import format_hour
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    name: str
+    at: Ints | slice
+    """Its positions in the table's `Times`."""
+    value: Floats
+    unit: str
+
+
+def settle_duplicates(instant: Ints, value: Floats, rule: str | None) -> tuple[Ints, Floats, tuple[int, int] | None]:
+    """One position and value for each instant, in the order of time, and the first two positions that disagree.
+
+    A blank gives way to a value.
+    """
+    order = np.lexsort((np.isnan(value), instant))
+    is_first = np.diff(instant[order], prepend=instant[order[0]] - 1) != 0
+    counted = is_first | ~np.isnan(value[order])
+    order, is_first = order[counted], is_first[counted]
+    starts, ordered = np.flatnonzero(is_first), value[order]
+    differs = ~is_first[1:] & (ordered[1:] != ordered[:-1])
+    clash = (int(order[np.argmax(differs)]), int(order[np.argmax(differs) + 1])) if differs.any() else None
+    stops = np.append(starts[1:], len(order))
+    if rule == "mean" and clash:
+        return order[starts], np.add.reduceat(ordered, starts) / (stops - starts), clash
+    chosen = stops - 1 if rule == "last" else starts
+    return order[chosen], ordered[chosen], clash
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesReader:
+    """What the series of one table share."""
+
+    table: Table
+    times: Times
+    per_row: int
+    """How many times each row of the table has."""
+    step: int
+    """The finest step of the table, in seconds."""
+    kind: Kind
+    reading: Reading
+    summary: Summary
+
+    def hours(self, series: Series) -> Hours:
+        """The series by the hour, still in its own unit."""
+        instant, value, position = self._in_order(series)
+        known = ~np.isnan(value)
+        if not known.any():
+            return Hours(instant[:0], value[:0], frozenset())
+        length = None if self.times.length is None else self.times.length[series.at][position]
+        try:
+            if length is None:
+                intervals.refuse_coarse(instant, HOUR if self.kind == "load" else 12 * HOUR)
+            if self.kind != "load":
+                return intervals.mean_readings(instant[known], value[known])
+            self._check_load(series, value[known] if units.is_energy(series.unit) else value[:0])
+            return intervals.whole_hours(
+                instant, value, length, self.times.ends, units.is_energy(series.unit), self.step
+            )
+        except StepError as error:
+            raise self.table.error(f"{quoted(series.name)}: {error}", self._row(series, 0)) from None
+
+    def _row(self, series: Series, position: int) -> int:
+        return int(position if isinstance(series.at, slice) else series.at[position]) // self.per_row
+
+    def _check_load(self, series: Series, energy: Floats) -> None:
+        if len(energy) > 48 and energy[-1] > energy[0] and (np.diff(energy) >= 0).all():
+            self.summary.warn(
+                f"{quoted(series.name)} never falls: if it is a meter's running total, give its differences"
+            )
+
+    def _in_order(self, series: Series) -> tuple[Ints, Floats, Ints | slice]:
+        """Rising instants, their values, and their positions in `series`."""
+        times, value = self.times, series.value
+        instant, kept = times.instant[series.at], np.ones(len(value), bool)
+        if times.local:
+            instant, kept = settle_changes(times.local, series.at, instant, value, times.ends, self.summary)
+        if times.beyond is not None:
+            kept &= ~self._beyond(series, times.beyond[series.at])
+        if kept.all() and (instant[1:] > instant[:-1]).all():
+            return instant, value, slice(None)
+        if times.ends:
+            instant = self._close_days(instant)
+        position = np.flatnonzero(kept)
+        if not len(position) or (np.diff(instant[position]) > 0).all():
+            return instant[position], value[position], position
+        chosen, settled, clash = settle_duplicates(instant[position], value[position], self.reading.duplicates)
+        if clash and not self.reading.duplicates:
+            raise self._clash(series, int(instant[position[clash[0]]]), *position[list(clash)].tolist())
+        if len(chosen) < len(position):
+            self.summary.note(
+                f"of two values for one time, the {self.reading.duplicates}" if clash else "repeats dropped"
+            )
+        return instant[position[chosen]], settled, position[chosen]
+
+    def _close_days(self, instant: Ints) -> Ints:
+        """Some files end each day with 00:00 under that day's own date, meaning 24:00."""
+        steps = np.diff(instant)
+        back = np.flatnonzero(steps < 0)
+        if (
+            not len(back)
+            or 2 * len(back) > len(steps)
+            or not (np.abs(steps[back] + DAY - HOUR // 2) <= 1.5 * HOUR).all()
+        ):
+            return instant
+        closed = instant.copy()
+        closed[back + 1] += DAY
+        for slip in (0, HOUR, -HOUR):  # a day with a clock change is an hour longer or shorter
+            moved = instant[back + 1] + DAY + slip
+            fits = (moved > instant[back]) & (moved <= instant[back] + HOUR)
+            closed[back[fits] + 1] = moved[fits]
+        if not (np.diff(closed) > 0).all():
+            return instant
+        self.summary.note("00:00 at the end of a day as 24:00")
+        return closed
+
+    def _beyond(self, series: Series, beyond: Bools) -> Bools:
+        if (filled := beyond & (np.nan_to_num(series.value) != 0)).any():
+            raise self.table.error(
+                f"{quoted(series.name)} has a value for an hour or period that its day does not have; "
+                "check --timezone, which may be a fixed offset such as Etc/GMT-1 for UTC+1, and --period-minutes",
+                self._row(series, int(np.argmax(filled))),
+            )
+        return beyond
+
+    def _clash(self, series: Series, instant: int, first: int, second: int) -> ForecastsysError:
+        places = self.table.places(self._row(series, first), self._row(series, second))
+        return ForecastsysError(
+            f"{places}: {quoted(series.name)} has two values for one time in the hour from "
+            f"{format_hour(instant // HOUR)}, {series.value[first]:.12g} and {series.value[second]:.12g}; "
+            "give --duplicates first, last or mean, or tell the rows apart with --name-column, --where or --timezone"
+        )

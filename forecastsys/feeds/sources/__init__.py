@@ -1,0 +1,1 @@
+"""The remote sources, one a file, and the HTTP that they share."""

@@ -1,0 +1,101 @@
+"""A table at a web address, read as a file would be."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from urllib.parse import quote
+from zoneinfo import ZoneInfo
+
+import httpx
+
+from forecastsys.errors import ForecastsysError
+from forecastsys.feeds.files.reader import read_bytes
+from forecastsys.feeds.schedule import Window, windows
+from forecastsys.feeds.sources import pages
+from forecastsys.feeds.sources.source import Batch, Poll, inside
+from forecastsys.feeds.sources.web import MAX_BYTES, MAX_PAGES, NotFound, Reply, Web, same_origin
+from forecastsys.grid.tables.feeds import PLACEHOLDER, UrlFeed
+from forecastsys.hours import Hour, to_hour, to_time
+
+
+class Url:
+    def __init__(self, feed: UrlFeed, poll: Poll) -> None:
+        self._feed, self._poll = feed, poll
+        self._web = Web(poll.patience, poll.secrets)
+        self._clock = ZoneInfo(feed.timezone) if feed.timezone else UTC
+
+    def windows(self, start: Hour) -> list[Window]:
+        feed, now = self._feed, self._poll.now
+        if feed.data == "weather-forecast":
+            return [self._poll.ahead]
+        if "day" in feed.placeholders:
+            return self._days(start)
+        if {"start", "end"} <= feed.placeholders:
+            return windows(start, now, feed.request_days)
+        return [Window(start, to_hour(now) + 1, is_last=True)]
+
+    def fetch(self, window: Window) -> list[Batch]:
+        feed = self._feed
+        tables = [
+            read_bytes(document, "the reply", feed.data, feed, self._poll.grid)
+            for document in pages.join(self._pages(window))
+        ]
+        return [(feed.data, inside(rows, window) if "start" in feed.placeholders else rows) for rows in tables]
+
+    def close(self) -> None:
+        self._web.close()
+
+    def _days(self, start: Hour) -> list[Window]:
+        """A window for each day of the feed's clock, named by an hour in it."""
+        first, last = (time.astimezone(self._clock).date() for time in (to_time(start), self._poll.now))
+        days = [first + timedelta(days=count) for count in range((last - first).days + 1)]
+        noons = [to_hour(datetime(day.year, day.month, day.day, 12, tzinfo=self._clock)) for day in days]
+        return [Window(noon, noon + 1, is_last=noon == noons[-1]) for noon in noons]
+
+    def _address(self, window: Window, page: int) -> httpx.URL:
+        def fill(found: re.Match[str]) -> str:
+            name, pattern = found.groups()
+            if name == "page":
+                return str(page)
+            # A margin keeps the first and last hour whole, whichever end the source's stamps and bounds name.
+            time = to_time({"start": window.start - 1, "end": window.stop + 1, "day": window.start}[name])
+            if pattern is None and name != "day":
+                return time.strftime("%Y-%m-%dT%H:%M:%SZ")
+            return quote(time.astimezone(self._clock).strftime(pattern or "%Y-%m-%d"), safe="/:")
+
+        return self._web.address(PLACEHOLDER.sub(fill, self._feed.url))
+
+    def _pages(self, window: Window) -> list[bytes]:
+        feed = self._feed
+        found: list[bytes] = []
+        url: httpx.URL | None = self._address(window, feed.first_page)
+        while url is not None:
+            try:
+                reply = self._web.get(url, feed.headers)
+            except NotFound:
+                if "day" in feed.placeholders or (found and "page" in feed.placeholders):
+                    break
+                raise
+            if pages.is_empty(reply.body) or reply.body in found:
+                break
+            found.append(reply.body)
+            if len(found) > MAX_PAGES or sum(map(len, found)) > MAX_BYTES:
+                raise ForecastsysError(f"over {MAX_PAGES:,} pages or {MAX_BYTES:,} bytes: lower request_days")
+            numbered = "page" in feed.placeholders
+            url = self._address(window, feed.first_page + len(found)) if numbered else self._linked(url, reply)
+        return found
+
+    def _linked(self, asked: httpx.URL, reply: Reply) -> httpx.URL | None:
+        link = reply.next_link
+        if self._feed.next_page:
+            link = pages.as_json(reply.body)
+            for key in self._feed.next_page.split("."):
+                link = link.get(key) if isinstance(link, dict) else None
+        if not link:
+            return None
+        try:
+            url = reply.url.join(str(link))
+        except httpx.InvalidURL:
+            raise ForecastsysError("the link to the next page is not a web address: check next_page") from None
+        if not same_origin(url, asked):
+            raise ForecastsysError("the next page is on another server, which may not see this feed's key: use {page}")
+        return url

@@ -1,0 +1,12 @@
+"""The `[retention]` table."""
+
+from pydantic import Field
+
+from forecastsys.grid.tables.section import Section
+
+
+class Retention(Section):
+    """How long forecasts are kept. Observations and daily scores are kept for ever."""
+
+    days: int = Field(90, ge=8, le=36_500)
+    """Before the newest issue. At least the longest horizon and a day, so that every forecast lives to be scored."""

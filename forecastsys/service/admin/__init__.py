@@ -1,0 +1,1 @@
+"""Setting up and maintaining the database: schema, grid, backups and retention."""

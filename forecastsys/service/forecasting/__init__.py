@@ -1,0 +1,1 @@
+"""Ticks, replays and backtests, and what follows an issue: losses, the outlook and alerts."""

@@ -1,0 +1,78 @@
+"""Raises each overload alert once and clears it once."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import Connection
+
+from forecastsys.hours import Hour, to_time
+from forecastsys.scenarios.risk import Risk
+from forecastsys.store.forecasts import alerts as store
+from forecastsys.store.forecasts.alerts import Alert
+from forecastsys.store.grids import StoredGrid
+
+
+@dataclass(frozen=True)
+class _Danger:
+    """A zone's worst day: its risk, and its worst hour."""
+
+    probability: float
+    hour: Hour
+
+
+def update_alerts(connection: Connection, stored: StoredGrid, issue: Hour, risk: Risk, live: bool) -> None:
+    """Replayed issues keep alerts of their own, which nobody hears of and which end with the next live issue.
+
+    An alert stays open while its zone has no forecast: no news is not good news.
+    """
+    settings, zones = stored.grid.alerts, stored.grid.all_zones
+    dangers = _dangers(stored, issue, risk)
+    standing = set()
+    for alert in store.open_alerts(connection):
+        if alert.live and not live:
+            continue
+        danger = dangers.get(alert.zone)
+        has_limit = alert.zone in zones and zones[alert.zone].limit is not None
+        if alert.live == live and has_limit and (danger is None or danger.probability >= settings.clear_below):
+            standing.add(alert.zone)
+        else:
+            store.clear_alert(connection, alert.id, to_time(issue))
+            _announce(connection, "cleared", alert, issue, danger, stored.grid.unit)
+    for zone, danger in dangers.items():
+        limit, zone_id = zones[zone].limit, stored.zone_ids[zone]
+        if limit is not None and danger.probability >= settings.raise_at and zone not in standing:
+            alert_id = store.raise_alert(
+                connection, zone_id, live, to_time(issue), limit, danger.probability, to_time(danger.hour)
+            )
+            _announce(
+                connection, "raised", Alert(alert_id, zone_id, zone, live, limit), issue, danger, stored.grid.unit
+            )
+
+
+def _dangers(stored: StoredGrid, issue: Hour, risk: Risk) -> dict[str, _Danger]:
+    highest = risk.day.max(axis=1)
+    columns = np.where(risk.day == highest[:, None], risk.hour, -1).argmax(axis=1)
+    return {
+        zone: _Danger(round(probability, 6), issue + column)
+        for zone, probability, column in zip(stored.zone_ids, highest.tolist(), columns.tolist(), strict=True)
+        if not np.isnan(probability)
+    }
+
+
+def _announce(connection: Connection, event: str, alert: Alert, issue: Hour, danger: _Danger | None, unit: str) -> None:
+    if not alert.live:
+        return
+    message = {
+        "event": event,
+        "id": alert.id,
+        "zone": alert.zone,
+        "issued_at": to_time(issue).isoformat(),
+        "probability": danger and danger.probability,
+        "target_at": danger and to_time(danger.hour).isoformat(),
+        "load_limit": alert.load_limit,
+        "unit": unit,
+    }
+    body = json.dumps(message)
+    store.notify(connection, store.ALERT_CHANNEL, body)
+    store.queue_message(connection, alert.zone_id, body)

@@ -1,0 +1,72 @@
+"""The observations that a tick looks at, kept from one tick to the next and read again only where they changed."""
+
+from datetime import datetime
+
+from sqlalchemy import Connection
+
+from forecastsys.arrays import Floats
+from forecastsys.engine.records import Past, Records, Weather
+from forecastsys.experts.base import AHEAD, WINDOW
+from forecastsys.grid.reading import Kind
+from forecastsys.hours import Hour, to_microseconds
+from forecastsys.revisions import Revisions
+from forecastsys.store.grids import StoredGrid
+from forecastsys.store.observations.read import first_change, newest_arrival, read_revisions
+
+
+class Observed:
+    """Under one version of the grid."""
+
+    def __init__(self, stored: StoredGrid) -> None:
+        self.stored = stored
+        self._load, self._temperature = _Window(stored, "load"), _Window(stored, "temperature")
+        self._records = Records(stored.grid, Revisions.empty(), Revisions.empty(), Revisions.empty())
+
+    @property
+    def load_arrival(self) -> int:
+        """The load reflects every write up to this one."""
+        return self._load.arrival
+
+    def read_past(self, connection: Connection, hour: Hour, weather: Weather, cutoff: datetime) -> Past:
+        grid, known_by = self.stored.grid, to_microseconds(cutoff)
+        start, stop = hour - WINDOW, hour + grid.forecast.horizon_hours + AHEAD
+        load = self._load.move(connection, range(start, hour))
+        temperature = self._temperature.move(connection, range(start, stop))
+        runs = Revisions.empty()
+        if weather != "none":
+            runs = read_revisions(connection, self.stored, "weather-forecast", hour - 24, stop, known_by)
+        self._records = Records(grid, load, temperature, runs)
+        return self._records.past(hour, weather, known_by)
+
+    def read_load(self, connection: Connection, start: Hour, stop: Hour) -> Floats:
+        """The newest load, (zones, hours): as the last `read_past` found it, if that covered these hours."""
+        if self._load.hours.start <= start and stop <= self._load.hours.stop:
+            return self._records.load_between(start, stop)
+        load = read_revisions(connection, self.stored, "load", start, stop)
+        return Records(self.stored.grid, load, Revisions.empty(), Revisions.empty()).load_between(start, stop)
+
+
+class _Window:
+    """All the revisions of one kind, for a span of hours that moves forward."""
+
+    def __init__(self, stored: StoredGrid, kind: Kind) -> None:
+        self._stored, self._kind = stored, kind
+        self._rows = Revisions.empty()
+        self.hours = range(0)
+        self.arrival = 0
+
+    def move(self, connection: Connection, hours: range) -> Revisions:
+        # The arrival is read before any value, so that what commits meanwhile is read again.
+        arrival, unread = self._look(connection, hours)
+        kept = self._rows[(self._rows.hour >= hours.start) & (self._rows.hour < unread)]
+        self._rows = kept + read_revisions(connection, self._stored, self._kind, unread, hours.stop)
+        self.hours, self.arrival = hours, arrival
+        return self._rows
+
+    def _look(self, connection: Connection, hours: range) -> tuple[int, Hour]:
+        """The newest arrival, and the hour from which `hours` must be read."""
+        # All is read once a day, in case the tables were changed by hand or replaced from a backup.
+        if hours.start not in self.hours or hours.start // 24 != self.hours.start // 24:
+            return newest_arrival(connection, self._kind), hours.start
+        arrival, changed = first_change(connection, self._kind, self.arrival, hours.start)
+        return arrival, min(changed, self.hours.stop, hours.stop) if arrival >= self.arrival else hours.start

@@ -1,0 +1,46 @@
+"""The last step of a tick: from its distributions to peaks, energy, risk and alerts."""
+
+import json
+
+import numpy as np
+from sqlalchemy import Connection
+
+from forecastsys.engine.engine import Engine
+from forecastsys.engine.issue import Issue
+from forecastsys.engine.records import Past
+from forecastsys.hours import to_time
+from forecastsys.scenarios.outlook import draw_paths, look_out
+from forecastsys.service.forecasting.alerts import update_alerts
+from forecastsys.store.forecasts.alerts import TICK_CHANNEL, notify
+from forecastsys.store.forecasts.outlook import replace_outlook, store_daily_weights, store_days
+from forecastsys.store.grids import StoredGrid
+from forecastsys.store.observations.storage import PLACES
+
+
+def record_outlook(
+    connection: Connection,
+    stored: StoredGrid,
+    engine: Engine,
+    past: Past,
+    issue: Issue,
+    origin: str,
+    keep_paths: bool = True,
+) -> None:
+    """Runs in the tick's transaction. A replay keeps only its last hour's paths, as each issue's replace the last."""
+    grid, paths = stored.grid, None
+    if grid.scenarios.paths:
+        paths = draw_paths(grid, issue.hour, issue.quantiles, engine.past_errors(), engine.project)
+    outlook = look_out(grid, issue.hour, issue.quantiles, paths, past.load)
+
+    zone_ids = PLACES["load"].id_array(stored)
+    limits = np.array([zone.limit for zone in grid.all_zones.values()], dtype=float)
+    replace_outlook(connection, zone_ids, issue, limits, outlook.risk, paths if keep_paths else None)
+    store_days(connection, zone_ids, issue.hour, outlook.days)
+    store_daily_weights(connection, zone_ids, issue)
+    update_alerts(connection, stored, issue.hour, outlook.risk, live=origin == "live")
+    finished = {
+        "issued_at": to_time(issue.hour).isoformat(),
+        "origin": origin,
+        "zones": len(zone_ids) - len(issue.skipped),
+    }
+    notify(connection, TICK_CHANNEL, json.dumps(finished))

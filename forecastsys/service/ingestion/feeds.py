@@ -1,0 +1,104 @@
+"""Polls a remote feed: fetch with no transaction open, then store the values and the feed's progress together."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, fields
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from sqlalchemy import Connection
+
+from forecastsys.errors import ForecastsysError
+from forecastsys.feeds import remote
+from forecastsys.feeds.messages import one_line
+from forecastsys.feeds.schedule import Progress, first_hour, is_due, retry_time
+from forecastsys.feeds.sources.source import Batch, combine
+from forecastsys.grid.model import Grid
+from forecastsys.grid.tables.feeds import RemoteFeed
+from forecastsys.hours import to_hour, to_time
+from forecastsys.service.ingestion.files import ingest_hourly
+from forecastsys.service.ingestion.ingest import Summary
+from forecastsys.store.db.connection import Database, DatabaseUnavailable
+from forecastsys.store.observations.feeds import read_state, write_state
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What came of a poll. A failure of our own database is raised instead."""
+
+    message: str
+    failed: bool = False
+    stored: int = 0
+    """New and revised values."""
+    unfinished: bool = False
+    """There is more to do at once: a long backfill, or a file that has yet to settle."""
+
+
+def poll_remote(
+    database: Database, grid: Grid, name: str, feed: RemoteFeed, *, if_due: bool = False, now: datetime | None = None
+) -> Outcome | None:
+    """Fetch and store what the feed has. None if it is not due, or has left the grid."""
+    started = now or datetime.now(UTC)
+    with database.snapshot() as connection:
+        state = read_state(connection, name)
+    if state is None:
+        return None
+    progress = Progress(**{field.name: state[field.name] for field in fields(Progress)})
+    if if_due and not is_due(feed, progress, started, timedelta(minutes=grid.forecast.issue_delay_minutes)):
+        return None
+    fetched = remote.fetch(feed, grid, first_hour(feed, progress, started), started)
+
+    def record(connection: Connection, fetched: remote.Fetched, said: str) -> str:
+        after = _advance(progress, feed, fetched, started, finished=now or datetime.now(UTC))
+        message = fetched.failure or said
+        write_state(connection, name, state["source"], asdict(after) | {"message": message})
+        return message
+
+    try:
+        with database.transaction() as connection:
+            batches = combine(fetched.batches)
+            summaries = [ingest_hourly(connection, kind, rows, now=now) for kind, rows in batches]
+            message = record(connection, fetched, _describe(batches, summaries, fetched))
+    except DatabaseUnavailable:
+        raise
+    except ForecastsysError as error:
+        with database.transaction() as connection:
+            return Outcome(record(connection, remote.Fetched([], failure=one_line(str(error))), ""), failed=True)
+    stored = sum(summary.new + summary.revised for summary in summaries)
+    return Outcome(message, bool(fetched.failure), stored, fetched.resume_from is not None and not fetched.failure)
+
+
+def preview(grid: Grid, feed: RemoteFeed) -> list[Batch]:
+    """The trailing window as a poll would store it."""
+    now = datetime.now(UTC)
+    fetched = remote.fetch(feed, grid, to_hour(now) - feed.window_hours, now)
+    if fetched.failure:
+        raise ForecastsysError(fetched.failure)
+    return combine(fetched.batches)
+
+
+def newest_hour(before: datetime | None, batches: Iterable[Batch], now: datetime) -> datetime | None:
+    """Hours ahead of `now` say nothing of how fresh a feed is, but for a weather forecast, which counts as of now."""
+    hours = [] if before is None else [to_hour(before)]
+    for kind, rows in batches:
+        hour = np.minimum(rows.hour, to_hour(now)) if kind == "weather-forecast" else rows.hour
+        if len(past := hour[hour <= to_hour(now)]):
+            hours.append(int(past.max()))
+    return to_time(max(hours)) if hours else None
+
+
+def _advance(
+    progress: Progress, feed: RemoteFeed, fetched: remote.Fetched, started: datetime, finished: datetime
+) -> Progress:
+    newest = newest_hour(progress.newest_hour, fetched.batches, started)
+    resume_from = None if fetched.resume_from is None else to_time(fetched.resume_from)
+    if not fetched.failure:
+        return Progress(started, started, newest, resume_from)
+    failures = progress.failures + 1
+    retry_at = retry_time(feed, failures, finished, fetched.retry_after)
+    return Progress(started, progress.succeeded_at, newest, resume_from or progress.resume_from, retry_at, failures)
+
+
+def _describe(batches: list[Batch], summaries: list[Summary], fetched: remote.Fetched) -> str:
+    parts = [f"{kind}: {summary}" for (kind, _), summary in zip(batches, summaries, strict=True)] or ["no values"]
+    parts += dict.fromkeys(warning for _, rows in batches for warning in rows.warnings)
+    return one_line("; ".join([*parts, *(["more to come"] if fetched.resume_from is not None else [])]))

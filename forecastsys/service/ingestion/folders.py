@@ -1,0 +1,112 @@
+"""Stores the files of a watched folder. A file leaves the folder only once its values are committed."""
+
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from forecastsys.errors import ForecastsysError
+from forecastsys.feeds.deadline import Patience
+from forecastsys.feeds.files.hourly import Hourly
+from forecastsys.feeds.files.reader import read_path
+from forecastsys.feeds.folder import Drop, Folder
+from forecastsys.feeds.messages import explain, one_line
+from forecastsys.feeds.secrets import Secrets
+from forecastsys.grid.model import Grid
+from forecastsys.grid.tables.feeds import FolderFeed, is_inbox
+from forecastsys.service.ingestion.feeds import Outcome, newest_hour
+from forecastsys.service.ingestion.files import ingest_hourly
+from forecastsys.store.db.connection import Database, DatabaseUnavailable
+from forecastsys.store.db.home import home
+from forecastsys.store.observations.feeds import read_state, register_inbox, write_state
+
+
+class Watcher:
+    """One folder feed, from one look to the next."""
+
+    def __init__(self, grid: Grid, name: str, feed: FolderFeed) -> None:
+        self._grid, self._name, self._feed = grid, name, feed
+        self._rejected: int | None = None
+        """Files in rejected/ when the feed was last recorded as working; None if it has not been since."""
+
+    def poll(self, database: Database) -> Outcome | None:
+        """Deal with the files that are ready. None if the folder is empty."""
+        try:
+            outcomes = self._take_all(database)
+        except DatabaseUnavailable:
+            raise
+        except ForecastsysError as error:
+            self._record(database, one_line(str(error)), failed=True)
+            return Outcome(one_line(str(error)), failed=True)
+        if self._rejected != self._folder.count_rejected():
+            self._record(database, None)
+        if not outcomes and not self._folder.waiting:
+            return None
+        message = "; ".join(outcome.message for outcome in outcomes)
+        failed, stored = any(each.failed for each in outcomes), sum(each.stored for each in outcomes)
+        return Outcome(message, failed, stored, unfinished=bool(self._folder.waiting))
+
+    @cached_property
+    def _folder(self) -> Folder:
+        feed, is_ours = self._feed, is_inbox(self._name)
+        path = Path(feed.path) if is_ours else home() / Path(Secrets().fill(feed.path)).expanduser()
+        return Folder(path, feed.pattern, feed.settle_seconds, create=is_ours)
+
+    def _take_all(self, database: Database) -> list[Outcome]:
+        patience = Patience(self._feed.timeout_seconds)
+        outcomes: list[Outcome] = []
+        for drop in self._folder.ready():
+            if not patience.is_over and (outcome := self._take(database, drop)):
+                outcomes.append(outcome)
+            else:
+                self._folder.waiting += 1
+        return outcomes
+
+    def _take(self, database: Database, drop: Drop) -> Outcome | None:
+        """None if the file turns out to be unfinished."""
+        try:
+            rows = self._read(drop)
+            if drop.has_changed():
+                return None
+            with database.transaction() as connection:
+                summary = ingest_hourly(connection, self._feed.data, rows)
+        except DatabaseUnavailable:
+            raise
+        except ForecastsysError as error:
+            if drop.has_changed() or self._folder.deserves_grace(drop):
+                return None
+            reason = one_line(str(error))
+            self._folder.reject(drop, reason)
+            message = one_line(f"set aside {drop.path.name}: {reason}")
+            self._record(database, message)
+            return Outcome(message, failed=True)
+        message = one_line("; ".join([f"{drop.path.name}: {summary}", *rows.warnings]))
+        self._record(database, message, rows)
+        self._folder.accept(drop)
+        return Outcome(message, stored=summary.new + summary.revised)
+
+    def _read(self, drop: Drop) -> Hourly:
+        feed, patience = self._feed, Patience(self._feed.timeout_seconds)
+        try:
+            return patience.within_limit(lambda: read_path(drop.path, feed.data, feed, self._grid))
+        except Exception as error:
+            # Whatever a file does to the reader, it must not block the files behind it.
+            raise ForecastsysError(explain(error)) from None
+
+    def _record(
+        self, database: Database, message: str | None, rows: Hourly | None = None, *, failed: bool = False
+    ) -> None:
+        now, rejected = datetime.now(UTC), None if failed else self._folder.count_rejected()
+        with database.transaction() as connection:
+            # A folder of the inbox is listed from when it is first used.
+            if message and is_inbox(self._name):
+                register_inbox(connection, self._name, self._feed)
+            if state := read_state(connection, self._name):
+                changes: dict[str, Any] = {"failures": state["failures"] + 1}
+                if not failed:
+                    newest = newest_hour(state["newest_hour"], [(self._feed.data, rows)] if rows else [], now)
+                    changes = {"failures": 0, "succeeded_at": now, "newest_hour": newest, "rejected": rejected}
+                if message or state["failures"]:
+                    changes["message"] = message
+                write_state(connection, self._name, state["source"], changes | {"polled_at": now})
+        self._rejected = rejected

@@ -1,0 +1,87 @@
+"""Checks and sorts values in long form before they are stored."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from forecastsys.arrays import Bools, Ints
+from forecastsys.errors import ForecastsysError, did_you_mean
+from forecastsys.grid.reading import Kind
+from forecastsys.hours import format_hour
+from forecastsys.revisions import Revisions
+from forecastsys.store.grids import StoredGrid
+from forecastsys.store.observations.read import FIRST_HOUR, STOP_HOUR
+from forecastsys.store.observations.revising import cells
+from forecastsys.store.observations.storage import PLACES
+
+MAX_MAGNITUDE = 1e15
+"""Far above the world's load in watts, and far below where sums of squares overflow."""
+
+
+def tidy(
+    stored: StoredGrid, kind: Kind, hour: Any, name: Any, value: ArrayLike, known_at: int
+) -> tuple[Revisions, int]:
+    """The values sorted by series and hour, each once, and the number of blanks that were left out."""
+    series, hours, values = _series(stored, kind, name), _hours(hour), np.asarray(value, np.float64)
+    if not len(series) == len(hours) == len(values):
+        raise ValueError("hour, name and value must have one length")
+    order = np.flatnonzero(~np.isnan(values))
+    key = cells(series, hours)[order]
+    if (np.diff(key) < 0).any():
+        order = order[np.argsort(key, kind="stable")]
+    incoming = Revisions(series[order], hours[order], values[order], np.broadcast_to(known_at, order.shape))
+    if (absurd := np.abs(incoming.value) >= MAX_MAGNITUDE).any():
+        raise ForecastsysError(
+            f"{describe_cell(stored, kind, incoming, absurd)} has the value {incoming.value[absurd][0]:g}, "
+            "which is no measurement: leave it blank"
+        )
+    return _without_repeats(stored, kind, incoming), len(values) - len(order)
+
+
+def describe_cell(stored: StoredGrid, kind: Kind, values: Revisions, faulty: Bools) -> str:
+    """The first faulty value's place: zone "north" at 2026-01-31T23:00Z."""
+    place, index = PLACES[kind], faulty.argmax()
+    return f'{place.noun} "{list(place.ids(stored))[values.series[index]]}" at {format_hour(values.hour[index])}'
+
+
+def _without_repeats(stored: StoredGrid, kind: Kind, values: Revisions) -> Revisions:
+    repeats = np.diff(cells(values.series, values.hour)) == 0
+    if not repeats.any():
+        return values
+    if (conflicts := repeats & (np.diff(values.value) != 0)).any():
+        raise ForecastsysError(f"{describe_cell(stored, kind, values, conflicts)} has two different values: keep one")
+    kept = np.concatenate([[True], ~repeats])
+    return values[kept]
+
+
+def _series(stored: StoredGrid, kind: Kind, name: Any) -> Ints:
+    place = PLACES[kind]
+    rows = {known: row for row, known in enumerate(place.ids(stored))}
+    codes, names = pd.factorize(pd.Series(name, copy=False), use_na_sentinel=False)
+    for each in names:
+        if each not in rows:
+            raise ForecastsysError(
+                f'unknown {place.noun} "{each}"{did_you_mean(str(each), rows)}: '
+                "correct the name, or add it to the grid file and run `forecastsys grid apply`"
+            )
+        if kind == "load" and each not in stored.grid.zones:
+            raise ForecastsysError(f'zone "{each}" is worked out from its parent and takes no load: leave it out')
+    return np.array([rows[each] for each in names], np.int64)[codes]
+
+
+def _hours(hour: Any) -> Ints:
+    given = pd.Index(hour, copy=False)
+    if isinstance(given, pd.DatetimeIndex):
+        times = (given.tz_convert(None) if given.tz else given).to_numpy()
+        whole = times.astype("datetime64[h]")
+        if (partial := whole != times).any():
+            raise ForecastsysError(f"{times[partial][0]} is not the start of a UTC hour: give the mean of each hour")
+        hours = whole.view(np.int64)
+    else:
+        hours = given.to_numpy().astype(np.int64, casting="same_kind" if len(given) else "unsafe", copy=False)
+    if (outside := (hours < FIRST_HOUR) | (hours >= STOP_HOUR)).any():
+        wrong = np.datetime64(int(hours[outside][0]), "h")
+        raise ForecastsysError(f"the hour {wrong} is outside the years 1900 to 2199: check how the dates are read")
+    return hours

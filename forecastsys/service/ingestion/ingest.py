@@ -1,0 +1,166 @@
+"""Stores load, temperature and weather forecasts: whole or not at all, and again without effect."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sqlalchemy import Connection
+
+from forecastsys.arrays import Bools, Ints
+from forecastsys.engine.inputs.timeline import LATEST
+from forecastsys.errors import ForecastsysError
+from forecastsys.grid.reading import Kind
+from forecastsys.hours import MICROSECONDS_PER_HOUR, Hour, format_hour, to_microseconds
+from forecastsys.revisions import Revisions
+from forecastsys.service.ingestion.incoming import describe_cell, tidy
+from forecastsys.service.ingestion.mismatch import compare_parents
+from forecastsys.service.ingestion.quality import flag_values
+from forecastsys.store.db.connection import Database
+from forecastsys.store.db.locks import hold
+from forecastsys.store.grids import StoredGrid, current_grid
+from forecastsys.store.observations import write
+from forecastsys.store.observations.read import read_revisions
+from forecastsys.store.observations.revising import Comparison, cells, compare, knowledge_times
+from forecastsys.store.observations.storage import PLACES
+
+_CLOCK_SKEW = timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What became of the values. The flagged ones are among the new and the revised."""
+
+    new: int = 0
+    revised: int = 0
+    unchanged: int = 0
+    blank: int = 0
+    flagged: int = 0
+    first: Hour | None = None
+    last: Hour | None = None
+    series: int = 0
+    """How many zones or stations had a value."""
+
+    def __str__(self) -> str:
+        counts = ", ".join(
+            f"{getattr(self, name):,} {name}" for name in ("new", "revised", "unchanged", "blank", "flagged")
+        )
+        if self.first is None or self.last is None:
+            return counts
+        return f"{counts} ({self.series:,} series, {format_hour(self.first)} to {format_hour(self.last)})"
+
+
+def ingest(
+    database: Database,
+    kind: Kind,
+    hour: Any,
+    name: Any,
+    value: ArrayLike,
+    *,
+    known_at: datetime | None = None,
+    now: datetime | None = None,
+) -> Summary:
+    """Store values given in long form, in one transaction.
+
+    `hour` holds `Hour`s or datetime64 in UTC; `name` holds zones or stations, fastest as a pandas Categorical; `value`
+    is in the grid's unit or °C, and NaN where blank. They are known at `known_at`, or else on arrival, `now`.
+    """
+    with database.transaction() as connection:
+        return ingest_into(connection, kind, hour, name, value, known_at=known_at, now=now)
+
+
+def ingest_into(
+    connection: Connection,
+    kind: Kind,
+    hour: Any,
+    name: Any,
+    value: ArrayLike,
+    *,
+    known_at: datetime | None = None,
+    now: datetime | None = None,
+) -> Summary:
+    """`ingest` within the caller's transaction, which keeps other writers of this kind waiting until it ends."""
+    hold(connection, PLACES[kind].lock)
+    stored = current_grid(connection)
+    now = now or datetime.now(UTC)
+    if known_at and known_at > now + _CLOCK_SKEW:
+        raise ForecastsysError(f"--known-at {known_at.isoformat()} is in the future: give when the values became known")
+    incoming, blank = tidy(stored, kind, hour, name, value, to_microseconds(known_at or now))
+    if not len(incoming.hour):
+        return Summary(blank=blank)
+    if kind == "weather-forecast":
+        summary = _store_run(connection, stored, incoming)
+    else:
+        summary = _store_observations(connection, stored, kind, incoming, now, is_dated=known_at is not None)
+    first, last = int(incoming.hour.min()), int(incoming.hour.max())
+    return replace(summary, blank=blank, first=first, last=last, series=len(_distinct(incoming.series)))
+
+
+def _store_observations(
+    connection: Connection, stored: StoredGrid, kind: Kind, incoming: Revisions, now: datetime, *, is_dated: bool
+) -> Summary:
+    # A value that arrives undated follows all that is stored, even if another machine's clock ran ahead of ours.
+    dated = incoming if is_dated else replace(incoming, known_at=np.broadcast_to(LATEST, incoming.hour.shape))
+    comparison = compare(dated, _existing(connection, stored, kind, incoming))
+    if (overtaken := ~comparison.same & (comparison.earlier < comparison.stored)).any():
+        raise ForecastsysError(
+            f"{describe_cell(stored, kind, incoming, overtaken)} has another value that became known after --known-at: "
+            "give a later time, or none"
+        )
+    is_news = ~comparison.same | _come_due(connection, stored, kind, incoming, comparison)
+    live_from = write.live_from(connection, stored, kind)
+    known_at = knowledge_times(incoming, comparison, live_from, to_microseconds(now))
+    news, revision = replace(incoming, known_at=known_at)[is_news], comparison.stored[is_news]
+    if not len(revision):
+        return Summary(unchanged=len(is_news))
+    flags = flag_values(connection, stored, kind, news)
+    write.insert_observations(connection, stored, kind, news, revision, flags)
+    if kind == "load":
+        compare_parents(connection, stored, news.series, news.hour)
+    revised = int(np.count_nonzero(revision))
+    flagged = int(np.array([flag is not None for flag in flags.names])[flags.codes].sum())
+    return Summary(len(revision) - revised, revised, len(is_news) - len(revision), flagged=flagged)
+
+
+def _come_due(
+    connection: Connection, stored: StoredGrid, kind: Kind, incoming: Revisions, comparison: Comparison
+) -> Bools:
+    """The values that were refused as lying in the future, and now come again after their hour has ended."""
+    ends = (incoming.hour + 1) * MICROSECONDS_PER_HOUR
+    due = comparison.same & (comparison.earlier == comparison.stored)
+    due &= (comparison.last_known_at < ends) & (ends <= incoming.known_at)
+    if due.any():
+        series, hour = incoming.series[due], incoming.hour[due]
+        flagged = write.flagged_cells(connection, stored, kind, "future", series, hour)
+        due[due] = np.isin(cells(series, hour), cells(*flagged))
+    return due
+
+
+def _store_run(connection: Connection, stored: StoredGrid, incoming: Revisions) -> Summary:
+    """A station's run is stored whole, unless it says nothing that was not known by then."""
+    kind: Kind = "weather-forecast"
+    known_at = int(incoming.known_at[0])
+    comparison = compare(incoming, _existing(connection, stored, kind, incoming, known_by=known_at))
+    in_this_run = comparison.last_known_at == known_at
+    if (clash := in_this_run & ~comparison.same).any():
+        raise ForecastsysError(
+            f"{describe_cell(stored, kind, incoming, clash)} has another forecast from a run known at the same time: "
+            "give this run its own --known-at"
+        )
+    is_kept = np.isin(incoming.series, incoming.series[~comparison.same]) & ~in_this_run
+    write.insert_runs(connection, stored, incoming[is_kept])
+    new, unchanged = int(np.count_nonzero(comparison.stored == 0)), int(comparison.same.sum())
+    return Summary(new, len(is_kept) - new - unchanged, unchanged)
+
+
+def _existing(
+    connection: Connection, stored: StoredGrid, kind: Kind, incoming: Revisions, known_by: int | None = None
+) -> Revisions:
+    start, stop = int(incoming.hour.min()), int(incoming.hour.max()) + 1
+    series = _distinct(incoming.series)
+    return read_revisions(connection, stored, kind, start, stop, known_by, series=series, with_flagged=True)
+
+
+def _distinct(series: Ints) -> Ints:
+    return np.flatnonzero(np.bincount(series))

@@ -1,0 +1,97 @@
+"""Drafts a grid file from a user's data."""
+
+from collections.abc import Sequence
+from importlib import resources
+from typing import Any
+
+import holidays
+import numpy as np
+import tomli_w
+
+from forecastsys.arrays import Floats
+from forecastsys.errors import ForecastsysError
+from forecastsys.feeds.files.hourly import Hourly
+from forecastsys.feeds.files.values.sums import find_splits
+from forecastsys.feeds.files.words import TOTAL, words
+from forecastsys.grid.file import parse_grid
+from forecastsys.grid.validation import folded
+
+_MOST_HOURS = 20_000
+_MOST_LOSSES = 0.15
+
+
+def suggest_grid(load: Sequence[Hourly], temperature: Sequence[Hourly], timezone: str | None) -> str:
+    """The text of a grid file that `grid apply` accepts, with comments on what to check."""
+    names, values = _matrix(load)
+    if not names:
+        raise ForecastsysError("the files hold no whole hour of load: give files with data")
+    units = {unit.removesuffix("h") for rows in load for unit in rows.units}
+    country = _country(timezone) if timezone else None
+    shared = {"timezone": timezone or "UTC", "holidays": country, "stations": _matrix(temperature)[0]}
+    zones: dict[str, dict[str, Any]] = {name: {key: v for key, v in shared.items() if v} for name in names}
+    is_negative = {rows.names[series] for rows in load for series in np.unique(rows.series[rows.value < 0])}
+    for name in set(names) - is_negative:
+        zones[name]["min"] = 0
+    splits = find_splits(values)
+    for parent, parts in splits.items():
+        children = [[names[child] for child in split] for split in parts]
+        zones[names[parent]]["children"] = children if len(children) > 1 else children[0]
+    tops = sorted(set(range(len(names))) - {child for parts in splits.values() for split in parts for child in split})
+    if (total := _total_with_losses(names, values, tops)) is not None and total not in splits:
+        zones[names[total]] |= {"children": [names[row] for row in tops if row != total], "remainder": True}
+        tops = [total]
+    document = {"unit": units.pop() if len(units) == 1 else "MW", "zones": zones}
+    text = _remarks(timezone, country, bool(shared["stations"]), len(tops)) + "\n" + tomli_w.dumps(document)
+    parse_grid(text)
+    return text
+
+
+def _matrix(files: Sequence[Hourly]) -> tuple[list[str], Floats]:
+    """The names in all files, and their values over the latest hours: (names, hours)."""
+    spelling = {folded(name): name for rows in files for name in rows.names}
+    row_of = {name: row for row, name in enumerate(spelling)}
+    hours = np.unique(np.concatenate([np.empty(0, np.int64), *(np.unique(rows.hour) for rows in files)]))[-_MOST_HOURS:]
+    values = np.full((len(spelling), len(hours)), np.nan)
+    for rows in (rows for rows in files if rows.names):
+        recent = rows.hour >= hours[0]
+        series = np.array([row_of[folded(name)] for name in rows.names])[rows.series[recent]]
+        values[series, np.searchsorted(hours, rows.hour[recent])] = rows.value[recent]
+    return list(spelling.values()), values
+
+
+def _country(timezone: str) -> str | None:
+    """The country that a time zone belongs to, if its holidays are known."""
+    table = resources.files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
+    countries = (row[0] for line in table.splitlines() if (row := line.split("\t"))[2:3] == [timezone])
+    known = {entry[1] for entry in holidays.registry.COUNTRIES.values()}
+    return next((country for country in countries if country in known), None)
+
+
+def _total_with_losses(names: list[str], values: Floats, tops: list[int]) -> int | None:
+    """A series that is called a total and lies a little above the sum of the others, as a metered parent does."""
+    totals = [row for row in tops if TOTAL.search(words(names[row]))]
+    if len(totals) != 1 or len(tops) < 3:
+        return None
+    whole = values[totals[0]]
+    gap = whole - values[[row for row in tops if row != totals[0]]].sum(axis=0)
+    known = np.isfinite(gap)
+    near = known.any() and np.quantile(np.abs(gap[known]), 0.95) <= _MOST_LOSSES * np.abs(whole[known]).mean()
+    return totals[0] if near else None
+
+
+def _remarks(timezone: str | None, country: str | None, has_stations: bool, tops: int) -> str:
+    remarks = ["A draft from your data. Check it, then run `forecastsys grid apply` on it."]
+    if not timezone:
+        remarks.append('Set each timezone to the clock that people there live by, such as "Europe/Berlin".')
+    if country:
+        remarks.append('The holidays were chosen from the time zone. A subdivision, such as "AU-NSW", is more exact.')
+    else:
+        remarks.append('Give each zone its public holidays, such as holidays = "US".')
+    if has_stations:
+        remarks.append("Each zone lists every station. Leave out those that are far away.")
+    else:
+        remarks.append('With temperatures, forecasts are far better: add stations = ["airport"] to each zone.')
+    remarks.append("min = 0 stands where the load was never negative. Remove it if a zone may export.")
+    if tops > 1:
+        remarks.append("To forecast a total that the data does not have, add a zone and list its children.")
+    return "".join(f"# {remark}\n" for remark in remarks)

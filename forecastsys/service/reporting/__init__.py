@@ -1,0 +1,1 @@
+"""What people read: status, scores, one zone's forecast, the report and exports."""

@@ -1,0 +1,93 @@
+"""Gathers the stored forecasts and scores into a report."""
+
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from forecastsys.errors import ForecastsysError
+from forecastsys.hours import ONE_HOUR, Hour, to_hour, to_time
+from forecastsys.report.content import PAST_HOURS, PIT_BINS, Report, earlier_lead
+from forecastsys.store.db.connection import Database
+from forecastsys.store.grids import StoredGrid, current_grid
+from forecastsys.store.observations.feeds import feed_states
+from forecastsys.store.observations.read import read_records
+from forecastsys.store.queries import report as queries
+from forecastsys.store.queries.faults import recent_faults
+from forecastsys.store.queries.frames import read_frame
+
+TITLE = "Load forecast"
+SCORED_DAYS = 14
+WEIGHT_DAYS = 28
+
+
+class NoForecast(ForecastsysError):
+    """There is nothing to show yet."""
+
+
+def write_report(database: Database, path: Path, title: str = TITLE, days: int = SCORED_DAYS) -> None:
+    """The newest forecasts, and the scores of the issues in the `days` before them."""
+    from forecastsys.report.page import write_page  # Plotly is slow to import, and `show` does without it.
+
+    with database.snapshot() as connection:
+        stored = current_grid(connection)
+        report = _with_record(connection, read_present(connection, stored, list(stored.zone_ids)), days)
+    write_page(replace(report, title=title), path)
+
+
+def read_present(connection: Connection, stored: StoredGrid, zones: list[str]) -> Report:
+    """The newest forecasts of `zones` with the hours before them, but no scores."""
+    forecasts = read_frame(connection, queries.FORECASTS, {"zones": zones})
+    if forecasts.empty:
+        whose = f'zone "{zones[0]}"' if len(zones) == 1 else "the grid"
+        raise NoForecast(
+            f"{whose} has no forecast yet: ingest load, then run `forecastsys train` and `forecastsys tick`"
+        )
+    issued_at = forecasts["issued_at"].max().to_pydatetime()
+    load, temperature = _observations(connection, stored, to_hour(issued_at))
+    return Report(
+        stored.grid,
+        TITLE,
+        live=True,
+        forecasts=forecasts,
+        load=load,
+        temperature=temperature,
+        days=read_frame(connection, queries.DAYS, {"zones": zones, "issued_at": issued_at}),
+        alerts=read_frame(connection, queries.ALERTS, {"zones": zones}),
+    )
+
+
+def _observations(connection: Connection, stored: StoredGrid, issue: Hour) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Load, and temperature: observed where it is, else from the newest weather forecast."""
+    grid, never = stored.grid, 2**62
+    start, stop = issue - PAST_HOURS, issue + grid.forecast.horizon_hours
+    records = read_records(connection, stored, start, stop, known_by=never)
+    hours = pd.date_range(to_time(start), periods=stop - start, freq="h")
+    temperature = records.past(issue, "actual", never, PAST_HOURS).temperature[:, : len(hours)]
+    return (
+        pd.DataFrame(records.load_between(start, stop).T, hours, list(grid.zone_names)),
+        pd.DataFrame(temperature.T, hours, list(grid.station_names)),
+    )
+
+
+def _with_record(connection: Connection, report: Report, days: int) -> Report:
+    """Add how the forecasts have fared, and the health of their inputs."""
+    issued_at, lead = report.forecasts["issued_at"].max().to_pydatetime(), earlier_lead(report.grid)
+    zones = {"zones": list(report.grid.zone_names)}
+    last = issued_at - lead * ONE_HOUR
+    earlier = zones | {"first": last - (PAST_HOURS - 1) * ONE_HOUR, "last": last, "lead": lead}
+    scored = zones | {"since": issued_at - timedelta(days=days), "bins": PIT_BINS}
+    weighed = zones | {"since": issued_at - timedelta(days=max(days, WEIGHT_DAYS))}
+    scores = read_frame(connection, queries.SCORES, scored)
+    return replace(
+        report,
+        earlier=read_frame(connection, queries.EARLIER, earlier),
+        scored=(scores["first"].min(), scores["last"].max()) if len(scores) else None,
+        scores=scores,
+        pit=read_frame(connection, queries.PIT, scored),
+        weights=read_frame(connection, queries.WEIGHTS, weighed),
+        faults=pd.DataFrame(recent_faults(connection)),
+        feeds=pd.DataFrame(feed_states(connection)),
+    )

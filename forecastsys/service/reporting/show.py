@@ -1,0 +1,18 @@
+"""What `show` and `explain` say of one zone."""
+
+import pandas as pd
+
+from forecastsys.report.content import Report
+from forecastsys.service.reporting.report import read_present
+from forecastsys.store.db.connection import Database
+from forecastsys.store.grids import current_grid
+from forecastsys.store.queries.frames import read_frame
+from forecastsys.store.queries.report import EXPERTS
+
+
+def read_zone(database: Database, zone: str) -> tuple[Report, pd.DataFrame]:
+    """Its newest forecast, and its rows of `forecast.experts`."""
+    with database.snapshot() as connection:
+        stored = current_grid(connection)
+        stored.zone_id(zone)
+        return read_present(connection, stored, [zone]), read_frame(connection, EXPERTS, {"zones": [zone]})

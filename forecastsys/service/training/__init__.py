@@ -1,0 +1,1 @@
+"""Training on the stored observations, by hand and on schedule."""

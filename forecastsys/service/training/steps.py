@@ -1,0 +1,131 @@
+"""The steps that every training shares: read what was known, fit and warm up, and store the result as pending."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from sqlalchemy import Connection
+
+from forecastsys.engine.engine import Engine
+from forecastsys.engine.issue import Issue
+from forecastsys.engine.models import FORMAT, Models
+from forecastsys.engine.records import Records, Weather
+from forecastsys.engine.training.train import HISTORY_HOURS, Progress, Trained, Workers, train
+from forecastsys.errors import ForecastsysError
+from forecastsys.experts.base import AHEAD
+from forecastsys.grid.model import Grid
+from forecastsys.hours import EPOCH, Hour, format_hour, to_microseconds, to_time
+from forecastsys.store.forecasts.issues import write_standing
+from forecastsys.store.grids import StoredGrid
+from forecastsys.store.observations.read import read_timeline
+from forecastsys.store.state import learning
+from forecastsys.store.state.last_tick import Head, write_head
+from forecastsys.store.state.runs import record_run
+from forecastsys.store.state.trainings import Training, add_training, drop_trainings
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """All that one training is given, read from the database so that it can run with no transaction open."""
+
+    stored: StoredGrid
+    as_of: Hour
+    cutoff: datetime
+    weather: Weather
+    records: Records
+    known_until: datetime
+    started_at: datetime
+
+
+@dataclass(frozen=True)
+class Outcome:
+    as_of: Hour
+    fitted: int
+    warmed_up: int
+    refused: dict[str, str]
+
+    def __str__(self) -> str:
+        counts = f"{self.fitted} zones fitted, {self.warmed_up} warmed up, {len(self.refused)} refused"
+        return f"as of {format_hour(self.as_of)}: {counts}"
+
+
+def usual_cutoff(grid: Grid, hour: Hour, now: datetime) -> datetime:
+    """The cutoff of a replayed forecast, or `now` if that is still to come."""
+    return min(to_time(hour) + timedelta(minutes=grid.forecast.issue_delay_minutes), now)
+
+
+def is_readable(head: Head, trainings: Sequence[Training]) -> bool:
+    """Whether this release can read the stored models and state. If not, the next training starts afresh."""
+    return head.format in (None, FORMAT) and all(each.format == FORMAT for each in trainings)
+
+
+def read_lesson(
+    connection: Connection, stored: StoredGrid, as_of: Hour, cutoff: datetime, weather: Weather, now: datetime
+) -> Lesson:
+    """A training of some zones needs only `stored.around` them."""
+    start, stop = as_of - HISTORY_HOURS, as_of + stored.grid.forecast.horizon_hours + AHEAD
+    known_by = to_microseconds(cutoff)
+    load = read_timeline(connection, stored, "load", start, as_of, known_by)
+    temperature = read_timeline(connection, stored, "temperature", start, stop)
+    # Only a warm-up looks at weather forecasts, and it ends within a few months of the newest load.
+    runs = read_timeline(connection, stored, "weather-forecast", max(load.stop - 1, start) - 120 * 24, stop)
+    known_until = EPOCH + timedelta(
+        microseconds=max(each.last_known_at(as_of, known_by) for each in (load, temperature))
+    )
+    return Lesson(stored, as_of, cutoff, weather, Records(stored.grid, load, temperature, runs), known_until, now)
+
+
+def learn(
+    lesson: Lesson,
+    previous: Models,
+    states: learning.States,
+    zones: Sequence[str] | None,
+    workers: Workers,
+    progress: Progress | None,
+) -> Trained:
+    return train(
+        lesson.records,
+        lesson.as_of,
+        lesson.weather,
+        previous,
+        states,
+        zones,
+        cutoff=to_microseconds(lesson.cutoff),
+        workers=workers,
+        progress=progress,
+    )
+
+
+def require_a_model(lesson: Lesson, trained: Trained) -> None:
+    if not trained.models.zones:
+        zone, reason = next(iter(trained.refused.items()))
+        raise ForecastsysError(
+            f"no zone can be trained as of {format_hour(lesson.as_of)} ({zone}: {reason}): "
+            "ingest more load, or choose a later time"
+        )
+
+
+def store_pending(connection: Connection, lesson: Lesson, trained: Trained) -> tuple[Training, Outcome]:
+    """This only adds rows, so it needs no lock and no tick waits for it."""
+    version = lesson.stored.version
+    training = Training(lesson.as_of, lesson.known_until, lesson.weather, version, FORMAT, trained.refused)
+    training = replace(training, id=add_training(connection, training))
+    learning.write_models(connection, training.id, trained.models, trained.states)
+    fitted = trained.models.zones.keys() - trained.refused.keys()
+    outcome = Outcome(lesson.as_of, len(fitted), len(trained.states), trained.refused)
+    record_run(connection, "train", lesson.started_at, "ok", str(outcome), cutoff=lesson.cutoff, grid_version=version)
+    return training, outcome
+
+
+def rehearse(lesson: Lesson, trained: Trained) -> Issue:
+    """A tick that is not stored, to show how the experts stand before the first real one."""
+    past = lesson.records.past(lesson.as_of, lesson.weather, to_microseconds(lesson.cutoff))
+    return Engine(lesson.stored.grid, trained.models, trained.states).tick(past)
+
+
+def start_afresh(connection: Connection, head: Head, old: Sequence[Training], stored: StoredGrid, first: Issue) -> None:
+    """Forget the `old` trainings and all that ticks have learnt. The caller holds the writer's lock."""
+    drop_trainings(connection, old)
+    learning.write_checkpoint(connection, ())
+    write_standing(connection, stored, first)
+    write_head(connection, replace(head, format=None, checkpoint=None, experts=list(first.experts)))

@@ -1,0 +1,180 @@
+"""Training by hand and on schedule. Both run beside the ticks, and take the writer's lock only to commit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+import numpy as np
+from sqlalchemy import Connection
+
+from forecastsys.engine.models import Models
+from forecastsys.engine.records import Weather
+from forecastsys.engine.training.train import Progress, Workers, due, too_little
+from forecastsys.errors import ForecastsysError
+from forecastsys.hours import Hour, format_hour, to_hour, to_time
+from forecastsys.service.forecasting.observation_cache import Observed
+from forecastsys.service.ingestion.quality import check_pending
+from forecastsys.service.training import steps
+from forecastsys.service.training.steps import Lesson, Outcome, is_readable, read_lesson, usual_cutoff
+from forecastsys.store.db.connection import Database
+from forecastsys.store.forecasts import outlook
+from forecastsys.store.forecasts.issues import drop_forecasts_from
+from forecastsys.store.forecasts.losses import drop_daily_scores_from, drop_losses_from
+from forecastsys.store.grids import StoredGrid, current_grid
+from forecastsys.store.observations.read import stored_span
+from forecastsys.store.state import learning, runs
+from forecastsys.store.state.last_tick import Head, clock, lock_head, read_head
+from forecastsys.store.state.trainings import Training, drop_trainings, read_trainings
+
+
+@dataclass(frozen=True)
+class _Plan:
+    lesson: Lesson
+    seen: list[Training]
+    """The trainings there were when this was planned."""
+    previous: Models = field(default_factory=Models)
+    states: learning.States = field(default_factory=dict)
+    zones: list[str] | None = None
+    """None for all, which makes any pending training obsolete."""
+    afresh: bool = False
+    rewind: bool = False
+
+
+class _Overtaken(Exception):
+    """Another training was stored meanwhile, so this one rests on what is no longer there."""
+
+
+def train_grid(
+    database: Database,
+    as_of: Hour | None = None,
+    weather: Weather = "forecast",
+    *,
+    reset: bool = False,
+    workers: Workers = map,
+    progress: Progress | None = None,
+) -> Outcome | None:
+    """Fit all zones, and warm up those that have learnt nothing yet. None if later ticks already rest on this training.
+
+    `reset` forgets all that was learnt and, with `as_of`, deletes the replayed forecasts from that time on.
+    """
+    return _train(database, lambda connection: _plan_all(connection, as_of, weather, reset), workers, progress)
+
+
+def train_due(database: Database, workers: Workers = map) -> Outcome | None:
+    """Fit the zones that are due now, if any."""
+    return _train(database, _plan_due, workers, None)
+
+
+def _train(
+    database: Database, make_plan: Callable[[Connection], _Plan | None], workers: Workers, progress: Progress | None
+) -> Outcome | None:
+    check_pending(database)
+    while True:
+        with database.snapshot() as connection:
+            plan = make_plan(connection)
+        if plan is None:
+            return None
+        try:
+            return _carry_out(database, plan, workers, progress)
+        except _Overtaken:
+            continue
+
+
+def _plan_all(connection: Connection, as_of: Hour | None, weather: Weather, reset: bool) -> _Plan | None:
+    stored, head, now = current_grid(connection), read_head(connection), clock(connection)
+    trainings = read_trainings(connection)
+    if as_of is None:
+        hour, cutoff = _newest_hour(connection, stored, head, now), now
+    elif as_of > to_hour(now):
+        raise ForecastsysError(f"--as-of {format_hour(as_of)} is in the future: give an earlier time, or none")
+    else:
+        hour, cutoff = as_of, usual_cutoff(stored.grid, as_of, now)
+
+    if head.issue is not None and hour < head.issue:
+        if not reset and any(each.as_of == hour for each in trainings):
+            return None
+        _refuse_to_rewind_live(connection, hour)
+        if not reset:
+            raise ForecastsysError(
+                f"forecasts are issued up to {format_hour(head.issue)}, after --as-of {format_hour(hour)}: "
+                "give a later time, or add --reset to delete the replayed ones from then on"
+            )
+    lesson = read_lesson(connection, stored, hour, cutoff, weather, now)
+    if reset or head.checkpoint is None or not is_readable(head, trainings):
+        return _Plan(lesson, trainings, afresh=True, rewind=reset and as_of is not None)
+    previous = learning.read_models(connection, [each for each in trainings if each.in_service])
+    return _Plan(lesson, trainings, previous, learning.read_signatures(connection, [], stored.grid.zone_names))
+
+
+def _newest_hour(connection: Connection, stored: StoredGrid, head: Head, now: datetime) -> Hour:
+    """The present hour or, if the load stops earlier, the hour after it, so that ticks can go on from there."""
+    if (span := stored_span(connection, stored, "load")) is None:
+        raise ForecastsysError("there is no load to train on: run `forecastsys ingest load FILE`")
+    hour = min(span[1] + 1, to_hour(now))
+    return hour if head.issue is None else max(hour, head.issue)
+
+
+def _plan_due(connection: Connection) -> _Plan | None:
+    stored, head, now = current_grid(connection), read_head(connection), clock(connection)
+    trainings, hour = read_trainings(connection), to_hour(now)
+    usable = trainings if is_readable(head, trainings) else []
+    past = Observed(stored).read_past(connection, hour, "forecast", now)
+    zones = due(stored.grid, learning.read_headers(connection, usable), past)
+    if usable and (usable[-1].as_of, usable[-1].grid_version) == (hour, stored.version):
+        # A fit that failed is tried again next hour; a zone that lacked history, as soon as it has enough.
+        refused = usable[-1].refused
+        lacked = {zone for zone, why in refused.items() if why.startswith("too little")}
+        zones = [z for z in zones if z not in refused or (z in lacked and not too_little(stored.grid, past.load, z))]
+    # Ticks wait for a first training, so there must be one even if no zone has enough load to be fitted.
+    if not zones and (usable or not (trainings or np.isfinite(past.load).any())):
+        return None
+    if not usable:
+        lesson = read_lesson(connection, stored, hour, now, "forecast", now)
+        return _Plan(lesson, trainings, zones=list(stored.zone_ids), afresh=True)
+    lesson = read_lesson(connection, stored.around(zones), hour, now, "forecast", now)
+    states = learning.read_signatures(connection, [each for each in usable if not each.in_service], zones)
+    return _Plan(lesson, trainings, learning.read_models(connection, usable, zones), states, zones)
+
+
+def _carry_out(database: Database, plan: _Plan, workers: Workers, progress: Progress | None) -> Outcome:
+    lesson = plan.lesson
+    trained = steps.learn(lesson, plan.previous, plan.states, plan.zones, workers, progress)
+    if plan.zones is None:
+        steps.require_a_model(lesson, trained)
+    rehearsal = steps.rehearse(lesson, trained) if plan.afresh else None
+    with database.transaction() as connection:
+        new, outcome = steps.store_pending(connection, lesson, trained)
+        head = lock_head(connection)
+        others = [each for each in read_trainings(connection) if each.id != new.id]
+        if {each.id for each in others} - {each.id for each in plan.seen}:
+            raise _Overtaken
+        if plan.rewind:
+            head = _rewind(connection, head, lesson.as_of)
+        if rehearsal is not None:
+            steps.start_afresh(connection, head, others, lesson.stored, rehearsal)
+        elif plan.zones is None:
+            drop_trainings(connection, [each for each in others if not each.in_service])
+    return outcome
+
+
+def _refuse_to_rewind_live(connection: Connection, hour: Hour) -> None:
+    if (live := runs.newest_issue(connection, "live")) is not None and live > hour:
+        raise ForecastsysError(
+            f"live forecasts are issued up to {format_hour(live)}, after --as-of {format_hour(hour)}, and are never "
+            "taken back: leave out --as-of, or look at the past with `forecastsys backtest`"
+        )
+
+
+def _rewind(connection: Connection, head: Head, hour: Hour) -> Head:
+    """Delete the replayed issues from `hour` on."""
+    _refuse_to_rewind_live(connection, hour)
+    first = hour + 1 if runs.newest_issue(connection, "live") == hour else hour
+    if head.issue is None or head.issue < first:
+        return head
+    drop_forecasts_from(connection, first)
+    drop_daily_scores_from(connection, first)
+    outlook.drop_from(connection, to_time(first))
+    runs.drop_ticks_from(connection, first)
+    newest = runs.newest_issue(connection)
+    drop_losses_from(connection, first if newest is None else newest)
+    return replace(head, issue=newest, skipped={})

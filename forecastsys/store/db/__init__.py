@@ -1,0 +1,1 @@
+"""The database itself: connections, locks, migrations, bulk copies and the embedded server."""

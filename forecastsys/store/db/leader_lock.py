@@ -1,0 +1,88 @@
+"""Which `run` process leads, and the fence that keeps a former leader's jobs from committing."""
+
+import secrets
+from typing import Any
+
+import psycopg
+from sqlalchemy import Connection, event, text
+
+from forecastsys.errors import ForecastsysError
+from forecastsys.store.db.connection import Database, raw
+from forecastsys.store.db.locks import NAMESPACE, Lock
+
+JOB_APPLICATION = "forecastsys job"
+"""How the application_name of a job's sessions starts."""
+
+_KEY = [NAMESPACE, int(Lock.LEADER)]
+# A leader that freezes, or is cut off, sends no heartbeat. The server then ends its session, which frees the lock.
+_STAND_BY = "SET idle_session_timeout = '60s'; SET application_name = 'forecastsys standby'"
+_END_SESSIONS = """
+    SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity
+    WHERE datname = current_database() AND pg_has_role(usesysid, 'USAGE') AND application_name LIKE %s
+"""
+
+
+class LeadershipLost(ForecastsysError):
+    pass
+
+
+class Leadership:
+    """A session that holds, or waits for, the leader's lock. With it, it holds a random key: its term's token."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._session: psycopg.Connection[Any] | None = None
+        self.token: int | None = None
+
+    def beat(self) -> int | None:
+        """Keep the lock or try for it, and return the token if we lead. Call `resign` if this raises."""
+        with self._database.explaining_errors():
+            if self._session is None:
+                self._session = self._database.connect()
+                self._session.autocommit = True
+                self._session.execute(_STAND_BY)
+            if self.token is not None:
+                self._session.execute("SELECT")
+            elif self._session.execute("SELECT pg_try_advisory_lock(%s, %s)", _KEY).fetchone() == (True,):
+                token = secrets.randbits(63)
+                self._session.execute("SELECT pg_advisory_lock(%s::bigint)", [token])
+                self._session.execute("SET application_name = 'forecastsys leader'")
+                # A former leader's job may have passed the fence just before, or may hang with the writer's lock.
+                self._session.execute(_END_SESSIONS, [f"{JOB_APPLICATION} %"])
+                self.token = token
+        return self.token
+
+    def resign(self) -> None:
+        if self._session is not None:
+            self._session.close()
+        self._session = self.token = None
+
+
+def fenced_database(url: str, token: int, application: str) -> Database:
+    """A database whose transactions commit only while the session that holds `token` lives."""
+    database = Database(url, application=application)
+
+    @event.listens_for(database.engine, "commit")
+    def refuse_if_deposed(connection: Connection) -> None:
+        session = raw(connection)
+        if session.execute("SELECT pg_try_advisory_xact_lock_shared(%s::bigint)", [token]).fetchone() == (True,):
+            session.rollback()
+            raise LeadershipLost("this process no longer leads, so its work was not stored")
+
+    return database
+
+
+def end_sessions(connection: Connection, application: str) -> None:
+    """End the sessions of a killed job. One that waits for a lock would not notice that its client has gone."""
+    raw(connection).execute(_END_SESSIONS, [application])
+
+
+def count_schedulers(connection: Connection) -> tuple[int, int]:
+    """How many `run` processes lead, and how many stand by."""
+    query = text("""
+        SELECT count(*) FILTER (WHERE application_name = 'forecastsys leader'),
+               count(*) FILTER (WHERE application_name = 'forecastsys standby')
+        FROM pg_stat_activity WHERE datname = current_database()
+    """)
+    leaders, standbys = connection.execute(query).one()
+    return leaders, standbys

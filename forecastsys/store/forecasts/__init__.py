@@ -1,0 +1,1 @@
+"""What ticks write for people: forecasts, losses, the outlook and alerts."""

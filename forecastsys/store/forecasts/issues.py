@@ -1,0 +1,92 @@
+"""Writes an issue: its forecasts, the copy that `forecast.latest` reads, and the experts' standing."""
+
+import numpy as np
+from sqlalchemy import Connection, delete, text
+
+from forecastsys.arrays import Floats, Ints
+from forecastsys.engine.issue import WEATHER_LABELS, Issue
+from forecastsys.hours import Hour, to_time
+from forecastsys.store.db.binary import Labels, copy_in
+from forecastsys.store.forecasts.partitions import ensure_week
+from forecastsys.store.grids import StoredGrid, mark_issued
+from forecastsys.store.observations.storage import PLACES
+from forecastsys.store.tables.forecasts import STANDING_COLUMNS, forecast, latest_forecast, standing
+
+ZONES_AT_ONCE = 256
+"""So few that their pages of the index and of the table stay in PostgreSQL's buffers until they are done with."""
+
+# Every step is a probe of a primary key. An UPDATE with a join would turn quadratic on stale statistics.
+_COPY_TO_LATEST = text("""
+    WITH longer_leads AS (
+        DELETE FROM forecastsys.latest_forecast WHERE lead_hours > :horizon AND zone_id = ANY(CAST(:ids AS integer[]))
+    )
+    INSERT INTO forecastsys.latest_forecast
+    SELECT found.* FROM unnest(CAST(:ids AS integer[])) AS wanted (id), LATERAL (
+        SELECT * FROM forecastsys.forecast WHERE zone_id = wanted.id AND issued_at = :issued_at OFFSET 0
+    ) AS found
+    ON CONFLICT (zone_id, lead_hours) DO UPDATE SET (issued_at, mean, base_mean, weather, origin, status, quantiles) = (
+        excluded.issued_at, excluded.mean, excluded.base_mean, excluded.weather, excluded.origin, excluded.status,
+        excluded.quantiles
+    )
+""")
+_RESTORE_LATEST = text("""
+    INSERT INTO forecastsys.latest_forecast
+    SELECT f.* FROM forecastsys.zone z JOIN forecastsys.forecast f
+        ON f.zone_id = z.id AND f.issued_at = (SELECT max(issued_at) FROM forecastsys.forecast WHERE zone_id = z.id)
+    ON CONFLICT DO NOTHING
+""")
+
+
+def write_forecasts(connection: Connection, stored: StoredGrid, issue: Issue, origin: str) -> None:
+    rows = np.flatnonzero([zone not in issue.skipped for zone in stored.zone_ids])
+    ids = PLACES["load"].id_array(stored)
+    ensure_week(connection, issue.hour)
+    for first in range(0, len(rows), ZONES_AT_ONCE):
+        some = rows[first : first + ZONES_AT_ONCE]
+        _write_zones(connection, ids[some], some, issue, origin)
+    mark_issued(connection, ids[rows], to_time(issue.hour))
+
+
+def _write_zones(connection: Connection, ids: Ints, rows: Ints, issue: Issue, origin: str) -> None:
+    horizon, issued_at = issue.mean.shape[1], to_time(issue.hour)
+    statuses, status_codes = np.unique([issue.status[row] for row in rows], return_inverse=True)
+    # Lead by lead, so that the forecasts which are scored together share pages, and each page is read back once.
+    columns = {
+        "zone_id": np.tile(ids, horizon),
+        "lead_hours": np.arange(1, horizon + 1).repeat(len(rows)),
+        "issued_at": issued_at,
+        "mean": issue.mean[rows].T.ravel(),
+        "base_mean": issue.base_mean[rows].T.ravel(),
+        "weather": Labels(issue.weather[rows].T.ravel(), WEATHER_LABELS),
+        "origin": origin,
+        "status": Labels(np.tile(status_codes, horizon), statuses.tolist()),
+        "quantiles": issue.quantiles[rows].swapaxes(0, 1).reshape(len(rows) * horizon, -1),
+    }
+    copy_in(connection, forecast, columns)
+    connection.execute(_COPY_TO_LATEST, {"ids": ids.tolist(), "issued_at": issued_at, "horizon": horizon})
+
+
+def write_standing(connection: Connection, stored: StoredGrid, issue: Issue) -> None:
+    """Replace the standing of all zones. `Head.experts` must be set to `issue.experts` along with it."""
+    trained = np.isfinite(issue.standing.weight).any(axis=(1, 2))
+    connection.execute(delete(standing))
+    if trained.any():
+        key = {"zone_id": PLACES["load"].id_array(stored)[trained], "issued_at": to_time(issue.hour)}
+        arrays = {name: _flattened(getattr(issue.standing, name)[trained]) for name in STANDING_COLUMNS}
+        copy_in(connection, standing, key | arrays)
+
+
+def drop_forecasts_from(connection: Connection, hour: Hour) -> None:
+    for table in (forecast, latest_forecast):
+        connection.execute(delete(table).where(table.c.issued_at >= to_time(hour)))
+    connection.execute(_RESTORE_LATEST)
+    connection.execute(
+        text("UPDATE forecastsys.zone SET first_issued_at = NULL WHERE first_issued_at >= :time"),
+        {"time": to_time(hour)},
+    )
+
+
+def _flattened(array: Floats) -> Floats:
+    """(zones, leads × experts), without the last leads if they are all NaN: the view reads NULL for those."""
+    leads = np.flatnonzero(~np.isnan(array).all(axis=(0, 2))).max(initial=0) + 1
+    return array[:, :leads].reshape(len(array), -1)

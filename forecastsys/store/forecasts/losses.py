@@ -1,0 +1,114 @@
+"""Reads the forecasts that aimed at given hours, and writes and sums their losses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import Connection, delete, text
+
+from forecastsys.arrays import LEVELS, Arrays, Floats, Ints
+from forecastsys.hours import Hour, to_time
+from forecastsys.scoring.table import Totals
+from forecastsys.store.db.binary import copy_in, copy_out, join_arrays
+from forecastsys.store.db.connection import raw
+from forecastsys.store.tables.forecasts import daily_score, loss
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Pairs of a zone and a target hour, and which of the forecasts for them are meant."""
+
+    zone_ids: Ints
+    hours: Ints
+    issues: range
+    horizon: int
+
+    def values(self) -> dict[str, object]:
+        first, last = to_time(self.issues[0]), to_time(self.issues[-1])
+        ids, hours = self.zone_ids.tolist(), self.hours.tolist()
+        return {"ids": ids, "hours": hours, "horizon": self.horizon, "first": first, "last": last}
+
+
+# Each key is one probe of a primary key. OFFSET 0 keeps it so, whatever the statistics of a young partition say.
+_KEYS = """
+    SELECT position, zone_id, lead::smallint AS lead_hours, to_timestamp((hour - lead + 1) * 3600::bigint) AS issued_at
+    FROM unnest(%(ids)s::integer[], %(hours)s::integer[]) WITH ORDINALITY AS target (zone_id, hour, position),
+        generate_series(1, %(horizon)s::integer) AS lead
+"""
+_MATCH = """
+    WHERE (zone_id, issued_at, lead_hours) = (key.zone_id, key.issued_at, key.lead_hours)
+        AND issued_at BETWEEN %(first)s AND %(last)s
+    OFFSET 0
+"""
+# Packed into one row, since handing over a row costs more than finding it.
+_FORECASTS = (
+    "SELECT array_send(array_agg(key.position - 1)), array_send(array_agg(key.lead_hours)),"
+    " array_send(array_agg(found.quantiles)) FROM (" + _KEYS + ") AS key,"
+    " LATERAL (SELECT quantiles FROM forecastsys.forecast" + _MATCH + ") AS found"
+)
+_DELETE = (
+    "DELETE FROM forecastsys.loss USING (" + _KEYS + ") AS key"
+    " WHERE (loss.zone_id, loss.issued_at, loss.lead_hours) = (key.zone_id, key.issued_at, key.lead_hours)"
+    " AND loss.issued_at BETWEEN %(first)s AND %(last)s"
+)
+_TOTALS = """
+    SELECT wanted.position - 1, lead_hours, count(*)::float8, sum(abs(actual)), sum(crps),
+        sum(absolute_error), count(*) FILTER (WHERE abs(pit - 0.5) <= 0.25)::float8,
+        count(*) FILTER (WHERE abs(pit - 0.5) <= 0.45)::float8,
+        coalesce(sum(naive_error), 0), coalesce(sum(absolute_error) FILTER (WHERE naive_error IS NOT NULL), 0)
+    FROM forecastsys.loss JOIN unnest(%(ids)s::integer[]) WITH ORDINALITY AS wanted (zone_id, position) USING (zone_id)
+    WHERE issued_at >= %(start)s AND issued_at < %(stop)s
+    GROUP BY 1, 2
+"""
+
+
+def read_forecasts(connection: Connection, targets: Targets) -> Arrays:
+    """The columns "target" (a position in `targets`), "lead" and "quantiles" of the stored forecasts."""
+    [packed] = raw(connection).execute(_FORECASTS, targets.values(), binary=True, prepare=False)
+    target, lead, quantiles = (
+        join_arrays([blob] if blob else [], wire) for blob, wire in zip(packed, ("int8", "int2", "float4"), strict=True)
+    )
+    return {"target": target, "lead": lead, "quantiles": quantiles.reshape(-1, len(LEVELS))}
+
+
+def delete_losses(connection: Connection, targets: Targets) -> None:
+    raw(connection).execute(_DELETE, targets.values(), prepare=False)
+
+
+def write_losses(connection: Connection, zone_ids: Ints, issues: Ints, leads: Ints, scores: dict[str, Floats]) -> int:
+    key = {"zone_id": zone_ids, "issued_at": issues.astype("datetime64[h]"), "lead_hours": leads}
+    return copy_in(connection, loss, key | scores | {"naive_error": np.ma.masked_invalid(scores["naive_error"])})
+
+
+def drop_losses_from(connection: Connection, target: Hour) -> None:
+    statement = text("DELETE FROM forecastsys.loss WHERE issued_at + (lead_hours - 1) * interval '1 hour' >= :time")
+    connection.execute(statement, {"time": to_time(target)})
+
+
+def drop_daily_scores_from(connection: Connection, issue: Hour) -> None:
+    connection.execute(delete(daily_score).where(daily_score.c.day >= to_time(issue).date()))
+
+
+def keep_daily_scores(connection: Connection, issues: range) -> None:
+    """Summarise the losses of whole days, which the same transaction must then drop."""
+    # As in forecast.daily_scores, through which a filter on the day would read every partition.
+    statement = text("""
+        INSERT INTO forecastsys.daily_score
+        SELECT zone_id, (issued_at AT TIME ZONE 'UTC')::date,
+            (ARRAY[1, 2, 25, 49])[width_bucket(lead_hours::integer, ARRAY[1, 2, 25, 49])], max(lead_hours), count(*),
+            avg(actual), avg(crps), avg(absolute_error), avg((pit BETWEEN 0.25 AND 0.75)::integer),
+            avg((pit BETWEEN 0.05 AND 0.95)::integer), avg(naive_error)
+        FROM forecastsys.loss WHERE issued_at >= :start AND issued_at < :stop
+        GROUP BY 1, 2, 3
+    """)
+    connection.execute(statement, {"start": to_time(issues.start), "stop": to_time(issues.stop)})
+
+
+def sum_losses(connection: Connection, zone_ids: list[int], issues: range) -> Totals:
+    """The zones in the order of `zone_ids`, and the leads up to the longest that was scored."""
+    values = {"ids": zone_ids, "start": to_time(issues.start), "stop": to_time(issues.stop)}
+    sums = dict.fromkeys(Totals.__dataclass_fields__, "float8")
+    found = copy_out(connection, _TOTALS, values, {"row": "int8", "lead": "int2"} | sums)
+    totals = Totals.zeros(len(zone_ids), int(found["lead"].max(initial=0)))
+    for name, total in vars(totals).items():
+        total[found["row"], found["lead"] - 1] = found[name]
+    return totals

@@ -1,0 +1,85 @@
+"""Stores the outlook of each issue, and the experts' weights once a day."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+from sqlalchemy import Connection, delete, select, text
+
+from forecastsys.arrays import Floats, Ints
+from forecastsys.engine.issue import Issue
+from forecastsys.hours import Hour, to_time
+from forecastsys.scenarios.days import DayOutlook
+from forecastsys.scenarios.risk import Risk
+from forecastsys.store.db.binary import Labels, copy_in
+from forecastsys.store.db.connection import raw
+from forecastsys.store.tables.grids import zone
+from forecastsys.store.tables.outlook import daily_weight, day_outlook, outlook
+
+
+def replace_outlook(
+    connection: Connection, zone_ids: Ints, issue: Issue, limits: Floats, risk: Risk, paths: Floats | None
+) -> None:
+    """A zone that `issue` skipped keeps its last outlook, as it keeps its last forecast."""
+    rows = np.flatnonzero(~np.isnan(issue.mean[:, 0]))
+    raw(connection).execute("DELETE FROM forecastsys.outlook WHERE zone_id = ANY(%s)", [zone_ids[rows].tolist()])
+    unlimited = np.isnan(limits[rows])
+    no_risk = np.broadcast_to(unlimited[:, None], (len(rows), issue.mean.shape[1]))
+    columns = {
+        "zone_id": zone_ids[rows],
+        "issued_at": to_time(issue.hour),
+        "leads": issue.mean.shape[1],
+        "load_limit": np.ma.array(limits[rows], mask=unlimited),
+        "hour_risk": np.ma.array(risk.hour[rows], mask=no_risk),
+        "day_risk": np.ma.array(risk.day[rows], mask=no_risk),
+        "paths": None if paths is None else paths.swapaxes(0, 1).reshape(len(zone_ids), -1)[rows],
+    }
+    copy_in(connection, outlook, columns)
+
+
+def store_days(connection: Connection, zone_ids: Ints, issue: Hour, days: Sequence[DayOutlook]) -> None:
+    for length in {each.peak_hour.shape[1] for each in days}:
+        alike = [each for each in days if each.peak_hour.shape[1] == length]
+        sizes = [len(each.day.rows) for each in alike]
+        measures = "missing_hours", "peak_mean", "energy_mean", "peak_quantiles", "energy_quantiles", "peak_hour"
+        columns = {
+            "zone_id": zone_ids[np.concatenate([each.day.rows for each in alike])],
+            "issued_at": to_time(issue),
+            "day": np.array([each.day.date for each in alike], "datetime64[D]").repeat(sizes),
+            "starts_at": np.array([each.day.start for each in alike], "datetime64[h]").repeat(sizes),
+            **{name: np.concatenate([getattr(each, name) for each in alike]) for name in measures},
+        }
+        copy_in(connection, day_outlook, columns)
+
+
+def store_daily_weights(connection: Connection, zone_ids: Ints, issue: Issue) -> None:
+    """Does nothing if this UTC day has its weights."""
+    stored = "SELECT FROM forecastsys.daily_weight WHERE issued_at >= %s ORDER BY issued_at DESC LIMIT 1"
+    if raw(connection).execute(stored, [to_time(issue.hour // 24 * 24)]).rowcount:
+        return
+    weights = issue.standing.weight.mean(axis=1)
+    rows, experts = np.nonzero(np.isfinite(weights))
+    columns = {
+        "issued_at": to_time(issue.hour),
+        "zone_id": zone_ids[rows],
+        "expert": Labels(experts, issue.experts),
+        "weight": weights[rows, experts],
+    }
+    copy_in(connection, daily_weight, columns)
+
+
+def drop_before(connection: Connection, time: datetime) -> None:
+    """Retention. Alerts are few, and are kept."""
+    # Naming the zones lets the primary key find the old rows.
+    old = day_outlook.c.zone_id.in_(select(zone.c.id)), day_outlook.c.issued_at < time
+    connection.execute(delete(day_outlook).where(*old))
+    connection.execute(delete(daily_weight).where(daily_weight.c.issued_at < time))
+
+
+def drop_from(connection: Connection, time: datetime) -> None:
+    """Undo the replayed issues from `time` on."""
+    for table in outlook, day_outlook, daily_weight:
+        connection.execute(delete(table).where(table.c.issued_at >= time))
+    connection.execute(text("DELETE FROM forecastsys.alert WHERE NOT live AND raised_at >= :time"), {"time": time})
+    reopen = text("UPDATE forecastsys.alert SET cleared_at = NULL WHERE NOT live AND cleared_at >= :time")
+    connection.execute(reopen, {"time": time})

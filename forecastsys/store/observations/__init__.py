@@ -1,0 +1,1 @@
+"""Load and weather with their revisions and flags, and how far each feed has come."""

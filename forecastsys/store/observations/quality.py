@@ -1,0 +1,97 @@
+"""What the quality checks read and write, besides the flags of observations."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from sqlalchemy import Connection, delete, insert
+
+from forecastsys.arrays import Floats, Ints
+from forecastsys.grid.reading import Kind
+from forecastsys.hours import to_time
+from forecastsys.quality.flags import FLAG_NAMES, Codes
+from forecastsys.revisions import Revisions
+from forecastsys.store.db.binary import copy_in, copy_out
+from forecastsys.store.db.connection import raw
+from forecastsys.store.grids import StoredGrid
+from forecastsys.store.observations.read import hours_of, rows_of
+from forecastsys.store.observations.storage import PLACES
+from forecastsys.store.tables.quality import exclusion, mismatch
+
+
+def kinds_unchecked(connection: Connection) -> list[Kind]:
+    """The kinds of which SQL has written values that no check has seen. A zone out of the grid waits for its return."""
+    query = """
+        SELECT EXISTS (
+            SELECT FROM forecastsys.load o JOIN forecastsys.zone z ON z.id = o.zone_id WHERE NOT checked AND in_grid
+        ), EXISTS (
+            SELECT FROM forecastsys.temperature o JOIN forecastsys.station s ON s.id = o.station_id
+            WHERE NOT checked AND in_grid
+        )
+    """
+    [waiting] = raw(connection).execute(query, prepare=False)
+    kinds: tuple[Kind, Kind] = ("load", "temperature")
+    return [kind for kind, waits in zip(kinds, waiting, strict=True) if waits]
+
+
+def load_at(connection: Connection, stored: StoredGrid, series: Ints, hours: Ints) -> Revisions:
+    """Every revision, flagged or not, that these zones have for a few scattered hours."""
+    query = """
+        SELECT o.* FROM unnest(%(ids)s::integer[]) AS id, LATERAL (
+            SELECT zone_id, hour, value, known_at FROM forecastsys.load
+            WHERE zone_id = id AND hour = ANY(%(hours)s::timestamptz[]) OFFSET 0
+        ) AS o
+    """
+    values = {"ids": PLACES["load"].id_array(stored)[series].tolist(), "hours": list(map(to_time, hours))}
+    types = {"id": "int4", "hour": "timestamptz", "value": "float8", "known_at": "timestamptz"}
+    found = copy_out(connection, query, values, types)
+    series = rows_of(stored.zone_ids, found["id"])
+    return Revisions(series, hours_of(found["hour"]), found["value"], found["known_at"].view(np.int64))
+
+
+def stored_flags(
+    connection: Connection, stored: StoredGrid, kind: Kind, series: Ints
+) -> tuple[Ints, Ints, Ints, Codes]:
+    """The series, hour, revision and flag of each flagged value of these series."""
+    place = PLACES[kind]
+    statement = place.compose("""
+        SELECT {key}, hour, revision, array_position(%(names)s::text[], flag) - 1
+        FROM {table} WHERE flag IS NOT NULL AND {key} = ANY(%(ids)s::integer[])
+    """)
+    values = {"ids": place.id_array(stored)[series].tolist(), "names": list(FLAG_NAMES)}
+    found = copy_out(connection, statement, values, {"id": "int4", "hour": "timestamptz", "n": "int4", "flag": "int4"})
+    return rows_of(place.ids(stored), found["id"]), hours_of(found["hour"]), found["n"], found["flag"].astype(np.uint8)
+
+
+def zones_with_load(connection: Connection, stored: StoredGrid, names: Iterable[str]) -> set[str]:
+    """Those of `names` that have a meter of their own."""
+    ids = {stored.zone_ids[name]: name for name in names}
+    query = """
+        SELECT id FROM unnest(%s::integer[]) AS id
+        WHERE (SELECT min(hour) FROM forecastsys.load WHERE zone_id = id) IS NOT NULL
+    """
+    return {ids[found] for (found,) in raw(connection).execute(query, [list(ids)])}
+
+
+def replace_mismatches(connection: Connection, zone_ids: list[int], hours: Ints, shares: Floats) -> None:
+    """Set what is on record for these zones in a run of hours. `shares` is (zones, hours), NaN where they agree."""
+    query = "DELETE FROM forecastsys.mismatch WHERE zone_id = ANY(%s) AND hour BETWEEN %s AND %s"
+    raw(connection).execute(query, [zone_ids, to_time(hours[0]), to_time(hours[-1])])
+    row, column = np.nonzero(~np.isnan(shares))
+    if len(row):
+        times = hours[column].astype("datetime64[h]")
+        copy_in(connection, mismatch, {"zone_id": np.array(zone_ids)[row], "hour": times, "share": shares[row, column]})
+
+
+def clear_mismatches(connection: Connection) -> None:
+    connection.execute(delete(mismatch))
+
+
+def store_exclusions(connection: Connection, stored: StoredGrid) -> None:
+    rows = [
+        {"zone_id": stored.zone_ids[name], "start": to_time(start), "stop": to_time(stop)}
+        for name, zone in stored.grid.zones.items()
+        for start, stop in set(zone.excluded_hours)
+    ]
+    connection.execute(delete(exclusion))
+    if rows:
+        connection.execute(insert(exclusion), rows)

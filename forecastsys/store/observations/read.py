@@ -1,0 +1,193 @@
+"""Reads observations into the engine's arrays.
+
+Each series is one probe of the primary key and comes back as a few packed arrays. So the cost follows the values
+asked for, whatever the length of the history, and no Python object is made for a value.
+"""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from forecastsys.arrays import Ints
+from forecastsys.engine.inputs.timeline import Timeline
+from forecastsys.engine.records import Records
+from forecastsys.grid.reading import Kind
+from forecastsys.hours import EPOCH, MICROSECONDS_PER_HOUR, Hour, to_hour, to_time
+from forecastsys.revisions import Revisions
+from forecastsys.store.db.binary import array_length, copy_out, join_arrays
+from forecastsys.store.db.connection import raw
+from forecastsys.store.grids import StoredGrid
+from forecastsys.store.observations.storage import PLACES
+
+FIRST_HOUR: Hour = to_hour(datetime(1900, 1, 1, tzinfo=EPOCH.tzinfo))
+STOP_HOUR: Hour = to_hour(datetime(2200, 1, 1, tzinfo=EPOCH.tzinfo))
+"""Every stored hour lies in [FIRST_HOUR, STOP_HOUR)."""
+
+_SERIES_AT_ONCE = 32
+_PACKED = """
+    SELECT wanted.position - 1, packed.*
+    FROM unnest(%(ids)s::integer[]) WITH ORDINALITY AS wanted (id, position),
+    LATERAL (
+        SELECT array_send(array_agg(hour)), array_send(array_agg(value)), array_send(array_agg(known_at))
+        FROM (ROWS) AS rows
+    ) AS packed
+"""
+_OBSERVATIONS = """
+    SELECT hour, CASE WHEN flag IS NULL OR %(with_flagged)s THEN value ELSE 'NaN' END AS value, known_at
+    FROM {table}
+    WHERE {key} = wanted.id AND hour >= %(start)s AND hour < %(stop)s AND known_at <= %(known_by)s
+    ORDER BY hour, revision
+"""
+_RUNS = """
+    SELECT hour, value, known_at
+    FROM {table}
+    WHERE {key} = wanted.id AND hour >= %(start)s AND hour < %(stop)s
+    ORDER BY hour, known_at
+"""
+# An hourly feed leaves each hour in a hundred runs. Probing for the newest of each hour reads just one.
+_NEWEST_RUNS = """
+    SELECT newest.*
+    FROM generate_series(
+        (SELECT min(hour) FROM {table} WHERE {key} = wanted.id AND hour >= %(start)s AND hour < %(stop)s),
+        (SELECT max(hour) FROM {table} WHERE {key} = wanted.id AND hour >= %(start)s AND hour < %(stop)s),
+        interval '1 hour'
+    ) AS target,
+    LATERAL (
+        SELECT hour, value, known_at FROM {table}
+        WHERE {key} = wanted.id AND hour = target AND known_at <= %(known_by)s
+        ORDER BY known_at DESC LIMIT 1
+    ) AS newest
+"""
+
+
+def read_records(
+    connection: Connection,
+    stored: StoredGrid,
+    start: Hour | None = None,
+    stop: Hour | None = None,
+    known_by: int | None = None,
+) -> Records:
+    """All that is stored for the hours of [start, stop). See `read_revisions`."""
+    load, temperature, runs = (read_timeline(connection, stored, kind, start, stop, known_by) for kind in PLACES)
+    return Records(stored.grid, load, temperature, runs)
+
+
+def read_timeline(
+    connection: Connection,
+    stored: StoredGrid,
+    kind: Kind,
+    start: Hour | None = None,
+    stop: Hour | None = None,
+    known_by: int | None = None,
+) -> Timeline:
+    """`read_revisions` for a long history, a few series at a time: rows take eight times a timeline's memory."""
+    rows = range(len(PLACES[kind].ids(stored)))
+    parts = (
+        read_revisions(connection, stored, kind, start, stop, known_by, series=rows[first : first + _SERIES_AT_ONCE])
+        for first in rows[::_SERIES_AT_ONCE]
+    )
+    return Timeline(parts, len(rows))
+
+
+def read_revisions(
+    connection: Connection,
+    stored: StoredGrid,
+    kind: Kind,
+    start: Hour | None = None,
+    stop: Hour | None = None,
+    known_by: int | None = None,
+    *,
+    series: Sequence[int] | Ints | None = None,
+    with_flagged: bool = False,
+) -> Revisions:
+    """The values of [start, stop), sorted by series, hour and revision. Flagged ones are NaN, unless asked for.
+
+    `known_by`, in microseconds, leaves out what became known later, and weather forecasts replaced by then.
+    `series` picks rows of the grid, in rising order.
+    """
+    place = PLACES[kind]
+    ids = place.id_array(stored)
+    rows = np.arange(len(ids)) if series is None else np.asarray(series, np.int64)
+    if not len(rows):
+        return Revisions.empty()
+    selection = _OBSERVATIONS if kind != "weather-forecast" else _RUNS if known_by is None else _NEWEST_RUNS
+    values = {
+        "ids": ids[rows].tolist(),
+        "start": to_time(FIRST_HOUR if start is None else max(start, FIRST_HOUR)),
+        "stop": to_time(STOP_HOUR if stop is None else min(stop, STOP_HOUR)),
+        "known_by": _time_of(known_by),
+        "with_flagged": with_flagged,
+    }
+    statement = place.compose(_PACKED.replace("ROWS", selection))
+    found = raw(connection).execute(statement, values, binary=True, prepare=False).fetchall()
+    return _unpack(rows, sorted(each for each in found if each[1] is not None))
+
+
+def stored_span(connection: Connection, stored: StoredGrid, kind: Kind) -> tuple[Hour, Hour] | None:
+    """The first and the last hour for which any series of the grid has a value."""
+    place = PLACES[kind]
+    statement = place.compose("""
+        SELECT min((SELECT min(hour) FROM {table} WHERE {key} = id)),
+               max((SELECT max(hour) FROM {table} WHERE {key} = id))
+        FROM unnest(%s::integer[]) AS id
+    """)
+    [(first, last)] = raw(connection).execute(statement, [list(place.ids(stored).values())])
+    return None if first is None else (to_hour(first), to_hour(last))
+
+
+def newest_arrival(connection: Connection, kind: Kind) -> int:
+    """The number of the last write of load or of temperature; 0 before the first."""
+    statement = PLACES[kind].compose("SELECT coalesce(max(arrival), 0) FROM {table}")
+    [(newest,)] = raw(connection).execute(statement, prepare=False)
+    return int(newest)
+
+
+def first_change(connection: Connection, kind: Kind, arrival: int, start: Hour) -> tuple[int, Hour]:
+    """The newest arrival, and the first hour from `start` on that has changed after `arrival`, or STOP_HOUR."""
+    statement = PLACES[kind].compose("""
+        SELECT (SELECT coalesce(max(arrival), 0) FROM {table}), min(hour) FILTER (WHERE hour >= %s)
+        FROM {table} WHERE arrival > %s
+    """)
+    [(newest, first)] = raw(connection).execute(statement, [to_time(start), arrival], prepare=False)
+    return newest, STOP_HOUR if first is None else to_hour(first)
+
+
+def arrived_since(connection: Connection, stored: StoredGrid, kind: Kind, arrival: int) -> tuple[Ints, Ints]:
+    """The series and hour of each value stored or flagged anew after `arrival`."""
+    place = PLACES[kind]
+    statement = place.compose("SELECT {key}, hour FROM {table} WHERE arrival > %(after)s")
+    found = copy_out(connection, statement, {"after": arrival}, {"id": "int4", "hour": "timestamptz"})
+    series = rows_of(place.ids(stored), found["id"])
+    return series[series >= 0], hours_of(found["hour"])[series >= 0]
+
+
+def rows_of(ids: dict[str, int], found: Ints) -> Ints:
+    """The row in the grid of each id in `found`; −1 for one that has left the grid."""
+    rows = np.full(max(max(ids.values(), default=0), int(found.max(initial=0))) + 1, -1)
+    rows[list(ids.values())] = np.arange(len(ids))
+    return rows[found]
+
+
+def hours_of(times: Any) -> Ints:
+    """Hours from datetime64[us]."""
+    return times.view(np.int64) // MICROSECONDS_PER_HOUR
+
+
+def _time_of(microseconds: int | None) -> datetime:
+    last = (datetime.max.replace(tzinfo=EPOCH.tzinfo) - EPOCH) // timedelta(microseconds=1)
+    return EPOCH + timedelta(microseconds=last if microseconds is None else min(int(microseconds), last))
+
+
+def _unpack(rows: Ints, found: list[tuple[int, bytes, bytes, bytes]]) -> Revisions:
+    if not found:
+        return Revisions.empty()
+    positions, hours, values, known_at = zip(*found, strict=True)
+    return Revisions(
+        np.repeat(rows[list(positions)], [array_length(blob) for blob in hours]),
+        hours_of(join_arrays(hours, "timestamptz")),
+        join_arrays(values, "float8"),
+        join_arrays(known_at, "timestamptz").view(np.int64),
+    )

@@ -1,0 +1,81 @@
+"""Rows of the public views, picked by zone and time. Nothing here needs more than the reader role."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, LiteralString
+
+import psycopg
+from psycopg import sql
+from sqlalchemy import Connection
+
+from forecastsys.errors import ForecastsysError, did_you_mean
+from forecastsys.store.db.connection import raw
+
+
+@dataclass(frozen=True)
+class _View:
+    """How a view is ordered, and the conditions for a row to reach past `start` and to begin before `end`."""
+
+    order: LiteralString
+    after_start: LiteralString = "target_at >= %(start)s"
+    before_end: LiteralString = "target_at < %(end)s"
+
+
+# The bounds on issued_at add no condition, but spare reading every partition.
+_BY_ISSUE = _View(
+    "issued_at, lead_hours",
+    "target_at >= %(start)s AND issued_at > %(start)s - interval '168 hours'",
+    "target_at < %(end)s AND issued_at < %(end)s",
+)
+_BY_DAY = _View("day", "ends_at > %(start)s", "starts_at < %(end)s")
+VIEWS = {
+    "latest": _View("target_at"),
+    "history": _BY_ISSUE,
+    "loss": _BY_ISSUE,
+    "load": _View("hour", "hour >= %(start)s", "hour < %(end)s"),
+    "scenarios": _View("path, target_at"),
+    "peak": _BY_DAY,
+    "peak_hour": _View("target_at"),
+    "energy": _BY_DAY,
+    "risk": _View("target_at"),
+    "alerts": _View("id", "(cleared_at IS NULL OR cleared_at > %(start)s)", "raised_at < %(end)s"),
+}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The rows of `forecast.VIEW` for `zones`, or all, that are about the hours of [start, end)."""
+
+    view: str
+    zones: Sequence[str] = ()
+    start: datetime | None = None
+    end: datetime | None = None
+
+    def query(self) -> tuple[sql.Composed, dict[str, Any]]:
+        view = VIEWS[self.view]
+        filters = (self.zones, "zone = ANY(%(zones)s)"), (self.start, view.after_start), (self.end, view.before_end)
+        conditions = [sql.SQL("true"), *(sql.SQL(condition) for value, condition in filters if value)]
+        statement = sql.SQL("SELECT * FROM {} WHERE {} ORDER BY zone, {}").format(
+            sql.Identifier("forecast", self.view), sql.SQL(" AND ").join(conditions), sql.SQL(view.order)
+        )
+        return statement, {"zones": list(self.zones), "start": self.start, "end": self.end}
+
+    def check(self, connection: Connection) -> None:
+        """Refuse a mistake that would only give no rows. A zone that has left the grid is known by its rows."""
+        if self.start and self.end and self.start >= self.end:
+            raise ForecastsysError("the period is empty: its start must be before its end")
+        known = zone_names(raw(connection)) if self.zones else []
+        has_rows = sql.SQL("SELECT FROM {} WHERE zone = %s LIMIT 1").format(sql.Identifier("forecast", self.view))
+        for zone in sorted(set(self.zones) - set(known)):
+            if not raw(connection).execute(has_rows, [zone]).rowcount:
+                hint = did_you_mean(zone, known)
+                raise ForecastsysError(f'unknown zone "{zone}"{hint}: `forecastsys grid show` lists the zones')
+
+
+def zone_names(connection: psycopg.Connection[Any]) -> list[str]:
+    return [name for (name,) in connection.execute("SELECT zone FROM forecast.zones ORDER BY zone")]
+
+
+def has_views(connection: Connection) -> bool:
+    return raw(connection).execute("SELECT to_regclass('forecast.risk') IS NOT NULL").fetchone() == (True,)

@@ -1,0 +1,220 @@
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+from forecastsys.engine.coherence.reconciliation import FALLBACK, MEMORY, UNRECONCILED, Reconciling
+from forecastsys.errors import ForecastsysError
+from forecastsys.grid.hierarchy import Hierarchy
+from forecastsys.grid.model import Grid
+from forecastsys.grid.validation import check_grid
+
+START, LEADS = 480_000, 8
+TYPICAL = np.array([60.0, 10, 20, 30])[:, None] * np.ones(LEADS)
+DIVERGENCES = ["euclidean", "mahalanobis", "kl", "itakura-saito", "homogeneous", "non-homogeneous"]
+METHODS = [
+    *({"reconciler": name} for name in ("shrunk", "gtop", "bottom-up", "top-down", "regression")),
+    *(
+        {"reconciler": "mgtop", "divergence": divergence, "zone_weights": weights}
+        for divergence in DIVERGENCES
+        for weights in ("fixed", "inverse-error", "cross-validated")
+    ),
+]
+each_method = pytest.mark.parametrize("forecast", METHODS, ids=lambda method: "-".join(method.values()))
+
+
+def grid_of(forecast, **changes):
+    zones = {"total": {"children": ["a", "b", "c"]}, "a": {}, "b": {}, "c": {}}
+    zones = {
+        name: {"timezone": "UTC", "min": 0} | zones.get(name, {}) | changes.get(name, {}) for name in zones | changes
+    }
+    return Grid.model_validate({"forecast": forecast | {"horizon_hours": LEADS}, "zones": zones})
+
+
+def reconciling(forecast, **changes):
+    grid = grid_of(forecast, **changes)
+    return Reconciling(Hierarchy.of(grid), grid.forecast, np.array([zone.weight for zone in grid.all_zones.values()]))
+
+
+def teach(learner, hours, errors, scale=1.0):
+    """Issues and settles; returns the squared errors of the base and the reconciled means."""
+    losses = []
+    for hour in hours:
+        base = TYPICAL + errors()
+        mean, _, memo = learner.issue(hour, base, scale * np.ones_like(base))
+        learner.learn(hour, memo, TYPICAL)
+        losses.append([np.mean((base - TYPICAL) ** 2), np.mean((mean - TYPICAL) ** 2)])
+    return np.array(losses)
+
+
+def noise(seed):
+    rng = np.random.default_rng(seed)
+    return lambda: rng.normal(size=(4, 1)) + rng.normal()
+
+
+@each_method
+def test_means_and_paths_add_up_and_a_restart_changes_nothing(forecast):
+    learner, restarted = reconciling(forecast), reconciling(forecast)
+    teach(learner, range(START, START + 30, 5), noise(0))
+    for name, array in learner.state.items():
+        assert len(array) == 4
+        restarted.state[name][:] = array
+    base, scale = TYPICAL + noise(1)(), TYPICAL / 20
+    mean, status, _ = learner.issue(START + 40, base, scale)
+    assert status == [""] * 4
+    np.testing.assert_allclose(mean[0], mean[1:].sum(axis=0))
+    np.testing.assert_array_equal(restarted.issue(START + 40, base, scale)[0], mean)
+
+    again = reconciling(forecast)
+    for name, array in learner.state.items():
+        again.state[name][:] = array
+    paths = (TYPICAL + 12 * np.random.default_rng(2).normal(size=(20, 4, LEADS))).astype(np.float32)
+    coherent = learner.project(paths)
+    assert coherent.min() == 0
+    np.testing.assert_allclose(coherent[:, 0], coherent[:, 1:].sum(axis=1), rtol=1e-6)
+    np.testing.assert_array_equal(again.project(paths), coherent)
+
+
+@each_method
+def test_a_zone_with_no_forecast_spoils_nothing_and_an_unknown_load_teaches_nothing(forecast):
+    learner = reconciling(forecast)
+    teach(learner, range(START, START + 3), noise(0))
+    base, scale = TYPICAL + noise(1)(), np.ones_like(TYPICAL)
+    base[2] = scale[2] = np.nan
+    mean, status, memo = learner.issue(START + 3, base, scale)
+    np.testing.assert_allclose(mean, base, rtol=1e-6)
+    assert status == [""] * 4
+    np.testing.assert_allclose(learner.project(base[None])[0], base, rtol=1e-6)
+    before = {name: array.copy() for name, array in learner.state.items()}
+    learner.learn(START + 3, memo, np.full_like(base, np.nan))
+    np.testing.assert_equal(learner.state, before)
+
+
+def test_the_correlation_is_learnt_used_and_forgotten():
+    rng = np.random.default_rng(0)
+
+    def errors():
+        return rng.normal() * np.array([[1], [-1], [0], [0]]) + 0.1 * rng.normal(size=(4, 1))
+
+    learner = reconciling({"reconciler": "shrunk"})
+    correlated = teach(learner, range(START, START + 300), errors, np.array([[1], [1], [0.5], [0.5]]))[100:]
+    plain = teach(
+        reconciling({"reconciler": "mgtop"}), range(START, START + 200), errors, np.array([[1], [1], [0.5], [0.5]])
+    )
+    assert correlated[:, 1].mean() < 0.8 * plain[:, 1].mean()
+
+    base, later = TYPICAL + errors(), START + 300 + MEMORY
+    fresh = reconciling({"reconciler": "mgtop"}).issue(later, base, TYPICAL)[0]
+    np.testing.assert_allclose(learner.issue(later, base, TYPICAL)[0], fresh)
+
+
+def test_a_zone_settled_late_ends_in_the_same_state():
+    prompt, late = reconciling({}), reconciling({})
+    memos = {
+        hour: {"mean": TYPICAL + noise(hour)(), "scale": np.ones_like(TYPICAL)} for hour in range(START, START + 5)
+    }
+    slow = (np.arange(4) == 2)[:, None]
+    for hour, memo in memos.items():
+        prompt.learn(hour, memo, TYPICAL)
+        late.learn(hour, memo, np.where(slow, np.nan, TYPICAL))
+    for hour, memo in reversed(memos.items()):
+        late.learn(hour, memo, np.where(slow, TYPICAL, np.nan))
+    np.testing.assert_equal(late.state, prompt.state)
+
+
+def test_cross_validation_learns_to_distrust_a_total_whose_scale_flatters_it():
+    rng = np.random.default_rng(0)
+
+    def errors():
+        return rng.normal(size=(4, 1)) * [[8], [0.5], [0.5], [0.5]]
+
+    hours = range(START, START + 60)
+    validated = teach(reconciling({"reconciler": "mgtop", "zone_weights": "cross-validated"}), hours, errors)
+    assert validated[10:, 1].mean() < 0.1 * teach(reconciling({"reconciler": "mgtop"}), hours, errors)[:, 1].mean()
+
+
+def test_a_heavier_zone_moves_less():
+    base = TYPICAL + np.array([[7], [0], [0], [0]])
+    learner = reconciling({"reconciler": "mgtop", "zone_weights": "fixed"}, a={"weight": 2})
+    np.testing.assert_allclose((learner.issue(START, base, TYPICAL)[0] - base)[:, 0], [-2, 1, 2, 2])
+
+
+def test_top_down_uses_past_proportions_and_the_forecasts_until_it_has_them():
+    learner, base = reconciling({"reconciler": "top-down"}), np.array([[120.0], [1], [1], [1]]) * np.ones(LEADS)
+    teach(learner, [START], noise(0))
+    mean = learner.issue(START + 24, base, TYPICAL)[0]
+    np.testing.assert_allclose(mean[:, :2].T, [[120, 20, 40, 60], [120, 40, 40, 40]])
+
+
+def test_constant_zones_stay_where_they_are():
+    base, scale = TYPICAL + np.array([[3], [-10], [0], [0]]), np.array([[1], [0], [1e-12], [1]]) * np.ones(LEADS)
+    mean, status, _ = reconciling({}).issue(START, base, scale)
+    np.testing.assert_allclose(mean[:, 0], [56.5, 0, 20, 36.5], atol=1e-9)
+    assert status == [""] * 4
+
+
+@pytest.mark.parametrize(
+    ("forecast", "changes"),
+    [
+        ({"reconciler": "mgtop", "divergence": "kl"}, {}),
+        ({"reconciler": "gtop", "divergence": "itakura-saito"}, {}),
+        ({"reconciler": "gtop", "divergence": "non-homogeneous", "divergence_parameter": 50}, {}),
+        ({"reconciler": "bottom-up"}, {"total": {"max": 45}}),
+        ({"reconciler": "top-down"}, {"c": {"max": 31}}),
+    ],
+)
+def test_a_method_with_no_answer_falls_back_and_says_so(forecast, changes):
+    base = TYPICAL * [[1], [-1], [1], [1]]
+    mean, status, _ = reconciling(forecast, **changes).issue(START, base, TYPICAL)
+    assert status == [FALLBACK] * 4
+    np.testing.assert_allclose(mean[0], mean[1:].sum(axis=0))
+    assert (Hierarchy.of(grid_of(forecast, **changes)).upper >= mean.T).all()
+    assert mean.min() >= 0
+
+
+def test_impossible_bounds_leave_the_means_unreconciled_and_say_so():
+    mean, status, _ = reconciling({}, total={"max": 5}, a={"min": 8}).issue(START, TYPICAL, TYPICAL)
+    assert status == [UNRECONCILED] * 4
+    np.testing.assert_array_equal(mean[:, 0], [5, 10, 20, 30])
+
+
+def test_none_only_keeps_the_bounds():
+    mean = reconciling({"reconciler": "none"}).issue(START, TYPICAL - 15, TYPICAL)[0]
+    np.testing.assert_array_equal(mean[:, 0], [45, 0, 5, 15])
+
+
+@pytest.mark.parametrize(
+    ("forecast", "reason"),
+    [
+        ({"divergence": "kl"}, "takes no divergence"),
+        ({"reconciler": "gtop", "zone_weights": "fixed"}, "takes no zone_weights"),
+        ({"reconciler": "gtop", "divergence_parameter": 2}, "has no parameter"),
+        ({"reconciler": "gtop", "divergence": "homogeneous", "divergence_parameter": 1}, "above 1"),
+        ({"reconciler": "gtop", "divergence": "non-homogeneous", "divergence_parameter": 0}, "other than 0"),
+    ],
+)
+def test_senseless_settings_are_refused(forecast, reason):
+    with pytest.raises(ValidationError, match=reason):
+        grid_of(forecast)
+
+
+TWO_SPLITS = {"total": {"children": [["a", "b", "c"], ["d", "e"]]}, "d": {}, "e": {}}
+SAME_BOTTOM = TWO_SPLITS | {"d": {"children": ["a", "b"]}, "e": {"children": ["c"]}}
+
+
+@pytest.mark.parametrize(
+    ("forecast", "changes", "reason"),
+    [
+        ({"reconciler": "top-down"}, TWO_SPLITS, '"total" has several splits'),
+        ({"reconciler": "top-down"}, {"other": {"children": ["a"]}}, '"a" has several parents'),
+        ({"reconciler": "bottom-up"}, TWO_SPLITS, "end in the same zones"),
+        ({"reconciler": "gtop"}, {"a": {"weight": 2}}, "has a weight"),
+        ({"reconciler": "gtop", "divergence": "kl"}, {"a": {"min": -5, "max": 0}}, "never above 0"),
+    ],
+)
+def test_a_reconciler_that_cannot_serve_the_hierarchy_is_refused(forecast, changes, reason):
+    with pytest.raises(ForecastsysError, match=reason):
+        check_grid(grid_of(forecast, **changes))
+
+
+def test_bottom_up_serves_splits_that_end_in_the_same_zones():
+    check_grid(grid_of({"reconciler": "bottom-up"}, **SAME_BOTTOM))

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from forecastsys.engine.inputs import climate
+from forecastsys.engine.inputs.weather import WeatherModel
+from forecastsys.experts.base import WINDOW
+from forecastsys.grid.model import Grid
+from tests.simulated import START, records_of, simulate, small_grid
+
+GRID = small_grid({"north": {"stations": ["airport", "harbour"]}})
+FITTED = 24 * 500
+
+
+@pytest.fixture(scope="module")
+def world():
+    load, temperature = simulate(GRID, 700)
+    fits = [climate.fit_climate(START, readings[:FITTED]) for readings in temperature]
+    return load, temperature, WeatherModel(GRID, dict(zip(GRID.station_names, fits, strict=True)))
+
+
+def test_the_model_beats_persistence_and_knows_its_own_error(world):
+    load, temperature, model = world
+    records, errors, naive = records_of(GRID, load, temperature), [], []
+    for column in range(FITTED, 24 * 690, 17):
+        filled = model.fill(records.past(START + column, "none"))
+        errors.append(filled.values[0, WINDOW : WINDOW + 48] - temperature[0, column : column + 48])
+        naive.append(np.tile(temperature[0, column - 24 : column], 2) - temperature[0, column : column + 48])
+    assert np.std(errors) < 0.85 * np.std(naive)
+    assert np.std(errors, axis=0) == pytest.approx(filled.error[0], rel=0.25)
+
+
+def test_a_dead_station_follows_its_neighbour_and_a_gap_is_bridged(world):
+    load, temperature, model = world
+    broken = temperature.copy()
+    broken[1, FITTED - 100 :] = broken[:, FITTED - 200 : FITTED - 197] = np.nan
+    filled = model.fill(records_of(GRID, load, broken).past(START + FITTED, "actual"))
+    assert np.abs(filled.values - temperature[:, FITTED - WINDOW : FITTED + 72]).max() < 2
+
+
+def test_a_few_days_of_readings_are_not_extrapolated_as_a_season():
+    readings = np.linspace(0, 15, 96)
+    normal = climate.fit_climate(START, readings)["normal"] @ climate.seasonal_terms(START, START + 8766)
+    assert 0 < normal.min() < normal.max() < 15
+
+
+def test_a_dead_station_is_filled_alike_in_the_whole_grid_and_around_its_zone():
+    stations = {"a": ["s1"], "b": ["s1", "s2"], "c": ["s2", "s1"], "d": ["s1", "s3"], "e": ["s1", "s2"], "f": ["s4"]}
+    grid = Grid.model_validate(
+        {"zones": {name: {"timezone": "UTC", "stations": own} for name, own in stations.items()}}
+    )
+    load, temperature = simulate(grid, 6)
+    models = {name: climate.fit_climate(START, own) for name, own in zip(grid.station_names, temperature, strict=True)}
+    temperature[0, 100:] = np.nan
+    whole, filled = records_of(grid, load, temperature), []
+    for records in (whole, whole.around(["a"])):
+        model = WeatherModel(records.grid, {name: models[name] for name in records.grid.station_names})
+        filled.append(model.fill(records.past(START + 140)).values[0])
+    np.testing.assert_allclose(*filled)
