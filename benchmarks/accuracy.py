@@ -88,7 +88,7 @@ def describe(result, grid, last):
     spans = [(1, 2), (3, 4), (5, 8), (9, 16), (17, 52)]
     shares = [f"{a}-{b}: {np.nanmean(inside[(weeks >= a) & (weeks <= b)]):.1f}" for a, b in spans]
     print("90% coverage in weeks " + ", ".join(shares))
-    own = 100 * last.standing.mean_loss / size[:, None, None]
+    own = 100 * last.diagnostics.mean_loss / size[:, None, None]
     by_band = {band: np.exp(np.log(own[:, leads].mean(axis=1)).mean(axis=0)) for band, leads in BANDS.items()}
     print("each expert's nMAE where it is competent, warm-up included:")
     print(pd.DataFrame(by_band, last.experts).T.round(3).to_string())

@@ -25,7 +25,7 @@ from forecastsys.service.demo.simulation import FEEDERS
 from forecastsys.service.forecasting.replay import replay
 from forecastsys.store.db.connection import Database, DatabaseUnavailable
 from forecastsys.store.db.embedded.server import EmbeddedServer
-from forecastsys.store.state.last_tick import read_head
+from forecastsys.store.state.last_tick import read_last_tick
 
 COMPARED = {
     "forecasts": "SELECT * FROM forecast.history",
@@ -94,7 +94,7 @@ def disturb(server: EmbeddedServer, url: str, hours: range, faults: list[str], r
 
 def _issued(database: Database, hours: range) -> int:
     with suppress(DatabaseUnavailable), database.snapshot() as connection:
-        if (issue := read_head(connection).issue) is not None:
+        if (issue := read_last_tick(connection).issue) is not None:
             return issue + 1 - hours.start
     return 0
 

@@ -84,12 +84,12 @@ def train_by_copying(database, source_url):
         trainings = read_trainings(connection)[:1]
         models, states = learning.read_models(connection, trainings), learning.read_warm_ups(connection, trainings)
 
-    def copied(lesson, *_):
-        twins = {name: f"z{int(name[1:]) % REGION}" for name in lesson.stored.grid.zones if name != "all"}
+    def copied(given, *_):
+        twins = {name: f"z{int(name[1:]) % REGION}" for name in given.stored.grid.zones if name != "all"}
         copies = Models({name: models.zones[twin] for name, twin in twins.items()}, models.stations)
         return steps.Trained(copies, {}, {name: states[twin] for name, twin in twins.items()})
 
-    steps.learn = copied
+    steps.run_training = copied
     yield "store copied models", seconds(train_grid, database, FIRST_ISSUE, "actual")
 
 

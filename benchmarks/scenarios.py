@@ -12,8 +12,9 @@ from benchmarks.tracks import read_track
 from forecastsys.engine.engine import Engine
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models
-from forecastsys.engine.records import Past, Records, Weather
-from forecastsys.engine.training.train import due, train
+from forecastsys.engine.records import Records, TickInput, Weather
+from forecastsys.engine.training.due import due
+from forecastsys.engine.training.train import train
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.scenarios.days import DayOutlook
 from forecastsys.scenarios.outlook import Outlook, draw_paths, look_out
@@ -23,7 +24,7 @@ SCORED_EVERY = 5
 """Hours between scored issues. It shares no factor with 24, so every hour of the day has its turn."""
 
 
-def ticks(records: Records, hours: range, weather: Weather) -> Iterator[tuple[Engine, Past, Issue]]:
+def ticks(records: Records, hours: range, weather: Weather) -> Iterator[tuple[Engine, TickInput, Issue]]:
     """Every hour's tick, retrained on schedule as `replay` does."""
     grid, models = records.grid, Models()
     engine = Engine(grid, models, {})
@@ -31,7 +32,7 @@ def ticks(records: Records, hours: range, weather: Weather) -> Iterator[tuple[En
         past = records.past(hour, weather)
         if zones := due(grid, models, past):
             states = dict(engine.states())
-            trained = train(records, hour, weather, models, states, zones)
+            trained = train(records, hour, weather, models, zones)
             models |= trained.models
             engine = Engine(grid, models, states | trained.states)
         yield engine, past, engine.tick(past)

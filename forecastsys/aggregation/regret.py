@@ -6,7 +6,7 @@ from forecastsys.aggregation.rule import excess_losses
 from forecastsys.arrays import Arrays, Floats
 
 
-class Ledger:
+class RegretTracker:
     """Losses and regrets, discounted by competence. Every array is (*shape, experts)."""
 
     def __init__(self, experts: int, shape: tuple[int, ...] = ()) -> None:

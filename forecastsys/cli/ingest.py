@@ -1,19 +1,17 @@
 """`ingest load`, `ingest temperature` and `ingest weather-forecast`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from forecastsys.cli.dry_run import print_dry_run
 from forecastsys.cli.options import TIME
-from forecastsys.cli.output import note, print_csv, say
+from forecastsys.cli.output import say
 from forecastsys.cli.reading import FILE, read_file, reading_options, to_reading
-from forecastsys.errors import ForecastsysError
-from forecastsys.hours import format_hour
 
 if TYPE_CHECKING:
-    from forecastsys.feeds.files.hourly import Hourly
     from forecastsys.grid.reading import Kind, Reading
 
 _HOW = """
@@ -40,7 +38,7 @@ def _add_command(kind: "Kind", purpose: str) -> None:
     def command(files: tuple[str, ...], known_at: datetime | None, dry_run: bool, **options: Any) -> None:
         reading = to_reading(options)
         if dry_run:
-            _print(files, kind, reading)
+            print_dry_run(files, kind, reading)
         else:
             _store(files, kind, reading, known_at)
 
@@ -58,24 +56,3 @@ def _store(files: Sequence[str], kind: "Kind", reading: "Reading", known_at: dat
         stored = ingest_files(database, kind, lambda grid: [read_file(f, kind, reading, grid) for f in files], known_at)
     for source, summary in stored:
         say(f"{source}: {summary}")
-
-
-def _print(files: Sequence[str], kind: "Kind", reading: "Reading") -> None:
-    from forecastsys.service.admin.optional_grid import peek_grid
-
-    try:
-        grid = peek_grid()
-    except ForecastsysError as error:
-        grid = None
-        note(f"Warning: the grid's names, unit and time zone are not used, as the database cannot be read ({error}).")
-    read = [read_file(file, kind, reading, grid) for file in files]
-    print_csv(("hour", "name", "value"), (row for rows in read for row in _rows(rows)))
-    unit = "°C" if kind != "load" else grid.unit if grid else "MW"
-    values, blank = sum(len(rows.value) for rows in read), sum(rows.blank for rows in read)
-    note(f"Dry run: {values:,} hourly values in {unit}, {blank:,} blank; nothing stored.")
-
-
-def _rows(rows: "Hourly") -> Iterator[tuple[str, str, str]]:
-    stamps = {hour: format_hour(hour) for hour in set(rows.hour.tolist())}
-    for hour, series, value in zip(rows.hour.tolist(), rows.series.tolist(), rows.value.tolist(), strict=True):
-        yield stamps[hour], rows.names[series], f"{value + 0:.12g}"

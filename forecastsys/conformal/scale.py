@@ -7,12 +7,12 @@ from forecastsys.arrays import Arrays, Floats, Ints
 _RATE = 1 / 400
 """The step of a correction at each settled hour, once it is past its first days."""
 _RECENT_HOURS = np.array([3.0, 24.0])
-_MOST_SURPRISE = 6.0
+_LARGEST_ERROR_RATIO = 6.0
 _MOST_LOG = 12.0
-_DISSENT_POWER = 0.2
+_EXPERT_SPREAD_POWER = 0.2
 
 
-class Scale:
+class ErrorScale:
     """scale = √((a·spread)² + (b·weather)²) × unrest × dissent, for arrays of (zones, leads).
 
     `spread` is the error that the experts expect with the true temperature, and `weather` is what the temperature's
@@ -33,34 +33,36 @@ class Scale:
     def samples(self) -> Floats:
         return self.state["evidence"].sum(axis=-1)
 
-    def expect(self, spread: Floats, weather: Floats, dissent: Floats, distances: Ints) -> tuple[Floats, Arrays]:
-        """The expected absolute error, and the memo. `spread` > 0; `dissent` is the experts' mean distance."""
+    def expect(self, spread: Floats, weather: Floats, expert_spread: Floats, distances: Ints) -> tuple[Floats, Arrays]:
+        """The expected absolute error, and the memo. `spread` > 0; `expert_spread` is the experts' mean distance."""
         horizon = distances.shape[1]
         cells = np.minimum(distances, horizon - 1)
         factors = np.exp(np.take_along_axis(self.state["log_factors"], cells[..., None], axis=1))
         parts = (np.stack([spread, weather], axis=-1) * factors) ** 2
         variance = parts.sum(axis=-1)
         calm = np.sqrt(variance)
-        unrest = np.exp((np.log(0.1 + 0.9 * self.state["recent"])[:, None] * self._powers[cells]).sum(axis=-1))
-        usual = calm * (0.3 + 2 * dissent / calm) ** _DISSENT_POWER
+        recent_error = np.exp((np.log(0.1 + 0.9 * self.state["recent"])[:, None] * self._powers[cells]).sum(axis=-1))
+        usual = calm * (0.3 + 2 * expert_spread / calm) ** _EXPERT_SPREAD_POWER
         # Experts who are far apart cannot all be right, whatever the errors have been.
-        scale = np.maximum(usual * unrest, 0.5 * dissent)
+        scale = np.maximum(usual * recent_error, 0.5 * expert_spread)
         memo = {"scale": scale, "usual": usual, "weather_share": parts[..., 1] / variance}
         # Late load puts several leads beyond the last distance. One of them teaches it.
-        pupil = np.where((distances < horizon - 1) | (np.arange(horizon) == horizon - 1), cells, -1).astype(np.int16)
-        return scale, {name: array.astype(np.float32) for name, array in memo.items()} | {"cell": pupil}
+        learning_cell = np.where((distances < horizon - 1) | (np.arange(horizon) == horizon - 1), cells, -1).astype(
+            np.int16
+        )
+        return scale, {name: array.astype(np.float32) for name, array in memo.items()} | {"cell": learning_cell}
 
     def learn(self, memo: Arrays, error: Floats) -> None:
         """`error` is absolute, and NaN in the cells to leave out."""
         known = np.isfinite(error)
         taught = np.nonzero(known & (memo["cell"] >= 0))
         cells, share = (taught[0], memo["cell"][taught]), memo["weather_share"][taught]
-        surprise = np.minimum(error[taught] / memo["scale"][taught], _MOST_SURPRISE) - 1
+        excess_ratio = np.minimum(error[taught] / memo["scale"][taught], _LARGEST_ERROR_RATIO) - 1
         shares = np.stack([1 - share, share], axis=-1)
         evidence = self.state["evidence"][cells] = self.state["evidence"][cells] + shares
         # Far leads hear of their errors late, and large first steps would overshoot.
         rate = np.maximum(2 / (evidence + 60 + 4 * cells[1][:, None]), _RATE)
-        stepped = self.state["log_factors"][cells] + rate * shares * surprise[:, None]
+        stepped = self.state["log_factors"][cells] + rate * shares * excess_ratio[:, None]
         self.state["log_factors"][cells] = np.clip(stepped, -_MOST_LOG, _MOST_LOG)
 
         rows = known[:, 0]

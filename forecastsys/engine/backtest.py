@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from forecastsys.arrays import Arrays
-from forecastsys.engine.batch import Workers, batch_size, run_ticks
+from forecastsys.engine.batch import Progress, Workers, batch_size, run_ticks
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models
-from forecastsys.engine.records import Past, Records, Weather
-from forecastsys.engine.training.fitting import Progress
-from forecastsys.engine.training.train import due, train
+from forecastsys.engine.records import Records, TickInput, Weather
+from forecastsys.engine.training.due import due
+from forecastsys.engine.training.train import train
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import format_hour
 
@@ -25,7 +25,7 @@ def backtest(
 ) -> Iterator[Issue]:
     """Tick at each of `hours`, and yield every `every`-th issue. `warm_up` is the first training's weather."""
     grid, wanted = records.grid, hours[::every]
-    first = train(records, hours.start, warm_up or weather, Models(), {}, workers=workers, progress=progress)
+    first = train(records, hours.start, warm_up or weather, Models(), workers=workers, progress=progress)
     if not first.models.zones:
         zone, reason = next(iter(first.refused.items()))
         raise ForecastsysError(
@@ -33,7 +33,7 @@ def backtest(
             " ingest more load, or choose a later --from"
         )
     models, states = first.models, first.states
-    batch: list[Past] = []
+    batch: list[TickInput] = []
 
     def run_batch() -> tuple[list[Issue], dict[str, Arrays]]:
         result = run_ticks(grid, models, states, batch, wanted, workers)
@@ -49,7 +49,7 @@ def backtest(
             issues, states = run_batch()
             yield from issues
         if zones:
-            trained = train(records, hour, weather, models, states, zones, workers=workers)
+            trained = train(records, hour, weather, models, zones, workers=workers)
             models, states = models | trained.models, states | trained.states
         batch.append(past)
     yield from run_batch()[0]

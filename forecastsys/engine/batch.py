@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from forecastsys.arrays import Arrays, nest, unnest
-from forecastsys.engine.coherence.grid_stage import Finishing
+from forecastsys.engine.coherence.grid_stage import GridStage
 from forecastsys.engine.engine import SHARD_ZONES
-from forecastsys.engine.inputs.views import shard_lenses
+from forecastsys.engine.inputs.views import shard_view_builders
 from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models, Signatures, usable_models
-from forecastsys.engine.records import Past
+from forecastsys.engine.records import TickInput
 from forecastsys.engine.zones.shard import Shard, ShardForecast
 from forecastsys.experts.base import View
 from forecastsys.grid.model import Grid
@@ -23,6 +23,10 @@ from forecastsys.hours import Hour
 
 Workers: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """Like `map`. Tasks are pure, so a worker that is lost costs only time."""
+
+
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Is told the name of a step, how much of it is done, and how much there is."""
 
 
 def batch_size(grid: Grid) -> int:
@@ -44,7 +48,7 @@ def run_ticks(
     grid: Grid,
     models: Models,
     states: dict[str, Arrays],
-    pasts: Sequence[Past],
+    pasts: Sequence[TickInput],
     wanted: Container[Hour] = (),
     workers: Workers = map,
 ) -> tuple[list[Issue], dict[str, Arrays]]:
@@ -54,34 +58,34 @@ def run_ticks(
     temperatures = [weather.fill(past) for past in pasts]
     combiners = {zone: unnest("combiner", states.get(zone, {})) for zone in grid.zone_names}
     half = max(4, -(-len(models.zones) // 2))
-    lenses = shard_lenses(grid, models, SHARD_ZONES if workers is map else min(SHARD_ZONES, half))
+    builders = shard_view_builders(grid, models, SHARD_ZONES if workers is map else min(SHARD_ZONES, half))
     tasks = (
         _Task(
             grid.forecast,
             Signatures.of(grid).combiner,
-            [models.zones[zone] for zone in lens.zones],
-            [combiners[zone] for zone in lens.zones],
-            [lens.view(*tick) for tick in zip(pasts, temperatures, strict=True)],
+            [models.zones[zone] for zone in builder.zones],
+            [combiners[zone] for zone in builder.zones],
+            [builder.view(*tick) for tick in zip(pasts, temperatures, strict=True)],
             [past.issue in wanted for past in pasts],
         )
-        for lens in lenses
+        for builder in builders
     )
     by_shard = []
-    for lens, (forecasts, after) in zip(lenses, workers(_run_shard, tasks), strict=True):
+    for builder, (forecasts, after) in zip(builders, workers(_run_shard, tasks), strict=True):
         by_shard.append(forecasts)
-        combiners.update(zip(lens.zones, after, strict=True))
+        combiners.update(zip(builder.zones, after, strict=True))
 
-    finishing, issues = Finishing(grid, models, states), []
+    grid_stage, issues = GridStage(grid, models, states), []
     for tick, past in enumerate(pasts):
-        parts = [(lens.rows, forecasts[tick]) for lens, forecasts in zip(lenses, by_shard, strict=True)]
+        parts = [(builder.rows, forecasts[tick]) for builder, forecasts in zip(builders, by_shard, strict=True)]
         if past.issue in wanted:
-            issues.append(finishing.issue(past, parts, weather.labels(past)))
+            issues.append(grid_stage.issue(past, parts, weather.labels(past)))
         else:
-            finishing.rehearse(past, parts)
-    return issues, {z: nest("combiner", combiners[z]) | finishing.state(row) for row, z in enumerate(grid.zone_names)}
+            grid_stage.learn_only(past, parts)
+    return issues, {z: nest("combiner", combiners[z]) | grid_stage.state(row) for row, z in enumerate(grid.zone_names)}
 
 
 def _run_shard(task: _Task) -> tuple[list[ShardForecast], list[Arrays]]:
     shard = Shard(task.settings, task.signature, task.models, task.states)
     ticks = zip(task.views, task.wanted, strict=True)
-    return [shard.tick(view, quantiles=wanted, standing=wanted) for view, wanted in ticks], shard.states()
+    return [shard.tick(view, quantiles=wanted, diagnostics=wanted) for view, wanted in ticks], shard.states()

@@ -8,12 +8,12 @@ from forecastsys.aggregation.confhedge import ConfHedge
 from forecastsys.aggregation.ml_poly import MLPoly
 from forecastsys.aggregation.rule import PointRule
 from forecastsys.arrays import Arrays, Floats
-from forecastsys.engine.rules.adaptive_blend import Adaptive
-from forecastsys.engine.rules.conformal_blend import Hedge
-from forecastsys.engine.rules.distribution_mixture import Mixture
+from forecastsys.engine.rules.adaptive_blend import AdaptiveBlend
+from forecastsys.engine.rules.conformal_blend import ConformalBlend
+from forecastsys.engine.rules.distribution_mixture import DistributionMixture
 from forecastsys.engine.zones.calibration import Calibration
 from forecastsys.engine.zones.combiner import Combiner
-from forecastsys.engine.zones.distributions import Conformal, Own
+from forecastsys.engine.zones.distributions import ConformalDistributions, FamilyDistributions
 from forecastsys.experts.base import Family
 from forecastsys.experts.cubic import Cubic
 from forecastsys.experts.entropy.family import Entropy
@@ -51,13 +51,17 @@ def combiner(settings: Settings, experts: Sequence[str], models: Sequence[Arrays
     """A combiner that has learnt nothing yet, for the zones whose models these are."""
     if settings.aggregator not in POINT_RULES:
         own = settings.calibration == "none"
-        distributions = Own() if own else Conformal(Calibration(settings, _held_out_errors(settings, models)))
-        return Mixture(settings, distributions, len(experts), len(models))
+        distributions = (
+            FamilyDistributions()
+            if own
+            else ConformalDistributions(Calibration(settings, _held_out_errors(settings, models)))
+        )
+        return DistributionMixture(settings, distributions, len(experts), len(models))
     shape = (len(models), settings.horizon_hours)
     rule = POINT_RULES[settings.aggregator](len(experts), shape)
     if settings.calibration != "adaptive":
-        return Hedge(settings, rule, len(experts), len(models))
-    return Adaptive(rule, len(experts), shape)
+        return ConformalBlend(settings, rule, len(experts), len(models))
+    return AdaptiveBlend(rule, len(experts), shape)
 
 
 def _held_out_errors(settings: Settings, models: Sequence[Arrays]) -> list[list[Floats]]:

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from forecastsys.arrays import Arrays, Floats, nest, unnest
-from forecastsys.engine.coherence.grid_stage import Finishing
-from forecastsys.engine.inputs.views import Lens, shard_lenses
+from forecastsys.engine.coherence.grid_stage import GridStage
+from forecastsys.engine.inputs.views import ViewBuilder, shard_view_builders
 from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models, Signatures, usable_models
-from forecastsys.engine.records import Past
+from forecastsys.engine.records import TickInput
 from forecastsys.engine.zones.shard import Shard
 from forecastsys.grid.model import Grid
 
@@ -25,31 +25,31 @@ class Engine:
         self._issue = 0
         models = usable_models(grid, models)
         self._weather = WeatherModel(grid, models.stations)
-        self._finishing = Finishing(grid, models, states)
+        self._grid_stage = GridStage(grid, models, states)
         signature = Signatures.of(grid).combiner
         self._shards = [
             (
-                lens,
+                builder,
                 Shard(
                     grid.forecast,
                     signature,
-                    [models.zones[zone] for zone in lens.zones],
-                    [unnest("combiner", states.get(zone, {})) for zone in lens.zones],
+                    [models.zones[zone] for zone in builder.zones],
+                    [unnest("combiner", states.get(zone, {})) for zone in builder.zones],
                 ),
             )
-            for lens in shard_lenses(grid, models, SHARD_ZONES)
+            for builder in shard_view_builders(grid, models, SHARD_ZONES)
         ]
         # What a zone has learnt is kept while it waits for a model.
         self._resting = {
             zone: unnest("combiner", states.get(zone, {})) for zone in grid.zone_names if zone not in models.zones
         }
 
-    def tick(self, past: Past) -> Issue:
+    def tick(self, past: TickInput) -> Issue:
         """Settle every hour whose load has arrived, then forecast. Issue times must increase."""
         self._issue = past.issue
         temperatures = self._weather.fill(past)
-        parts = [(lens.rows, shard.tick(lens.view(past, temperatures))) for lens, shard in self._shards]
-        return self._finishing.issue(past, parts, self._weather.labels(past))
+        parts = [(builder.rows, shard.tick(builder.view(past, temperatures))) for builder, shard in self._shards]
+        return self._grid_stage.issue(past, parts, self._weather.labels(past))
 
     def states(self) -> Iterator[tuple[str, Arrays]]:
         """All that each zone has learnt. A new engine that is given it continues exactly as this one would."""
@@ -59,18 +59,18 @@ class Engine:
         """`states`, from an engine that is then spent. It frees its shards as it goes, to make room for the next."""
         shards, self._shards = self._shards, []
         states = dict(self._states(shards.pop() for _ in range(len(shards))))
-        del self._finishing
+        del self._grid_stage
         return states
 
     def past_errors(self) -> Floats:
         """(issues, zones, leads): the scaled errors of past issues, NaN where unknown. Scenarios copy their ranks."""
-        return self._finishing.recalibration.past_errors(self._issue)
+        return self._grid_stage.recalibration.past_errors(self._issue)
 
     def project(self, paths: Floats) -> Floats:
         """Make sample paths, (paths, zones, leads), of the last issue add up within the bounds."""
-        return self._finishing.reconciling.project(paths)
+        return self._grid_stage.reconciliation.project(paths)
 
-    def _states(self, shards: Iterable[tuple[Lens, Shard]]) -> Iterator[tuple[str, Arrays]]:
-        working = (pair for lens, shard in shards for pair in zip(lens.zones, shard.states(), strict=True))
+    def _states(self, shards: Iterable[tuple[ViewBuilder, Shard]]) -> Iterator[tuple[str, Arrays]]:
+        working = (pair for builder, shard in shards for pair in zip(builder.zones, shard.states(), strict=True))
         for zone, combiner in chain(self._resting.items(), working):
-            yield zone, nest("combiner", combiner) | self._finishing.state(self.grid.zone_rows[zone])
+            yield zone, nest("combiner", combiner) | self._grid_stage.state(self.grid.zone_rows[zone])

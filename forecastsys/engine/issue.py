@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from forecastsys.arrays import Floats, Ints
-from forecastsys.engine.zones.combiner import Standing
+from forecastsys.engine.zones.combiner import ExpertDiagnostics
 from forecastsys.hours import Hour
 
 WEATHER_LABELS = ("actual", "forecast", "model", "none")
@@ -27,4 +27,4 @@ class Issue:
     skipped: dict[str, str]
     """The zones that have no forecast, with the reason."""
     experts: tuple[str, ...]
-    standing: Standing
+    diagnostics: ExpertDiagnostics

@@ -55,17 +55,17 @@ def _signatures(unit: str, settings: Settings) -> Signatures:
 
 
 def usable_models(grid: Grid, models: Models) -> Models:
-    """The models that can forecast for this grid: `kindred_models` that also have their stations."""
-    kindred = kindred_models(grid, models)
+    """The models that can forecast for this grid: `compatible_models` that also have their stations."""
+    compatible = compatible_models(grid, models)
     zones = {
         name: model
-        for name, model in kindred.zones.items()
-        if all(station in kindred.stations for station in model["stations"].tolist())
+        for name, model in compatible.zones.items()
+        if all(station in compatible.stations for station in model["stations"].tolist())
     }
-    return Models(zones, kindred.stations)
+    return Models(zones, compatible.stations)
 
 
-def kindred_models(grid: Grid, models: Models) -> Models:
+def compatible_models(grid: Grid, models: Models) -> Models:
     """The models of this format and these experts. A training sees only part of the grid, so it asks no more."""
     signature = Signatures.of(grid).experts
     stations = {

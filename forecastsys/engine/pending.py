@@ -10,7 +10,7 @@ from forecastsys.arrays import Arrays, Bools, Floats, Ints, nest, unnest
 from forecastsys.engine.zones.combiner import Learner
 from forecastsys.hours import Hour
 
-PATIENCE_HOURS = 168
+LONGEST_WAIT_HOURS = 168
 """Load that comes later than this is scored and trained on, but teaches the weights and calibration nothing."""
 
 
@@ -44,7 +44,7 @@ class Pending:
         """Learn from each waiting hour that `load`, (zones, hours before `issue`), has a value for."""
         for hour in sorted(hour for hour in self._slots if hour < issue):
             slot = self._slots.pop(hour)
-            if issue - hour > PATIENCE_HOURS:
+            if issue - hour > LONGEST_WAIT_HOURS:
                 continue
             actual = load[slot.rows, hour - issue]
             waiting = slot.cells["waiting"]

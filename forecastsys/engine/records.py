@@ -20,7 +20,7 @@ ACTUAL, FORECAST, MODEL, NO_WEATHER = range(len(WEATHER_LABELS))
 
 
 @dataclass(frozen=True)
-class Past:
+class TickInput:
     """The whole input of one tick."""
 
     issue: Hour
@@ -39,7 +39,7 @@ class Past:
         return {name: np.asarray(value) for name, value in vars(self).items()}
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays) -> "Past":
+    def from_arrays(cls, arrays: Arrays) -> "TickInput":
         return cls(int(arrays["issue"]), arrays["load"], arrays["temperature"], arrays["source"])
 
 
@@ -80,7 +80,9 @@ class Records:
         """The cutoff of a replayed forecast, in microseconds."""
         return issue * MICROSECONDS_PER_HOUR + self.grid.forecast.issue_delay_minutes * 60_000_000
 
-    def past(self, issue: Hour, weather: Weather = "forecast", cutoff: int | None = None, hours: int = WINDOW) -> Past:
+    def past(
+        self, issue: Hour, weather: Weather = "forecast", cutoff: int | None = None, hours: int = WINDOW
+    ) -> TickInput:
         """What a forecast issued at `issue` sees. Only `weather="actual"` looks past the cutoff, at temperature."""
         cutoff = self.cutoff(issue) if cutoff is None else cutoff
         horizon = self.grid.forecast.horizon_hours
@@ -95,7 +97,7 @@ class Records:
             recent = temperature[:, max(hours - 24, 0) :]
             np.copyto(recent, self._runs.between(stop - recent.shape[1], stop, cutoff), where=np.isnan(recent))
             source[(source == MODEL) & ~np.isnan(targets)] = FORECAST
-        return Past(issue, self.load_between(start, issue, cutoff), temperature, source)
+        return TickInput(issue, self.load_between(start, issue, cutoff), temperature, source)
 
     def load_between(self, start: Hour, stop: Hour, cutoff: int | None = None) -> Floats:
         """(zones, hours) as known at `cutoff`, or the newest values. Parents and remainders are filled in."""

@@ -1,6 +1,7 @@
 """Regression trees as flat arrays, which can be stored without pickle and walked many at a time."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from forecastsys.arrays import Arrays, Floats, Ints
 # Trees are `Arrays` with "roots", (trees,), "depth", and for each node "feature", "threshold", "value" and
 # "children", (nodes, 2). A leaf is both of its own children, so that every walk can take the same number of steps.
 
+_ROWS_TRIED = 500
+
 
 def from_sklearn(estimator: Any) -> Arrays:
     """A fitted `DecisionTreeRegressor`."""
@@ -18,11 +21,28 @@ def from_sklearn(estimator: Any) -> Arrays:
     return _tree(tree.children_left < 0, tree.feature, tree.threshold, children, tree.value[:, 0, 0], tree.max_depth)
 
 
-def from_boosting(estimator: Any) -> Arrays:
+def from_boosting(estimator: Any, x: Floats) -> Arrays | None:
     """A fitted `HistGradientBoostingRegressor`, whose prediction is the sum over the trees.
 
-    scikit-learn has no public view of these trees; a test compares the two predictions.
+    scikit-learn has no public view of these trees, so they are read from its private attributes and then tried on
+    rows of `x`, (rows, features). None if they cannot be read, or do not predict as the estimator does.
     """
+    x = x[:: 1 + len(x) // _ROWS_TRIED]
+    expected = estimator.predict(x)
+    with suppress(AttributeError, LookupError, TypeError, ValueError):
+        flat = _read_boosting(estimator)
+        if np.allclose(leaves(flat, x, flat["roots"]).sum(axis=1), expected, rtol=0, atol=1e-4 * abs(expected).max()):
+            return flat
+    return None
+
+
+def constant(count: int) -> Arrays:
+    """`count` trees that all predict 0."""
+    zero = np.zeros(1)
+    return join([_tree(np.array([True]), zero.astype(int), zero, np.zeros((1, 2), int), zero, 0)] * count)
+
+
+def _read_boosting(estimator: Any) -> Arrays:
     trees: list[Arrays] = []
     for (predictor,) in estimator._predictors:
         nodes = predictor.nodes

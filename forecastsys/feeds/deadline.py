@@ -31,7 +31,7 @@ class Transient(ForecastsysError):
 
 
 @dataclass(frozen=True)
-class Patience:
+class Deadline:
     """One time limit for all the requests, pauses and reading of a poll."""
 
     seconds: float

@@ -23,7 +23,7 @@ GRACE = 6
 
 
 @dataclass(frozen=True)
-class Drop:
+class DroppedFile:
     """A file, as it was when last looked at."""
 
     path: Path
@@ -62,27 +62,27 @@ class Folder:
         self.waiting = 0
         """Files at the last look that were not ready."""
 
-    def ready(self) -> list[Drop]:
+    def ready(self) -> list[DroppedFile]:
         """The files that nobody is writing any more, oldest first, so that a correction follows what it corrects."""
         drops = self._look()
         ready = [drop for drop in drops if self._has_settled(drop)]
         self.waiting = len(drops) - len(ready)
         return sorted(ready, key=lambda drop: (drop.stamp[0], drop.path))
 
-    def deserves_grace(self, drop: Drop) -> bool:
+    def deserves_grace(self, drop: DroppedFile) -> bool:
         """Whether the rest of the file may still come."""
         return drop.quiet_seconds < GRACE * self._settle_seconds and drop.may_be_cut_short()
 
-    def accept(self, drop: Drop) -> None:
+    def accept(self, drop: DroppedFile) -> None:
         self._move(drop, DONE)
 
-    def reject(self, drop: Drop, reason: str) -> None:
+    def reject(self, drop: DroppedFile, reason: str) -> None:
         self._move(drop, REJECTED, reason)
 
     def count_rejected(self) -> int:
         return sum(not path.name.endswith(REASON) for path in (self.path / REJECTED).glob("[!.]*"))
 
-    def _look(self) -> list[Drop]:
+    def _look(self) -> list[DroppedFile]:
         try:
             if self._create:
                 self.path.mkdir(parents=True, exist_ok=True)
@@ -100,7 +100,7 @@ class Folder:
                     seen[key] = self._seen.get(key, now)
                     # ctime, since a copy may be given the mtime of its original while it is still being written.
                     quiet = max(time.time() - status.st_ctime, now - seen[key])
-                    drops.append(Drop(*key, quiet))
+                    drops.append(DroppedFile(*key, quiet))
         self._seen = seen
         return drops
 
@@ -108,12 +108,12 @@ class Folder:
         name = name.lower()
         return fnmatch(name, self._pattern.lower()) and not any(fnmatch(name, pattern) for pattern in IN_TRANSIT)
 
-    def _has_settled(self, drop: Drop) -> bool:
+    def _has_settled(self, drop: DroppedFile) -> bool:
         if drop.quiet_seconds < self._settle_seconds or _is_open_for_writing(drop.path):
             return False
         return not (self.deserves_grace(drop) and drop.is_text_table())
 
-    def _move(self, drop: Drop, name: str, reason: str | None = None) -> None:
+    def _move(self, drop: DroppedFile, name: str, reason: str | None = None) -> None:
         if drop.has_changed():
             return
         # Cut, to leave room in a file name for a number and the reason's ending.

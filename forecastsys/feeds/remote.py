@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from forecastsys.feeds.deadline import OutOfTime, Patience, Transient
+from forecastsys.feeds.deadline import Deadline, OutOfTime, Transient
 from forecastsys.feeds.messages import explain, one_line
 from forecastsys.feeds.schedule import Window
 from forecastsys.feeds.secrets import Secrets
@@ -41,7 +41,7 @@ class Fetched:
 
 def fetch(feed: RemoteFeed, grid: Grid, start: Hour, now: datetime) -> Fetched:
     """Everything from `start` on. It never raises: any failure is in the result."""
-    poll = Poll(grid, now, Patience(feed.timeout_seconds, feed.retries), Secrets())
+    poll = Poll(grid, now, Deadline(feed.timeout_seconds, feed.retries), Secrets())
     planned: list[Window] = []
     done: list[list[Batch]] = []
 
@@ -58,7 +58,7 @@ def fetch(feed: RemoteFeed, grid: Grid, start: Hour, now: datetime) -> Fetched:
         # Closed from here, which also cuts the connection of a thread that was given up on.
         with closing(SOURCES[feed.type](feed, poll)) as source:
             planned += source.windows(start)
-            poll.patience.within_limit(lambda: work(source))
+            poll.deadline.within_limit(lambda: work(source))
     except Exception as caught:
         error = caught
     # A copy, since a thread that was given up on may still be adding to the list.

@@ -12,7 +12,7 @@ LONGEST_WAIT_HOURS = 31 * 24
 
 
 @dataclass(frozen=True)
-class Progress:
+class FeedProgress:
     """How far a feed has come."""
 
     polled_at: datetime | None = None
@@ -34,7 +34,7 @@ class Window:
     is_last: bool
 
 
-def is_due(feed: Remote, progress: Progress, now: datetime, issue_delay: timedelta) -> bool:
+def is_due(feed: Remote, progress: FeedProgress, now: datetime, issue_delay: timedelta) -> bool:
     """Polls keep to the clock, a minute past the hour and every `every_minutes` from there.
 
     A feed that still lacks the last hour gets one more poll, a minute before the tick.
@@ -56,7 +56,7 @@ def retry_time(feed: Remote, failures: int, now: datetime, retry_after: float) -
     return now + max(min(2 ** min(failures - 1, 11), feed.every_minutes) * MINUTE, timedelta(seconds=retry_after))
 
 
-def first_hour(feed: Remote, progress: Progress, now: datetime) -> Hour:
+def first_hour(feed: Remote, progress: FeedProgress, now: datetime) -> Hour:
     """Where a poll starts: the backfill at first, and then a trailing window before the newest hour received."""
     if progress.resume_from:
         return min(to_hour(progress.resume_from), to_hour(now))

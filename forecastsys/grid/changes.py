@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from forecastsys.grid.file import key_path
+from forecastsys.grid.keys import key_path
 from forecastsys.grid.model import Grid
 
 

@@ -11,6 +11,7 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from forecastsys.errors import ForecastsysError, did_you_mean
+from forecastsys.grid.keys import key_path
 from forecastsys.grid.model import Grid
 from forecastsys.grid.settings import Settings
 
@@ -83,12 +84,6 @@ def to_document(grid: Grid) -> dict[str, Any]:
 def format_grid(grid: Grid) -> str:
     """A grid file that reads back as `grid`."""
     return tomli_w.dumps(to_document(grid))
-
-
-def key_path(keys: Sequence[str | int]) -> str:
-    """Where a key stands, as TOML spells it: zones."a b".min"""
-    names = [key for key in keys if isinstance(key, str)]
-    return ".".join(name if re.fullmatch(r"[\w-]+", name) else f'"{name}"' for name in names)
 
 
 def _means_the_same(table: dict[str, Any], settings: Settings) -> bool:

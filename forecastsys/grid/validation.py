@@ -12,7 +12,7 @@ from itertools import permutations
 import holidays
 
 from forecastsys.errors import ForecastsysError, did_you_mean
-from forecastsys.grid.file import key_path
+from forecastsys.grid.keys import key_path
 from forecastsys.grid.model import Grid, remainder_name
 from forecastsys.grid.reconcilers import reconciler_problems
 from forecastsys.grid.tables.feeds import check_feed

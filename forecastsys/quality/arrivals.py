@@ -20,7 +20,7 @@ BATCH_HOURS = 60_000
 
 
 @dataclass(frozen=True, eq=False)
-class _Stretch:
+class _Segment:
     values: Floats
     """Whole days, from the lookback of the first row to the day of the last."""
     rows: slice
@@ -41,11 +41,11 @@ def judge(rows: Revisions, wanted: Bools, check: Callable[[Floats], Codes]) -> C
         codes[order] = judge(rows[order], wanted[order], check)
         return codes
     codes = np.zeros(len(rows), np.uint8)
-    for batch in _batches(_stretches(rows, wanted)):
-        found, offset = check(np.concatenate([stretch.values for stretch in batch])), 0
-        for stretch in batch:
-            codes[stretch.rows] = found[offset:][stretch.places]
-            offset += len(stretch.values)
+    for batch in _batches(_segments(rows, wanted)):
+        found, offset = check(np.concatenate([segment.values for segment in batch])), 0
+        for segment in batch:
+            codes[segment.rows] = found[offset:][segment.places]
+            offset += len(segment.values)
     return codes
 
 
@@ -56,7 +56,7 @@ def _is_in_order(rows: Revisions) -> bool:
     return bool(rising.all())
 
 
-def _stretches(rows: Revisions, wanted: Bools) -> Iterator[_Stretch]:
+def _segments(rows: Revisions, wanted: Bools) -> Iterator[_Segment]:
     if not len(rows):
         return
     for first, stop in pairwise([0, *np.flatnonzero(np.diff(rows.series)) + 1, len(rows)]):
@@ -72,14 +72,14 @@ def _stretches(rows: Revisions, wanted: Bools) -> Iterator[_Stretch]:
                 skip = int(wanted[here].argmax())
                 begin = lookback_start(at[skip])
                 days = known[begin : (at[-1] // DAY + 1) * DAY].copy()
-                yield _Stretch(days, slice(here.start + skip, here.stop), at[skip:] - begin)
+                yield _Segment(days, slice(here.start + skip, here.stop), at[skip:] - begin)
 
 
-def _batches(stretches: Iterator[_Stretch]) -> Iterator[list[_Stretch]]:
+def _batches(segments: Iterator[_Segment]) -> Iterator[list[_Segment]]:
     batch, hours = [], 0
-    for stretch in stretches:
-        batch.append(stretch)
-        hours += len(stretch.values)
+    for segment in segments:
+        batch.append(segment)
+        hours += len(segment.values)
         if hours >= BATCH_HOURS:
             yield batch
             batch, hours = [], 0

@@ -4,6 +4,20 @@ import numpy as np
 
 from forecastsys.arrays import LEVELS, Floats
 
+NAIVE_LAG = 168
+"""The naive forecast, against which skill is measured, is the load this many hours earlier."""
+
+
+def losses(quantiles: Floats, actual: Floats, naive: Floats) -> dict[str, Floats]:
+    """The columns of `forecast.loss`, each (...). Ticks and backtests both score with this."""
+    return {
+        "actual": actual,
+        "crps": crps(quantiles, actual),
+        "absolute_error": np.abs(actual - quantiles[..., len(LEVELS) // 2]),
+        "pit": pit(quantiles, actual),
+        "naive_error": np.abs(actual - naive),
+    }
+
 
 def pinball(quantiles: Floats, actual: Floats, levels: Floats = LEVELS) -> Floats:
     """The mean over the levels p of max(p·(y − q), (p − 1)·(y − q)), in the load's unit."""

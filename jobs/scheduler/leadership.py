@@ -14,7 +14,7 @@ from jobs.scheduler.runner import Runner
 _HEAD_START_SECONDS = 20
 
 
-class Term:
+class Leadership:
     def __init__(self, url: str, token: int) -> None:
         self.token = token
         self.grid_version: int | None = None
@@ -25,12 +25,12 @@ class Term:
         self._clock = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
         self._clock.start()
 
-    def employ(self, jobs: list[Job]) -> None:
+    def set_jobs(self, jobs: list[Job]) -> None:
         """Make `jobs` the ones that run, and wake them. One that has not changed keeps its process."""
         # Jobs hold partials, which have no equality. Their processes are sent them in this form.
         wanted = {job.name: pickle.dumps(job) for job in jobs}
         gone = [runner for name, runner in self._runners.items() if wanted.get(name) != pickle.dumps(runner.job)]
-        self._dismiss(gone, grace=0)
+        self._stop_jobs(gone, grace=0)
         for job in jobs:
             if job.name not in self._runners:
                 runner = Runner(job, self._database, self.token, self._wake_followers)
@@ -52,11 +52,11 @@ class Term:
 
     def end(self, grace: float = 0) -> None:
         """Give the runs under way `grace` seconds to finish, and kill the rest."""
-        self._dismiss(list(self._runners.values()), grace)
+        self._stop_jobs(list(self._runners.values()), grace)
         self._clock.shutdown(wait=False)
         self._database.close()
 
-    def _dismiss(self, runners: list[Runner], grace: float) -> None:
+    def _stop_jobs(self, runners: list[Runner], grace: float) -> None:
         deadline = time.monotonic() + grace
         self._runners = {name: runner for name, runner in self._runners.items() if runner not in runners}
         for runner in runners:

@@ -10,11 +10,11 @@ import structlog
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.model import Grid
 from forecastsys.store.db.connection import Database, DatabaseUnavailable
-from forecastsys.store.db.leader_lock import Leadership
+from forecastsys.store.db.leader_lock import LeaderLock
 from forecastsys.store.db.schema import require_current
 from forecastsys.store.grids import current_grid, current_version
 from jobs.job import Job
-from jobs.scheduler.leadership import Term
+from jobs.scheduler.leadership import Leadership
 from jobs.scheduler.metrics import LEADING
 from jobs.scheduler.runner import Runner
 from jobs.scheduler.worker import Result
@@ -29,8 +29,8 @@ _GRACE_SECONDS = 8
 class Scheduler:
     def __init__(self, database: Database, jobs_for: Callable[[Grid], list[Job]]) -> None:
         self._database, self._jobs_for = database, jobs_for
-        self._leadership = Leadership(database)
-        self._term: Term | None = None
+        self._leader_lock = LeaderLock(database)
+        self._leadership: Leadership | None = None
         self._state = ""
         self._is_stopping = False
 
@@ -54,12 +54,12 @@ class Scheduler:
     def run_each_once(self) -> Iterator[tuple[str, Result]]:
         """Lead for just long enough to run the jobs one after another. Yields each job's name and result."""
         try:
-            if (token := self._leadership.beat()) is None:
+            if (token := self._leader_lock.beat()) is None:
                 raise ForecastsysError(f"a scheduler already runs on {self._database.label}: stop it first")
             with self._database.snapshot() as connection:
                 grid = current_grid(connection).grid
             for job in self._jobs_for(grid):
-                self._leadership.beat()
+                self._leader_lock.beat()
                 with closing(Runner(job, self._database, token, lambda _: None)) as runner:
                     while True:
                         yield job.name, (result := runner.run_once())
@@ -67,10 +67,10 @@ class Scheduler:
                             break
                         time.sleep(0 if result.message else _BEAT_SECONDS)
         finally:
-            self._leadership.resign()
+            self._leader_lock.resign()
 
     def _beat(self) -> None:
-        if (token := self._leadership.beat()) is None:
+        if (token := self._leader_lock.beat()) is None:
             self._enter("standing by")
             return
         LEADING.set(1)
@@ -79,21 +79,21 @@ class Scheduler:
             if (version := current_version(connection)) is None:
                 self._enter("waiting for a grid", message="run `forecastsys grid apply FILE`")
                 return
-            self._term = term = self._term or Term(self._database.url, token)
-            stored = None if version == term.grid_version else current_grid(connection)
+            self._leadership = leadership = self._leadership or Leadership(self._database.url, token)
+            stored = None if version == leadership.grid_version else current_grid(connection)
         self._enter("leading")
         if stored:
             jobs = self._jobs_for(stored.grid)
             log.info("grid in force", version=stored.version, jobs=[job.name for job in jobs])
-            term.employ(jobs)
-            term.grid_version = stored.version
-        term.release_held_back()
+            leadership.set_jobs(jobs)
+            leadership.grid_version = stored.version
+        leadership.release_held_back()
 
     def _stand_down(self, grace: float = 0) -> None:
-        if self._term:
-            self._term.end(grace)
-            self._term = None
-        self._leadership.resign()
+        if self._leadership:
+            self._leadership.end(grace)
+            self._leadership = None
+        self._leader_lock.resign()
         LEADING.set(0)
 
     def _enter(self, state: str, **details: str) -> None:

@@ -27,7 +27,7 @@ BEGIN
     END IF;
 END $$;
 
--- From here on, the rules are those of forecastsys/store/observations/revising.py, and the locks those of locks.py.
+-- From here on, the rules are those of store/observations/revising.py, and the locks those of store/db/locks.py.
 -- Sequential scans are off because a plan made for an empty table would be kept while one statement fills it.
 
 -- The grid's lock comes first, so that transactions which add several kinds of data in any order cannot deadlock.

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from forecastsys.aggregation.confhedge import ConfHedge
-from forecastsys.aggregation.regret import Ledger
+from forecastsys.aggregation.regret import RegretTracker
 from forecastsys.aggregation.rule import blend
 
 
@@ -74,14 +74,14 @@ def test_a_single_expert_or_identical_ones_keep_their_weights(experts):
 
 
 def test_cells_with_no_outcome_or_nobody_awake_do_not_change():
-    rule, fresh, ledger = ConfHedge(2, (3,)), ConfHedge(2, (3,)), Ledger(2, (3,))
+    rule, fresh, regrets = ConfHedge(2, (3,)), ConfHedge(2, (3,)), RegretTracker(2, (3,))
     points = np.array([[1.0, 3], [1, 3], [np.nan, np.nan]])
     competence, actual = np.array([[1, 0.5], [1, 1], [0, 0]]), np.array([0, np.nan, 1])
     forecast = play(rule, points, competence, actual)
-    ledger.record(abs(points - actual[:, None]), competence, abs(forecast - actual))
+    regrets.record(abs(points - actual[:, None]), competence, abs(forecast - actual))
     assert np.isnan(forecast[2])
     for name, array in rule.state.items():
         np.testing.assert_array_equal(array[1:], fresh.state[name][1:])
     np.testing.assert_allclose(rule.state["weights"][0], [0.75, 0.25])
-    np.testing.assert_allclose(ledger.regret, [[2 / 3, -2 / 3], [0, 0], [0, 0]])
-    np.testing.assert_allclose(ledger.mean_loss, [[1, 3], [np.nan] * 2, [np.nan] * 2])
+    np.testing.assert_allclose(regrets.regret, [[2 / 3, -2 / 3], [0, 0], [0, 0]])
+    np.testing.assert_allclose(regrets.mean_loss, [[1, 3], [np.nan] * 2, [np.nan] * 2])

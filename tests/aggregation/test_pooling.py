@@ -4,7 +4,7 @@ import scoringrules
 
 from forecastsys.aggregation.exponential import ExponentialWeights
 from forecastsys.aggregation.pooling import AA, WA
-from forecastsys.aggregation.regret import Ledger
+from forecastsys.aggregation.regret import RegretTracker
 from forecastsys.aggregation.steps import Steps
 from forecastsys.arrays import LEVELS
 
@@ -59,7 +59,7 @@ def test_crps_agrees_with_scoringrules(actual):
 
 def hostile_game(pooling, rule, widths, late=0):
     """The outcome is whichever most raises the worst regret. Yields the ledger after each round."""
-    rng, ledger, waiting = np.random.default_rng(3), Ledger(EXPERTS, (GAMES,)), []
+    rng, regrets, waiting = np.random.default_rng(3), RegretTracker(EXPERTS, (GAMES,)), []
     usual = rng.integers(2, size=(GAMES, EXPERTS, 1))
     for width in widths:
         rule.resize(np.full(GAMES, width))
@@ -70,20 +70,20 @@ def hostile_game(pooling, rule, widths, late=0):
         pool = pooling.steps(experts, rule.shares(competence))
         outcomes = width * np.array([-3, 0, 0.5, 1, 4])[:, None]
         losses, loss = experts.crps(outcomes[..., None]), pool.crps(outcomes)
-        worst = (ledger.regret + competence * (loss[..., None] - losses)).max(axis=-1).argmax(axis=0), range(GAMES)
-        ledger.record(losses[worst], competence, loss[worst])
+        worst = (regrets.regret + competence * (loss[..., None] - losses)).max(axis=-1).argmax(axis=0), range(GAMES)
+        regrets.record(losses[worst], competence, loss[worst])
         waiting.append((losses[worst], competence, loss[worst]))
         if len(waiting) > late:
             while waiting:
                 rule.update(*waiting.pop(0))
-            yield ledger
+            yield regrets
 
 
 @both
 def test_theorem_2_holds_on_hostile_outcomes_even_outside_the_interval(pooling):
     rule = ExponentialWeights(EXPERTS, (GAMES,), rate=pooling.rate, width=10)
     bound = {AA: 10 / 2, WA: 2 * 10}[pooling] * np.log(EXPERTS)
-    worst = max(ledger.regret.max() for ledger in hostile_game(pooling, rule, [10] * 300))
+    worst = max(regrets.regret.max() for regrets in hostile_game(pooling, rule, [10] * 300))
     assert 0.3 * bound < worst <= bound
     np.testing.assert_allclose(rule.regret_bound(), bound)
 
@@ -91,8 +91,8 @@ def test_theorem_2_holds_on_hostile_outcomes_even_outside_the_interval(pooling):
 @both
 def test_the_bound_holds_with_fixed_share_and_a_changing_interval(pooling):
     rule = ExponentialWeights(EXPERTS, (GAMES,), rate=pooling.rate, fixed_share=0.01)
-    for ledger in hostile_game(pooling, rule, np.repeat([1, 5, 2, 40], 60)):
-        assert (ledger.regret.max(axis=-1) <= rule.state["allowance"]).all()
+    for regrets in hostile_game(pooling, rule, np.repeat([1, 5, 2, 40], 60)):
+        assert (regrets.regret.max(axis=-1) <= rule.state["allowance"]).all()
     np.testing.assert_allclose(rule.state["overshoot"], 0, atol=1e-9)
     assert np.exp(rule.state["log_weights"]).min() >= 0.01 / EXPERTS
 
@@ -100,9 +100,9 @@ def test_the_bound_holds_with_fixed_share_and_a_changing_interval(pooling):
 def test_late_outcomes_break_the_theorem_but_not_the_reported_bound():
     rule = ExponentialWeights(EXPERTS, (GAMES,), rate=AA.rate, width=10)
     broken = False
-    for ledger in hostile_game(AA, rule, [10] * 120, late=19):
-        broken |= (ledger.regret.max(axis=-1) > rule.state["allowance"]).any()
-        assert (ledger.regret.max(axis=-1) <= rule.regret_bound()).all()
+    for regrets in hostile_game(AA, rule, [10] * 120, late=19):
+        broken |= (regrets.regret.max(axis=-1) > rule.state["allowance"]).any()
+        assert (regrets.regret.max(axis=-1) <= rule.regret_bound()).all()
     assert broken
 
 

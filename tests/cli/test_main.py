@@ -10,7 +10,7 @@ from forecastsys.cli.groups import LazyGroup
 from forecastsys.cli.main import main
 from forecastsys.cli.options import parse_hour, parse_time
 from forecastsys.errors import ForecastsysError
-from forecastsys.service.admin.optional_grid import peek_grid
+from forecastsys.service.admin.optional_grid import grid_if_any
 
 
 def test_help_imports_no_numerical_library():
@@ -53,7 +53,7 @@ def test_only_init_creates_the_embedded_database(tmp_path, monkeypatch):
     for command in (["grid", "show"], ["sql", "SELECT 1"], ["db", "backup", str(tmp_path / "out")]):
         assert "run `forecastsys init`" in CliRunner().invoke(main, command).stderr
     assert "not running" in CliRunner().invoke(main, ["db", "stop"]).stdout
-    assert peek_grid() is None
+    assert grid_if_any() is None
     assert not (tmp_path / "home").exists()
 
 

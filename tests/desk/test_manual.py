@@ -11,11 +11,11 @@ import pytest
 
 from forecastsys.cli.main import main
 from forecastsys.engine.catalog import FAMILIES
-from forecastsys.engine.inputs.views import shard_lenses
+from forecastsys.engine.inputs.views import shard_view_builders
 from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.engine.models import Models
-from forecastsys.engine.training.train import fit
-from forecastsys.engine.zones.expert_pool import Committee
+from forecastsys.engine.training.fitting import fit
+from forecastsys.engine.zones.expert_pool import ExpertPool
 from forecastsys.grid.model import Grid
 from forecastsys.hours import to_hour
 from tests.simulated import START, simulate, simulated_records, small_grid
@@ -99,8 +99,8 @@ def test_the_example_expert_forecasts(monkeypatch):
     grid = small_grid(experts=["cubic"])
     records, issue = simulated_records(grid, 20), START + 400
     models, past = fit(grid, records, issue, Models()).models, records.past(issue)
-    view = shard_lenses(grid, models, 3)[0].view(past, WeatherModel(grid, models.stations).fill(past))
-    opinions, _ = Committee(grid.forecast, list(models.zones.values())).ask(view)
+    view = shard_view_builders(grid, models, 3)[0].view(past, WeatherModel(grid, models.stations).fill(past))
+    opinions, _ = ExpertPool(grid.forecast, list(models.zones.values())).ask(view)
     assert (opinions.point[..., 0] == records.load_between(issue - 168, issue - 120)).all()
 
 

@@ -9,7 +9,8 @@ from forecastsys.engine.backtest import backtest
 from forecastsys.engine.engine import Engine
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import Records
-from forecastsys.engine.training.train import due, train
+from forecastsys.engine.training.due import due
+from forecastsys.engine.training.train import train
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import MICROSECONDS_PER_HOUR
 from forecastsys.revisions import Revisions
@@ -25,12 +26,12 @@ def same(one, other):
 
 def test_a_backtest_is_the_live_engine_retrained_on_schedule_and_restarted_at_will():
     records, hours = simulated_records(GRID, 10), range(FIRST, FIRST + 30)
-    trained = train(records, FIRST, "forecast", Models(), {})
+    trained = train(records, FIRST, "forecast", Models())
     models, engine, refits = trained.models, Engine(GRID, trained.models, trained.states), 0
     for expected in backtest(records, hours):
         past = records.past(expected.hour)
         if zones := due(GRID, models, past):
-            models |= train(records, past.issue, "forecast", models, dict(engine.states()), zones).models
+            models |= train(records, past.issue, "forecast", models, zones).models
             refits += 1
         if zones or past.issue % 7 == 0:
             engine = Engine(GRID, models, dict(engine.states()))
@@ -66,7 +67,7 @@ def seasoned():
     """A world, and an engine trained on its first 90 days. The clocks go forward on day 69."""
     grid = small_grid()
     load, temperature = simulate(grid, 112)
-    trained = train(records_of(grid, load, temperature), START + 24 * 90, "actual", Models(), {})
+    trained = train(records_of(grid, load, temperature), START + 24 * 90, "actual", Models())
     return grid, load, temperature, trained
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from forecastsys.engine.backtest import backtest
 from forecastsys.engine.inputs import climate
-from forecastsys.engine.inputs.views import Lens
+from forecastsys.engine.inputs.views import ViewBuilder
 from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.experts.entropy.family import Entropy
 from forecastsys.hours import MICROSECONDS_PER_HOUR
@@ -21,7 +21,7 @@ NOW = START + 24 * 40
 
 def view_at(hour, grid=GRID, stations=("airport",)):
     past = records_of(grid, LOAD, AIR).past(hour, "actual")
-    return Lens(grid, range(3), [stations] * 3).view(past, WeatherModel(grid, STATIONS).fill(past))
+    return ViewBuilder(grid, range(3), [stations] * 3).view(past, WeatherModel(grid, STATIONS).fill(past))
 
 
 def ask(view, fitted_on=None, seed=0):

@@ -5,7 +5,9 @@ import pytest
 
 from forecastsys.engine.engine import Engine
 from forecastsys.engine.models import Models
-from forecastsys.engine.training.train import due, fit, train
+from forecastsys.engine.training.due import due
+from forecastsys.engine.training.fitting import fit
+from forecastsys.engine.training.train import train
 from forecastsys.experts.cubic import Cubic
 from forecastsys.hours import to_time
 from tests.simulated import START, records_of, simulate, small_grid
@@ -78,7 +80,7 @@ def test_a_model_is_retired_even_if_its_old_station_lies_outside_the_part_that_i
     load, temperature = simulate(grid, 4)
     load[3] = np.nan
     records = records_of(grid, load, temperature)
-    models |= train(records, hour + 1, "actual", models, {}, ["total"]).models
+    models |= train(records, hour + 1, "actual", models, ["total"]).models
     assert "from-children" in forecast(records, models, hour + 1)[0].status[0]
     assert "total" not in due(grid, models, records.past(hour + 2))
 
@@ -136,4 +138,4 @@ def test_a_new_aggregator_is_warmed_up_even_if_a_tick_comes_first():
     engine = Engine(grid, models, {})
     engine.tick(records.past(hour))
     zones = due(grid, models, records.past(hour + 1))
-    assert set(train(records, hour + 1, "actual", models, dict(engine.states()), zones).states) == set(grid.zones)
+    assert set(train(records, hour + 1, "actual", models, zones).states) == set(grid.zones)

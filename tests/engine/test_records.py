@@ -3,7 +3,7 @@ import pytest
 
 from forecastsys.engine.inputs.timeline import Timeline
 from forecastsys.engine.issue import WEATHER_LABELS
-from forecastsys.engine.records import Past, Records
+from forecastsys.engine.records import Records, TickInput
 from forecastsys.experts.base import WINDOW
 from forecastsys.grid.model import Grid
 from forecastsys.hours import MICROSECONDS_PER_HOUR, to_time
@@ -63,7 +63,7 @@ def test_late_load_is_unseen_until_it_arrives_and_a_past_survives_storage():
     load, temperature = simulate(grid, 20)
     past = Records(grid, history(load, delay_hours=2), history(temperature), Revisions.empty()).past(ISSUE)
     assert np.isnan(past.load[:, -2:]).all() and np.isfinite(past.load[:, -3]).all()
-    np.testing.assert_equal(vars(Past.from_arrays(past.to_arrays())), vars(past))
+    np.testing.assert_equal(vars(TickInput.from_arrays(past.to_arrays())), vars(past))
 
 
 def test_a_timeline_of_some_series_keeps_their_revisions():

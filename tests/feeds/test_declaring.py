@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.schedule import Progress, is_due, retry_time
+from forecastsys.feeds.schedule import FeedProgress, is_due, retry_time
 from forecastsys.grid.file import format_grid, parse_grid, read_grid
 from forecastsys.grid.tables.feeds import UrlFeed
 from tests.feeds import harness
@@ -85,10 +85,10 @@ def test_the_live_example_feeds_every_zone_and_station(feeds, server, monkeypatc
 
 def polled_minutes(every, last_hour_comes_at, issue_delay=5):
     feed = UrlFeed(type="url", url="https://example.org/", every_minutes=every)
-    progress, minutes = Progress(NOON - 59 * MINUTE, newest_hour=NOON - 120 * MINUTE), []
+    progress, minutes = FeedProgress(NOON - 59 * MINUTE, newest_hour=NOON - 120 * MINUTE), []
     for minute in range(60):
         if is_due(feed, progress, now := NOON + minute * MINUTE, issue_delay * MINUTE):
-            progress = Progress(now, newest_hour=NOON - (60 if minute >= last_hour_comes_at else 120) * MINUTE)
+            progress = FeedProgress(now, newest_hour=NOON - (60 if minute >= last_hour_comes_at else 120) * MINUTE)
             minutes.append(minute)
     return minutes
 

@@ -28,9 +28,9 @@ def start(cli_env, tmp_path):
     """Starts a process, by default `forecastsys run`, and ends it with the test."""
     started = []
 
-    def start(url, *arguments, module=("forecastsys", "run")):
+    def start(url, *arguments, module=("forecastsys", "run"), folder=None):
         env = cli_env | {"FORECASTSYS_DATABASE_URL": url, "FORECASTSYS_WORKERS": "1"}
-        started.append(Service([*module, *map(str, arguments)], env, tmp_path / f"service-{len(started)}.log"))
+        started.append(Service([*module, *map(str, arguments)], env, tmp_path / f"service-{len(started)}.log", folder))
         return started[-1]
 
     yield start

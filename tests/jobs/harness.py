@@ -43,11 +43,11 @@ def ticks_held_up(database):
 
 
 class Service:
-    def __init__(self, arguments, env, log):
+    def __init__(self, arguments, env, log, folder=None):
         self.log = log
         with log.open("w") as file:
-            root = Path(__file__).parents[2]
-            self.process = subprocess.Popen([sys.executable, "-m", *arguments], env=env, stderr=file, cwd=root)
+            folder = folder or Path(__file__).parents[2]
+            self.process = subprocess.Popen([sys.executable, "-m", *arguments], env=env, stderr=file, cwd=folder)
 
     def events(self, **fields):
         """The log's lines that have these fields. Every line must be JSON."""

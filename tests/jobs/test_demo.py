@@ -43,7 +43,7 @@ def test_the_demo_replaces_its_own_data_and_nobody_elses(tmp_path, monkeypatch):
 def test_the_demo_forecasts_this_hour_then_serves_and_touches_nothing_of_the_users(database, cli_env, tmp_path):
     (tmp_path / "jobs.py").write_text("raise SystemExit('a file of the user was imported')")
     shorter = "demo._HISTORY_DAYS, demo._WEATHER_RUN_DAYS, demo._REPLAY_DAYS = 5, 3, 1"
-    script = f"from forecastsys.cli.main import main; from forecastsys.service import demo; {shorter}; main()"
+    script = f"from forecastsys.cli.main import main; import forecastsys.service.demo.setup as demo; {shorter}; main()"
     starter, output = tmp_path / "bin" / "start.py", tmp_path / "output"
     starter.parent.mkdir()
     starter.write_text(f"if __name__ == '__main__':\n    {script}\n")

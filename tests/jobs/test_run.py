@@ -15,7 +15,7 @@ from forecastsys.service.admin.grids import apply_grid
 from forecastsys.service.demo.setup import ingest_table
 from forecastsys.store.db.connection import Database, parse_url
 from forecastsys.store.db.embedded.server import EmbeddedServer
-from forecastsys.store.db.leader_lock import Leadership, LeadershipLost, fenced_database
+from forecastsys.store.db.leader_lock import LeaderLock, LeadershipLost, fenced_database
 from tests.jobs.harness import BLOCKED, LIVE, recent_history, ticks_held_up, wait_for, wait_for_rows
 from tests.service.world import HORIZON, grid_of, one, present, rows
 from tests.simulated import simulate
@@ -123,13 +123,13 @@ def test_a_frozen_leader_that_loses_its_lock_writes_nothing(paused, start):
 
 
 def test_the_fence_holds_for_any_job(database):
-    leadership = Leadership(database)
-    with fenced_database(database.url, leadership.beat(), "a job") as fenced:
+    leader_lock = LeaderLock(database)
+    with fenced_database(database.url, leader_lock.beat(), "a job") as fenced:
         with fenced.transaction() as connection:
             connection.execute(text("CREATE TABLE kept ()"))
         with pytest.raises(LeadershipLost), fenced.transaction() as connection:
             connection.execute(text("CREATE TABLE lost ()"))
-            leadership.resign()
+            leader_lock.resign()
             wait_for(lambda: not rows(database, ADVISORY_LOCKS))
     assert rows(database, "SELECT to_regclass('kept') IS NULL, to_regclass('lost') IS NULL") == [(False, True)]
 
@@ -201,3 +201,9 @@ def test_jobs_that_hang_die_or_throw_are_recorded_and_stop_no_other(database, st
     wait_for(lambda: is_gone(sleeper))
     assert service.stop() == 0
     assert "s3cret" not in service.log.read_text() + str(rows(database, "SELECT message FROM forecast.runs"))
+
+
+def test_the_module_runs_in_a_folder_that_has_a_jobs_module_of_its_own(database, start, tmp_path):
+    (tmp_path / "jobs.py").write_text("raise SystemExit('a file of the user was imported')")
+    apply_grid(database, grid_of())
+    start(database.url, folder=tmp_path).wait_for(event="grid in force")

@@ -1,4 +1,4 @@
-"""Reconciliation as a link of the chain: the method that the grid names, and what it learns from past errors."""
+"""Reconciliation within a tick: the method that the grid names, and what it learns from past errors."""
 
 from contextlib import suppress
 
@@ -39,7 +39,7 @@ _PATH_ENTRIES = 120_000
 """Paths are projected in pieces of about this size, which stay in the cache."""
 
 
-class Reconciling:
+class Reconciliation:
     """A `Learner`. `weights`, (zones,), are those of the grid file. Inside, arrays have their zones last."""
 
     def __init__(self, hierarchy: Hierarchy, settings: Settings, weights: Floats | None = None) -> None:
@@ -54,6 +54,7 @@ class Reconciling:
         self._idle = settings.reconciler == "none" or not hierarchy.splits
         self._correlated = settings.reconciler == "shrunk" or settings.divergence == "mahalanobis"
 
+        self._known_correlation: Mahalanobis | None = None
         # The metric of the last issue, for `project`.
         self.state: Arrays = {"precision": np.ones((zones, leads)), "issued": np.zeros(zones, dtype=np.int64)}
         if self._correlated:
@@ -73,7 +74,7 @@ class Reconciling:
         # GTOp takes forecasts within bounds. One far outside would also drag along the zones correlated with it.
         base = self._constraints.clip(np.where(np.isfinite(base_mean), base_mean, np.nan).T)
         scale = _usable(scale.T, base)
-        self.state["issued"][:] = hour
+        self.state["issued"][:], self._known_correlation = hour, None
         self.state["precision"][:] = (self._fixed / scale**2).T
         mean, label = (base, "") if self._idle else self._reconcile(hour, base, scale)
         status = [label if known else "" for known in np.isfinite(base).sum(axis=0)]
@@ -170,10 +171,14 @@ class Reconciling:
         return divergence, np.ones_like(base), curvature
 
     def _correlation(self) -> Mahalanobis:
-        """One for each band of leads."""
+        """One for each band of leads. It is kept until the errors or the issue time change."""
+        if self._known_correlation is not None:
+            return self._known_correlation
         errors, hours = self.state["errors"], self.state["hours"]
         stale = (hours != 0) & (hours < self.state["issued"].max() - MEMORY)
-        return Mahalanobis(*shrunk_correlation((errors * ~stale[:, None] if stale.any() else errors).swapaxes(0, 1)))
+        fresh = errors * ~stale[:, None] if stale.any() else errors
+        self._known_correlation = Mahalanobis(*shrunk_correlation(fresh.swapaxes(0, 1)))
+        return self._known_correlation
 
     def _remember(self, hour: Hour, error: Floats) -> None:
         """Keep each band's mean error for this hour, in a slot that the hour alone decides."""
@@ -183,6 +188,7 @@ class Reconciling:
         count = np.add.reduceat(known.astype(int), self._starts, axis=1)
         self.state["errors"][rows, :, slot] = (total / np.maximum(count, 1))[rows]
         self.state["hours"][rows, slot] = hour
+        self._known_correlation = None
 
     def _cross_validate(self, base: Floats, scale: Floats, actual: Floats) -> None:
         """Score every candidate on one forecast of this hour from each band."""

@@ -35,8 +35,7 @@ class Timeline:
 
     def last_known_at(self, stop: Hour, cutoff: int) -> int:
         """When the last value of an hour before `stop` became known, of those known by `cutoff`; 0 if none was."""
-        parts = (block.revisions() for block in self._blocks)
-        return max((int(p.known_at[(p.hour < stop) & (p.known_at <= cutoff)].max(initial=0)) for p in parts), default=0)
+        return max((block.last_known_at(stop, cutoff) for block in self._blocks), default=0)
 
     def take(self, rows: Sequence[int]) -> "Timeline":
         """These series alone, in this order."""
@@ -88,6 +87,10 @@ class _Block:
             span = slice(*np.searchsorted(revised.hour, [first, last]))
             held = span.start + np.flatnonzero((revised.known_at[span] <= cutoff) & (cutoff < self._replaced_at[span]))
             values[revised.series[held], revised.hour[held] - start] = revised.value[held]
+
+    def last_known_at(self, stop: Hour, cutoff: int) -> int:
+        times = (self._known_at[:, : max(stop - self.start, 0)], self._revised.known_at[self._revised.hour < stop])
+        return max(int(each.max(where=each <= cutoff, initial=0)) for each in times)
 
     def revisions(self) -> Revisions:
         single = self._known_at != NEVER

@@ -6,13 +6,13 @@ import numpy as np
 
 from forecastsys.engine.inputs.weather import Temperatures
 from forecastsys.engine.models import Models
-from forecastsys.engine.records import Past
+from forecastsys.engine.records import TickInput
 from forecastsys.experts.base import View
 from forecastsys.grid.calendar import Calendars
 from forecastsys.grid.model import Grid
 
 
-class Lens:
+class ViewBuilder:
     """Picks some zones, and the stations that their models were fitted on, out of the whole grid."""
 
     def __init__(self, grid: Grid, rows: Sequence[int], stations: Sequence[Sequence[str]]) -> None:
@@ -23,7 +23,7 @@ class Lens:
         self._stations = [np.array([used[name] for name in own], dtype=np.intp) for own in stations]
         self._calendars = Calendars([grid.all_zones[name] for name in self.zones])
 
-    def view(self, past: Past, temperatures: Temperatures) -> View:
+    def view(self, past: TickInput, temperatures: Temperatures) -> View:
         return View(
             start=past.start,
             horizon=past.source.shape[1],
@@ -35,11 +35,11 @@ class Lens:
         )
 
 
-def shard_lenses(grid: Grid, models: Models, size: int) -> list[Lens]:
+def shard_view_builders(grid: Grid, models: Models, size: int) -> list[ViewBuilder]:
     """The zones that have a model, in even shards of at most `size`."""
     rows = np.flatnonzero([name in models.zones for name in grid.zone_names])
     shards = np.array_split(rows, -(-len(rows) // size)) if len(rows) else []
     return [
-        Lens(grid, shard.tolist(), [models.zones[grid.zone_names[row]]["stations"].tolist() for row in shard])
+        ViewBuilder(grid, shard.tolist(), [models.zones[grid.zone_names[row]]["stations"].tolist() for row in shard])
         for shard in shards
     ]

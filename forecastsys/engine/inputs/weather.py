@@ -7,7 +7,7 @@ from scipy import sparse
 
 from forecastsys.arrays import Arrays, Floats, Ints
 from forecastsys.engine.inputs import climate
-from forecastsys.engine.records import ACTUAL, FORECAST, MODEL, NO_WEATHER, Past
+from forecastsys.engine.records import ACTUAL, FORECAST, MODEL, NO_WEATHER, TickInput
 from forecastsys.experts.entropy.weather import continue_temperature
 from forecastsys.grid.model import Grid
 
@@ -15,7 +15,7 @@ from forecastsys.grid.model import Grid
 @dataclass(frozen=True)
 class Temperatures:
     values: Floats
-    """(stations, hours) as in `Past.temperature`, with no gap."""
+    """(stations, hours) as in `TickInput.temperature`, with no gap."""
     error: Floats
     """(stations, leads): the error to expect at each target hour, in °C."""
 
@@ -37,7 +37,7 @@ class WeatherModel:
         # A set of stations counts once, however many zones use it, so that `Grid.around` fills gaps alike.
         self._uses, self._groups = _membership(used, len(row)), _membership(sorted(set(used)), len(row))
 
-    def fill(self, past: Past) -> Temperatures:
+    def fill(self, past: TickInput) -> Temperatures:
         now, horizon = past.load.shape[1], past.source.shape[1]
         leads = np.arange(1, horizon + 1)
         # Typical of numerical weather forecasts; calibration learns how far a provider departs from it.
@@ -56,12 +56,12 @@ class WeatherModel:
             self._continue_by_entropy(past, filled, last)
         return filled
 
-    def labels(self, past: Past) -> Ints:
+    def labels(self, past: TickInput) -> Ints:
         """(zones, leads): the source that most of a zone's stations had, as a position in `WEATHER_LABELS`."""
         votes = np.stack([self._uses @ (past.source == source).astype(float) for source in (MODEL, FORECAST, ACTUAL)])
         return np.where(votes.any(axis=0), MODEL - votes.argmax(axis=0), NO_WEATHER).astype(np.int8)
 
-    def _continue_by_entropy(self, past: Past, filled: Temperatures, last: Ints) -> None:
+    def _continue_by_entropy(self, past: TickInput, filled: Temperatures, last: Ints) -> None:
         """Replace, in place, what follows the `last` reading of each station that has enough recent ones."""
         now, horizon = past.load.shape[1], past.source.shape[1]
         for row in np.flatnonzero((past.source == MODEL).any(axis=1) & (last < now + horizon - 1)):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from forecastsys.aggregation.regret import Ledger
+from forecastsys.aggregation.regret import RegretTracker
 from forecastsys.aggregation.rule import PointRule
 from forecastsys.arrays import Arrays, Floats, nest
-from forecastsys.conformal.scale import Scale
+from forecastsys.conformal.scale import ErrorScale
 from forecastsys.conformal.sketch import PRIOR_SHAPE
-from forecastsys.engine.zones.combiner import Base, Standing
-from forecastsys.engine.zones.diagnostics import rounded, standing
+from forecastsys.engine.zones.combiner import BaseForecast, ExpertDiagnostics
+from forecastsys.engine.zones.diagnostics import diagnostics, rounded
 from forecastsys.experts.base import Opinions, View
 from forecastsys.hours import Hour
 
@@ -17,35 +17,35 @@ _THERMAL_HOURS = 5
 """Buildings take about so long to feel a change of temperature."""
 
 
-class Adaptive:
+class AdaptiveBlend:
     """Its distribution has the right width but a fixed shape: the shape is learnt after reconciliation."""
 
     def __init__(self, rule: PointRule, experts: int, shape: tuple[int, int]) -> None:
         self._rule = rule
-        self._ledger = Ledger(experts, shape)
-        self._scale = Scale(*shape)
-        self.state = nest("rule", rule.state) | nest("ledger", self._ledger.state) | nest("scale", self._scale.state)
+        self._regrets = RegretTracker(experts, shape)
+        self._scale = ErrorScale(*shape)
+        self.state = nest("rule", rule.state) | nest("ledger", self._regrets.state) | nest("scale", self._scale.state)
 
-    def issue(self, opinions: Opinions, view: View) -> tuple[Base, Arrays]:
+    def issue(self, opinions: Opinions, view: View) -> tuple[BaseForecast, Arrays]:
         shares = self._rule.shares(opinions.competence)
         mean = np.vecdot(shares, opinions.point)
         apart = (opinions.point - mean[..., None]).astype(np.float32)
-        dissent = np.vecdot(opinions.competence, np.abs(apart)) / opinions.competence.sum(axis=-1)
+        expert_spread = np.vecdot(opinions.competence, np.abs(apart)) / opinions.competence.sum(axis=-1)
         spread, weather = _spread(opinions, view, mean), _weather_error(opinions, view)
-        scale, memo = self._scale.expect(spread, weather, dissent, view.distances)
+        scale, memo = self._scale.expect(spread, weather, expert_spread, view.distances)
         scale = np.maximum(scale, _least_scale(view, mean))
         memo |= {"mean": mean, "apart": apart, "competence": rounded(opinions.competence)}
-        return Base(mean, mean[..., None] + scale[..., None] * PRIOR_SHAPE, self._scale.samples), memo
+        return BaseForecast(mean, mean[..., None] + scale[..., None] * PRIOR_SHAPE, self._scale.samples), memo
 
     def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
         # Measured from the forecast, where the memo's single precision is enough.
         error, apart, competence = actual - memo["mean"], memo["apart"], memo["competence"].astype(np.float32)
         self._rule.learn(apart, competence, np.zeros_like(error), error)
-        self._ledger.record(np.abs(apart - error[..., None]), competence, np.abs(error))
+        self._regrets.record(np.abs(apart - error[..., None]), competence, np.abs(error))
         self._scale.learn(memo, np.abs(error))
 
-    def standing(self, opinions: Opinions) -> Standing:
-        return standing(self._rule, self._ledger, opinions.competence, self._scale.samples[..., None])
+    def diagnostics(self, opinions: Opinions) -> ExpertDiagnostics:
+        return diagnostics(self._rule, self._regrets, opinions.competence, self._scale.samples[..., None])
 
 
 def _spread(opinions: Opinions, view: View, mean: Floats) -> Floats:

@@ -2,28 +2,28 @@
 
 import numpy as np
 
-from forecastsys.aggregation.regret import Ledger
+from forecastsys.aggregation.regret import RegretTracker
 from forecastsys.aggregation.rule import PointRule, blend
 from forecastsys.arrays import Arrays, Floats, nest
 from forecastsys.engine.zones.calibration import LEAST_ERRORS, Calibration, uncalibrated_offsets
-from forecastsys.engine.zones.combiner import Base, Standing
-from forecastsys.engine.zones.diagnostics import rounded, standing
+from forecastsys.engine.zones.combiner import BaseForecast, ExpertDiagnostics
+from forecastsys.engine.zones.diagnostics import diagnostics, rounded
 from forecastsys.experts.base import Opinions, View
 from forecastsys.grid.settings import Settings
 from forecastsys.hours import Hour
 
 
-class Hedge:
+class ConformalBlend:
     """A `Combiner` for any `PointRule`. Its losses are absolute errors."""
 
     def __init__(self, settings: Settings, rule: PointRule, experts: int, zones: int) -> None:
         self._rule = rule
-        self._ledger = Ledger(experts, (zones, settings.horizon_hours))
+        self._regrets = RegretTracker(experts, (zones, settings.horizon_hours))
         self._calibration = Calibration(settings, [[np.empty(0)]] * zones)
-        self.state = nest("rule", rule.state) | nest("ledger", self._ledger.state)
+        self.state = nest("rule", rule.state) | nest("ledger", self._regrets.state)
         self.state |= nest("calibration", self._calibration.state)
 
-    def issue(self, opinions: Opinions, view: View) -> tuple[Base, Arrays]:
+    def issue(self, opinions: Opinions, view: View) -> tuple[BaseForecast, Arrays]:
         # The blend is made of the rounded values that the memo keeps, so that the rule learns from what it issued.
         point, competence = opinions.point.astype(np.float32), rounded(opinions.competence)
         forecast = blend(point, self._rule.shares(competence))
@@ -34,13 +34,13 @@ class Hedge:
             offsets = np.where(sizes[..., None] < LEAST_ERRORS, uncalibrated_offsets(view), offsets)
         quantiles = forecast[..., None] + offsets
         memo: Arrays = {"point": point, "competence": competence, "forecast": forecast}
-        return Base(quantiles.mean(axis=-1), quantiles, sizes.astype(float)), memo
+        return BaseForecast(quantiles.mean(axis=-1), quantiles, sizes.astype(float)), memo
 
     def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
         point, competence, forecast = memo["point"].astype(float), memo["competence"].astype(float), memo["forecast"]
         self._rule.learn(point, competence, forecast, actual)
-        self._ledger.record(np.abs(point - actual[..., None]), competence, np.abs(forecast - actual))
+        self._regrets.record(np.abs(point - actual[..., None]), competence, np.abs(forecast - actual))
         self._calibration.learn(hour, (actual - forecast)[..., None])
 
-    def standing(self, opinions: Opinions) -> Standing:
-        return standing(self._rule, self._ledger, opinions.competence, self._calibration.sizes().astype(float))
+    def diagnostics(self, opinions: Opinions) -> ExpertDiagnostics:
+        return diagnostics(self._rule, self._regrets, opinions.competence, self._calibration.sizes().astype(float))

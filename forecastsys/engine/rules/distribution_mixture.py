@@ -7,13 +7,13 @@ import numpy as np
 from forecastsys.aggregation.confhedge import ConfHedge
 from forecastsys.aggregation.exponential import ExponentialWeights
 from forecastsys.aggregation.pooling import AA, WA
-from forecastsys.aggregation.regret import Ledger
+from forecastsys.aggregation.regret import RegretTracker
 from forecastsys.aggregation.rule import blend, normalised
 from forecastsys.aggregation.steps import Steps
 from forecastsys.arrays import LEVELS, Arrays, Bools, Floats, Ints, nest
 from forecastsys.engine.zones.calibration import LEAST_ERRORS, uncalibrated_offsets
-from forecastsys.engine.zones.combiner import Base, Standing
-from forecastsys.engine.zones.diagnostics import rounded, standing
+from forecastsys.engine.zones.combiner import BaseForecast, ExpertDiagnostics
+from forecastsys.engine.zones.diagnostics import diagnostics, rounded
 from forecastsys.engine.zones.distributions import Chosen, Distributions
 from forecastsys.experts.base import Opinions, View
 from forecastsys.grid.settings import Settings
@@ -25,7 +25,7 @@ _STALE_WIDTH = 20
 _SHRINKING = 0.99
 
 
-class Mixture:
+class DistributionMixture:
     """A `Combiner` for "aa", "wa" and "confhedge-crps". An expert sleeps until it has a distribution."""
 
     def __init__(self, settings: Settings, distributions: Distributions, experts: int, zones: int) -> None:
@@ -37,11 +37,11 @@ class Mixture:
             if settings.aggregator == "confhedge-crps"
             else ExponentialWeights(experts, shape, rate=self._pooling.rate, fixed_share=settings.fixed_share)
         )
-        self._ledger = Ledger(experts, shape)
-        self.state = nest("rule", self._rule.state) | nest("ledger", self._ledger.state)
+        self._regrets = RegretTracker(experts, shape)
+        self.state = nest("rule", self._rule.state) | nest("ledger", self._regrets.state)
         self.state |= nest("calibration", distributions.state)
 
-    def issue(self, opinions: Opinions, view: View) -> tuple[Base, Arrays]:
+    def issue(self, opinions: Opinions, view: View) -> tuple[BaseForecast, Arrays]:
         sizes = self._distributions.sizes(opinions)
         competence = rounded(opinions.competence * (sizes >= LEAST_ERRORS))
         pooled = competence.max(axis=-1) > 0
@@ -57,7 +57,7 @@ class Mixture:
             mean[~pooled] = blend(opinions.point, normalised(opinions.competence))[~pooled]
             quantiles[~pooled] = mean[~pooled, None] + uncalibrated_offsets(view)[~pooled]
         samples = (np.where(shares > 0, sizes, 0) * shares).sum(axis=-1)
-        return Base(mean, quantiles, samples), memo | {"competence": competence, "shares": shares}
+        return BaseForecast(mean, quantiles, samples), memo | {"competence": competence, "shares": shares}
 
     def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
         competence = memo["competence"].astype(float)
@@ -68,14 +68,14 @@ class Mixture:
         for cells, pool in self._pools(experts, memo["shares"], chosen):
             loss[cells] = pool.crps(actual[cells])
         self._rule.update(losses, competence, loss)
-        self._ledger.record(losses, competence, loss)
+        self._regrets.record(losses, competence, loss)
         self._distributions.learn(hour, memo, actual)
 
-    def standing(self, opinions: Opinions) -> Standing:
+    def diagnostics(self, opinions: Opinions) -> ExpertDiagnostics:
         sizes = self._distributions.sizes(opinions)
         competence = opinions.competence * (sizes >= LEAST_ERRORS)
         competence = np.where(competence.any(axis=-1, keepdims=True), competence, opinions.competence)
-        return standing(self._rule, self._ledger, competence, np.where(np.isinf(sizes), np.nan, sizes))
+        return diagnostics(self._rule, self._regrets, competence, np.where(np.isinf(sizes), np.nan, sizes))
 
     def _pools(self, experts: Floats, shares: Floats, chosen: Chosen) -> Iterator[tuple[tuple[Ints, Ints], Steps]]:
         """Some of the chosen cells at a time, with their pooled distributions."""

@@ -1,21 +1,20 @@
 """Fitting the zones' experts and the stations' temperature models on what was known at one time."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, nest, unnest
-from forecastsys.engine.batch import Workers
+from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.catalog import families
 from forecastsys.engine.coherence.grid_stage import SHORT_HISTORY_HOURS
 from forecastsys.engine.inputs import climate
-from forecastsys.engine.inputs.views import Lens
+from forecastsys.engine.inputs.views import ViewBuilder
 from forecastsys.engine.inputs.weather import Temperatures, WeatherModel
-from forecastsys.engine.models import FORMAT, RETIRED, Models, Signatures, kindred_models
-from forecastsys.engine.records import Past, Records
+from forecastsys.engine.models import FORMAT, RETIRED, Models, Signatures, compatible_models
+from forecastsys.engine.records import Records, TickInput
 from forecastsys.engine.training.model_check import fault
 from forecastsys.experts.base import AHEAD, WINDOW, View, is_stale
 from forecastsys.grid.model import Grid
@@ -27,10 +26,8 @@ log = logging.getLogger(__name__)
 HISTORY_HOURS = 6 * 8766
 """How far back a fit looks."""
 MIN_HOURS = 48
+TOO_LITTLE = "too little history"
 _MATURE_HOURS = 3 * 8766
-
-Progress: TypeAlias = Callable[[str, int, int], None]
-"""Is told the name of a step, how much of it is done, and how much there is."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +58,7 @@ def fit(
     progress: Progress | None = None,
 ) -> Fitted:
     """Fit `zones`, or all, on what was known at the cutoff of `as_of`."""
-    previous = kindred_models(grid, previous)
+    previous = compatible_models(grid, previous)
     hours = int(np.clip(as_of - records.first_hour, WINDOW, HISTORY_HOURS))
     past = records.past(as_of, "none", cutoff, hours)
     past = replace(past, temperature=past.temperature[:, : hours + AHEAD], source=past.source[:, :0])
@@ -104,14 +101,14 @@ def too_little(grid: Grid, load: Floats, zone: str) -> str | None:
 
     own = int(np.isfinite(load[grid.zone_rows[zone]]).sum())
     if own < MIN_HOURS:
-        return f"too little history: {own} hours of load, and a fit needs {MIN_HOURS}"
+        return f"{TOO_LITTLE}: {own} hours of load, and a fit needs {MIN_HOURS}"
     children = (child for split in grid.all_zones[zone].children for child in split)
     if own < SHORT_HISTORY_HOURS and any(recent(child) > own + 24 for child in children):
-        return f"too little history: {own} hours of load, so its children's forecasts are better"
+        return f"{TOO_LITTLE}: {own} hours of load, so its children's forecasts are better"
     return None
 
 
-def _fit_stations(grid: Grid, past: Past, previous: Models, needed: set[str]) -> dict[str, Arrays]:
+def _fit_stations(grid: Grid, past: TickInput, previous: Models, needed: set[str]) -> dict[str, Arrays]:
     models = {}
     for name in sorted(needed):
         readings = past.temperature[grid.station_rows[name], : past.load.shape[1]]
@@ -124,10 +121,15 @@ def _fit_stations(grid: Grid, past: Past, previous: Models, needed: set[str]) ->
 
 
 def _task(
-    grid: Grid, past: Past, temperatures: Temperatures, zone: str, known: dict[str, Arrays], previous: Arrays | None
+    grid: Grid,
+    past: TickInput,
+    temperatures: Temperatures,
+    zone: str,
+    known: dict[str, Arrays],
+    previous: Arrays | None,
 ) -> _Task:
     stations = [name for name in grid.all_zones[zone].stations if name in known]
-    view = Lens(grid, [grid.zone_rows[zone]], [stations]).view(past, temperatures)
+    view = ViewBuilder(grid, [grid.zone_rows[zone]], [stations]).view(past, temperatures)
     # Load with only a modelled temperature beside it would flatten the fitted response, so it goes if enough is left.
     measured = np.isfinite(past.temperature[[grid.station_rows[name] for name in stations], : view.now]).any(axis=0)
     measured = np.convolve(measured, np.ones(13), "same") > 0

@@ -25,7 +25,7 @@ class Learner(Protocol):
 
 
 @dataclass(frozen=True)
-class Base:
+class BaseForecast:
     """Each zone's own forecast, before reconciliation."""
 
     mean: Floats
@@ -37,7 +37,7 @@ class Base:
 
 
 @dataclass(frozen=True)
-class Standing:
+class ExpertDiagnostics:
     """How each expert stands at one issue time. Every array is (zones, leads, experts)."""
 
     competence: Floats
@@ -54,8 +54,8 @@ class Standing:
 class Combiner(Learner, Protocol):
     """Calibration and aggregation: from the experts' opinions to one distribution for each zone and lead."""
 
-    def issue(self, opinions: Opinions, view: View) -> tuple[Base, Arrays]:
+    def issue(self, opinions: Opinions, view: View) -> tuple[BaseForecast, Arrays]:
         """The forecast and its memo. Points are finite, and in each cell some expert has a competence above 0."""
         ...
 
-    def standing(self, opinions: Opinions) -> Standing: ...
+    def diagnostics(self, opinions: Opinions) -> ExpertDiagnostics: ...

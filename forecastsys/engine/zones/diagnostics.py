@@ -4,9 +4,9 @@ from typing import Protocol
 
 import numpy as np
 
-from forecastsys.aggregation.regret import Ledger
+from forecastsys.aggregation.regret import RegretTracker
 from forecastsys.arrays import Floats
-from forecastsys.engine.zones.combiner import Standing
+from forecastsys.engine.zones.combiner import ExpertDiagnostics
 
 
 class _Rule(Protocol):
@@ -15,12 +15,12 @@ class _Rule(Protocol):
     def regret_bound(self) -> Floats: ...
 
 
-def standing(rule: _Rule, ledger: Ledger, competence: Floats, sizes: Floats) -> Standing:
+def diagnostics(rule: _Rule, regrets: RegretTracker, competence: Floats, sizes: Floats) -> ExpertDiagnostics:
     """The bounds need each outcome before the next forecast, so only lead 1 has one."""
     bound = np.full(competence.shape, np.nan)
     bound[:, 0] = rule.regret_bound()[:, :1]
     sizes = np.broadcast_to(sizes, competence.shape)
-    return Standing(competence, rule.shares(competence), ledger.mean_loss, ledger.regret, bound, sizes)
+    return ExpertDiagnostics(competence, rule.shares(competence), regrets.mean_loss, regrets.regret, bound, sizes)
 
 
 def rounded(competence: Floats) -> Floats:

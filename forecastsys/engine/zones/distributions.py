@@ -1,4 +1,4 @@
-"""Where the `Mixture` gets each expert's distribution: from its past errors, or from its family."""
+"""Where the `DistributionMixture` gets each expert's distribution: from its past errors, or from its family."""
 
 from typing import Protocol, TypeAlias
 
@@ -38,7 +38,7 @@ class Distributions(Protocol):
     def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None: ...
 
 
-class Conformal:
+class ConformalDistributions:
     """An expert's point plus its calibration set. `recall` is exact unless the set has grown since the issue."""
 
     def __init__(self, calibration: Calibration) -> None:
@@ -62,7 +62,7 @@ class Conformal:
         self._calibration.learn(hour, np.where(memo["adds"], actual[..., None] - memo["point"], np.nan))
 
 
-class Own:
+class FamilyDistributions:
     """The quantiles that the family gave. The memo keeps eleven of them, in half precision."""
 
     def __init__(self) -> None:

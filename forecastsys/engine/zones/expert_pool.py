@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class _Seat:
+class _FamilyPanel:
     """A family's panel for some of the zones, and its columns among the experts."""
 
     family: Family
@@ -25,14 +25,14 @@ class _Seat:
     panel: Panel | None
 
 
-class Committee:
+class ExpertPool:
     def __init__(self, settings: Settings, models: Sequence[Arrays]) -> None:
-        self._seats: list[_Seat] = []
+        self._panels: list[_FamilyPanel] = []
         self.names: tuple[str, ...] = ()
         for name, family in families(settings).items():
             own = [unnest(name, model) for model in models]
             columns = slice(len(self.names), len(self.names) + len(family.names))
-            self._seats.append(_seat(family, own, np.flatnonzero([bool(model) for model in own]), columns))
+            self._panels.append(_family_panel(family, own, np.flatnonzero([bool(model) for model in own]), columns))
             self.names += family.names
 
     def ask(self, view: View) -> tuple[Opinions, Bools]:
@@ -42,39 +42,41 @@ class Committee:
         point, competence, quantiles = np.full(shape, np.nan), np.zeros(shape), None
         sensitivity, spread = np.zeros(shape[:2]), np.full(shape[:2], np.nan)
         answers = np.zeros(zones, int)
-        for seat in self._seats:
-            for rows, part in _answers(seat, view):
+        for member in self._panels:
+            for rows, part in _answers(member, view):
                 answers[rows] += 1
-                point[rows, :, seat.columns], competence[rows, :, seat.columns] = part.point, part.competence
+                point[rows, :, member.columns], competence[rows, :, member.columns] = part.point, part.competence
                 if part.quantiles is not None:
                     quantiles = np.full((*shape, len(LEVELS)), np.nan) if quantiles is None else quantiles
-                    quantiles[rows, :, seat.columns] = part.quantiles
+                    quantiles[rows, :, member.columns] = part.quantiles
                 if part.sensitivity is not None:
                     sensitivity[rows] = part.sensitivity
                 if part.spread is not None:
                     spread[rows] = part.spread
-        return Opinions(point, competence, quantiles, sensitivity, spread), answers < len(self._seats)
+        return Opinions(point, competence, quantiles, sensitivity, spread), answers < len(self._panels)
 
 
-def _seat(family: Family, models: list[Arrays], rows: Ints, columns: slice) -> _Seat:
+def _family_panel(family: Family, models: list[Arrays], rows: Ints, columns: slice) -> _FamilyPanel:
     try:
         panel = family.panel([models[row] for row in rows]) if len(rows) else None
     except Exception as error:
         log.warning("the models of %s could not be loaded: %r", type(family).__name__, error)
         panel = None
-    return _Seat(family, models, rows, columns, panel)
+    return _FamilyPanel(family, models, rows, columns, panel)
 
 
-def _answers(seat: _Seat, view: View) -> list[tuple[Ints, Opinions]]:
+def _answers(member: _FamilyPanel, view: View) -> list[tuple[Ints, Opinions]]:
     """The panel's answer; if it fails, those of its halves, until the zones at fault stand alone."""
-    if seat.panel is not None:
+    if member.panel is not None:
         try:
-            whole = len(seat.rows) == len(view.load)
-            return [(seat.rows, seat.panel.predict(view if whole else view.of_zones(seat.rows)))]
+            whole = len(member.rows) == len(view.load)
+            return [(member.rows, member.panel.predict(view if whole else view.of_zones(member.rows)))]
         except Exception as error:
-            if len(seat.rows) == 1:
-                log.warning("%s failed to forecast a zone: %r", type(seat.family).__name__, error)
-    if len(seat.rows) <= 1:
+            if len(member.rows) == 1:
+                log.warning("%s failed to forecast a zone: %r", type(member.family).__name__, error)
+    if len(member.rows) <= 1:
         return []
-    halves = [_seat(seat.family, seat.models, rows, seat.columns) for rows in np.array_split(seat.rows, 2)]
+    halves = [
+        _family_panel(member.family, member.models, rows, member.columns) for rows in np.array_split(member.rows, 2)
+    ]
     return [answer for half in halves for answer in _answers(half, view)]

@@ -9,8 +9,8 @@ from forecastsys.arrays import Arrays, Bools, Floats
 from forecastsys.conformal.sketch import error_size
 from forecastsys.engine.catalog import combiner
 from forecastsys.engine.pending import Pending
-from forecastsys.engine.zones.combiner import Standing
-from forecastsys.engine.zones.expert_pool import Committee
+from forecastsys.engine.zones.combiner import ExpertDiagnostics
+from forecastsys.engine.zones.expert_pool import ExpertPool
 from forecastsys.experts.base import Opinions, View
 from forecastsys.grid.settings import Settings
 
@@ -27,50 +27,50 @@ class ShardForecast:
     """(zones,): some of its experts could not be fitted or asked."""
     quantiles: Floats | None
     """Left out where nobody reads them: they are most of what a worker would send back."""
-    standing: Standing | None
+    diagnostics: ExpertDiagnostics | None
 
 
 class Shard:
     def __init__(self, settings: Settings, signature: str, models: Sequence[Arrays], states: Sequence[Arrays]) -> None:
-        self._committee = Committee(settings, models)
-        self._combiner = combiner(settings, self._committee.names, models)
+        self._pool = ExpertPool(settings, models)
+        self._combiner = combiner(settings, self._pool.names, models)
         self._keeps_shape = settings.calibration != "adaptive"
         self._pending = Pending(self._combiner, signature, len(models), settings.horizon_hours)
         self._zones = len(models)
         for row, state in enumerate(states):
             self._pending.restore(row, state)
 
-    def tick(self, view: View, *, quantiles: bool = True, standing: bool = True) -> ShardForecast:
+    def tick(self, view: View, *, quantiles: bool = True, diagnostics: bool = True) -> ShardForecast:
         self._pending.settle(view.issue, view.load)
-        opinions, failed = self._committee.ask(view)
-        opinions, spoken = _wake(opinions)
+        opinions, failed = self._pool.ask(view)
+        opinions, has_forecast = _with_someone_awake(opinions)
         base, memo = self._combiner.issue(opinions, view)
         scale = error_size(base.quantiles)
-        spoken &= np.isfinite(base.mean) & np.isfinite(scale)
-        self._pending.remember(view.issue, memo, spoken)
+        has_forecast &= np.isfinite(base.mean) & np.isfinite(scale)
+        self._pending.remember(view.issue, memo, has_forecast)
         return ShardForecast(
-            mean=np.where(spoken, base.mean, np.nan),
-            scale=np.where(spoken, scale, np.nan),
+            mean=np.where(has_forecast, base.mean, np.nan),
+            scale=np.where(has_forecast, scale, np.nan),
             samples=base.samples,
-            failed=failed | ~spoken.all(axis=1),
+            failed=failed | ~has_forecast.all(axis=1),
             quantiles=base.quantiles.astype(np.float32) if quantiles and self._keeps_shape else None,
-            standing=self._combiner.standing(opinions) if standing else None,
+            diagnostics=self._combiner.diagnostics(opinions) if diagnostics else None,
         )
 
     def states(self) -> list[Arrays]:
         return [self._pending.save(row) for row in range(self._zones)]
 
 
-def _wake(opinions: Opinions) -> tuple[Opinions, Bools]:
+def _with_someone_awake(opinions: Opinions) -> tuple[Opinions, Bools]:
     """Opinions that any combiner can take, finite and with someone awake, and the cells in which they are real."""
     finite = np.isfinite(opinions.point)
     competence = np.where(finite, opinions.competence, 0.0)
-    spoken = finite.sum(axis=-1) > 0
+    has_forecast = finite.sum(axis=-1) > 0
     asleep = ~competence.any(axis=-1)
     if asleep.any():
-        competence[asleep] = np.where(spoken[asleep, None], finite[asleep], 1.0)
+        competence[asleep] = np.where(has_forecast[asleep, None], finite[asleep], 1.0)
     point = opinions.point
     if not finite.all():
         usual = np.where(finite, point, 0.0).sum(axis=-1) / np.maximum(finite.sum(axis=-1), 1)
         point = np.where(finite, point, usual[..., None])
-    return replace(opinions, point=point, competence=competence), spoken
+    return replace(opinions, point=point, competence=competence), has_forecast

@@ -1,11 +1,15 @@
 """Gradient boosting on what the recursion still misses an hour ahead."""
 
+import logging
+
 import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, Ints
 from forecastsys.experts import trees
 from forecastsys.experts.regression.filters import earlier
 from forecastsys.experts.regression.terms import Inputs
+
+log = logging.getLogger(__name__)
 
 TREES = 32
 _MOST_HOURS = 18_000
@@ -26,12 +30,12 @@ def predict(joined: Arrays, series: Inputs, hour: Ints, fitted: Floats, first: i
     return trees.leaves(joined, x.reshape(len(roots), -1), roots).sum(axis=1).reshape(x.shape[:2])
 
 
-def fit(series: Inputs, hour: Ints, fitted: Floats, surprise: Floats) -> Arrays:
+def fit(series: Inputs, hour: Ints, fitted: Floats, one_step_error: Floats) -> Arrays:
     """TREES trees for one zone, from its structural fit and the recursion's errors, both (hours,)."""
     from sklearn.ensemble import HistGradientBoostingRegressor  # Slow to import, and no tick needs it.
 
-    used = np.flatnonzero(np.isfinite(surprise))[-_MOST_HOURS:]
-    x, y = _features(series, hour, fitted[None], used)[0], surprise[used]
+    used = np.flatnonzero(np.isfinite(one_step_error))[-_MOST_HOURS:]
+    x, y = _features(series, hour, fitted[None], used)[0], one_step_error[used]
     if len(used) < 2:
         x, y = np.zeros((2, x.shape[1])), np.zeros(2)
     size = np.abs(y).mean() + 1e-12
@@ -45,5 +49,11 @@ def fit(series: Inputs, hour: Ints, fitted: Floats, surprise: Floats) -> Arrays:
         early_stopping=False,
         random_state=0,
     )
-    flat = trees.from_boosting(booster.fit(x, np.clip(y / size, -4, 4)))
+    flat = trees.from_boosting(booster.fit(x, np.clip(y / size, -4, 4)), x)
+    if flat is None:
+        log.warning(
+            "this scikit-learn's boosted trees cannot be read, so the expert 'boosted' repeats 'recursive-log': "
+            "upgrade forecastsys, or install the scikit-learn of constraints.txt"
+        )
+        return trees.constant(TREES)
     return flat | {"value": (flat["value"] * size).astype(np.float32)}

@@ -35,8 +35,8 @@ def features(errors: Floats, series: Inputs, issues: Ints, horizon: int) -> Floa
     newest, today = recent[..., -1], np.vecdot(recent, _TODAY)
     latest = [newest, recent[..., -2], recent[..., -3], today, np.vecdot(recent, _THIS_WEEK)]
     # How the newest hour stood on earlier days tells its news from its habit.
-    habit = at(errors, last[..., None] - 24 * np.arange(1, _DAYS + 1))
-    latest += [habit[..., 0], np.vecdot(habit, _FADING)]
+    same_hour_before = at(errors, last[..., None] - 24 * np.arange(1, _DAYS + 1))
+    latest += [same_hour_before[..., 0], np.vecdot(same_hour_before, _FADING)]
     daily = [same_hour[..., 0], same_hour[..., 1], np.vecdot(same_hour, _FADING), at(errors, target - 168)]
     daily += [at(errors, np.minimum(back + 1, last)), at(errors, back - 1)]
 

@@ -59,7 +59,7 @@ class _Panel:
         hour = view.calendar.hour[:, first : view.now + view.horizon]
         by_hour = ByHour(hour)
         outputs = by_hour.ungroup(terms.design(series, by_hour)[0].mT @ model["terms"])
-        fitted, drift, difficulty = np.split(outputs, [_STRUCTURES, len(outputs) - 2])
+        fitted, drift, error_size = np.split(outputs, [_STRUCTURES, len(outputs) - 2])
 
         # Load from before a change of level no longer belongs with the model.
         outdated = view.start + np.arange(first, view.now) < model["changed_at"][:, None]
@@ -69,15 +69,15 @@ class _Panel:
         corrections = self._corrections(errors, shift, fitted, drift, series, hour)
         values = np.moveaxis(fitted[self._structures, :, REACH:] + corrections, 0, -1)
         point = levels.to_load(values, model["reference"], variants.IS_LOG[self._structures])
-        if (adrift := levels.off_scale(load, model["reference"])).any():
-            yesterday = load[adrift, -24:]
+        if (is_off_scale := levels.off_scale(load, model["reference"])).any():
+            yesterday = load[is_off_scale, -24:]
             yesterday = np.where(np.isnan(yesterday), np.nanmean(yesterday, axis=1, keepdims=True), yesterday)
-            point[adrift, :, _SHIFTED] = yesterday[:, np.arange(view.horizon) % 24]
+            point[is_off_scale, :, _SHIFTED] = yesterday[:, np.arange(view.horizon) % 24]
 
         competence = self._competence(view, changed)
         zero, size = model["reference"].T[..., None]
         level = np.maximum(abs(point[..., 0] + changed * (point[..., _SHIFTED] - point[..., 0]) - zero), 0.05 * size)
-        spread = level * self._relative_spread(view.distances, difficulty[..., REACH:])
+        spread = level * self._relative_spread(view.distances, error_size[..., REACH:])
         slopes = self._slopes_at(series.temperature[1, :, REACH:])
         return Opinions(point, competence, sensitivity=level * slopes, spread=spread)
 
@@ -121,10 +121,10 @@ class _Panel:
         filled = lags.iterate(errors[self._iterated].swapaxes(0, 1), drift.swapaxes(0, 1), self._weights, hour)
         return filled.swapaxes(0, 1)
 
-    def _relative_spread(self, distance: Ints, difficulty: Floats) -> Floats:
+    def _relative_spread(self, distance: Ints, error_size: Floats) -> Floats:
         """The usual error at the true distance from the newest load, made larger or smaller for the target hour."""
         near = np.exp(-distance / 2.5)
-        pattern = np.clip(near * difficulty[0] + (1 - near) * difficulty[1], -1.2, 1.5)
+        pattern = np.clip(near * error_size[0] + (1 - near) * error_size[1], -1.2, 1.5)
         return np.take_along_axis(self._growth, distance, axis=1) * np.exp(pattern)
 
     def _slopes_at(self, temperature: Floats) -> Floats:

@@ -52,7 +52,7 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
     model = _choose(view, kept)
     data = _data(view, model, hours)
 
-    load, model["changed_at"], ridge = _even_out(data, load)
+    load, model["changed_at"], ridge = _rescale_past_levels(data, load)
     model["reference"] = levels.reference(load)
     values = levels.to_scale(load[None], model["reference"][None], variants.IS_LOG)[:, 0]
     structure, ridge = _fit_structure(data, ridge, values)
@@ -62,9 +62,9 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
     errors[:, levels.outage_share(errors[variants.LOG], model["size"]) > 0.5] = np.nan
     model["slopes"] = _slopes(data, fitted[variants.LOG])
 
-    recursions, surprise = _fit_recursions(data, fitted, errors, model["origin"])
+    recursions, one_step_error = _fit_recursions(data, fitted, errors, model["origin"])
     model["terms"] = np.concatenate(
-        [structure, recursions.pop("terms"), _difficulty(data, ridge, errors, surprise)], -1
+        [structure, recursions.pop("terms"), _fit_error_size(data, ridge, errors, one_step_error)], -1
     )
     model |= recursions
     if kept and kept["changed_at"] == model["changed_at"] and len(kept["growth"]) >= horizon:
@@ -73,7 +73,7 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
         known = np.isfinite(errors[0]).astype(np.float32)
         model["direct"], model["growth"] = direct.fit(np.nan_to_num(errors)[:, None], known, data.series, horizon)
         if boosted:
-            model |= nest("trees", boosting.fit(data.series, view.calendar.hour, fitted[variants.LOG], surprise))
+            model |= nest("trees", boosting.fit(data.series, view.calendar.hour, fitted[variants.LOG], one_step_error))
     return model
 
 
@@ -105,7 +105,7 @@ def _data(view: View, model: Arrays, hours: int) -> _Data:
     return _Data(view, series, by_hour, np.ascontiguousarray(x[0]), weights[0], np.stack([full, full, plain]))
 
 
-def _even_out(data: _Data, load: Floats) -> tuple[Floats, Floats, HourlyRidge]:
+def _rescale_past_levels(data: _Data, load: Floats) -> tuple[Floats, Floats, HourlyRidge]:
     """The load with its past rescaled to today's level, and the hour of the last such change (0 if none)."""
     ridge, changed_at = HourlyRidge(data.terms, data.weights), 0
 
@@ -168,9 +168,9 @@ def _fit_recursions(data: _Data, fitted: Floats, errors: Floats, origin: Ints) -
             found[recursion] = ridge.fit(target, penalty, _RECURSION_SMOOTHING)
             found[recursion][:, 0] += lags.PERSISTENCE
         if not structure:
-            surprise = np.where(usable, errors[:1] - data.predict(x, found[variants.RECURSIONS[0]]), np.nan)[0]
+            one_step_error = np.where(usable, errors[:1] - data.predict(x, found[variants.RECURSIONS[0]]), np.nan)[0]
     parts = np.split(np.concatenate([found[each] for each in variants.RECURSIONS], axis=-1), [own, own + curve], axis=1)
-    return dict(zip(("lags", "curve", "terms"), parts, strict=True)), surprise
+    return dict(zip(("lags", "curve", "terms"), parts, strict=True)), one_step_error
 
 
 def _lagged(data: _Data, fitted: Floats, errors: Floats) -> tuple[Floats, Floats]:
@@ -181,9 +181,9 @@ def _lagged(data: _Data, fitted: Floats, errors: Floats) -> tuple[Floats, Floats
     return features, data.grouped(errors - lags.PERSISTENCE * own[:1])
 
 
-def _difficulty(data: _Data, ridge: HourlyRidge, errors: Floats, surprise: Floats) -> Floats:
+def _fit_error_size(data: _Data, ridge: HourlyRidge, errors: Floats, one_step_error: Floats) -> Floats:
     """Coefficients (24, terms, 2) for the log of the relative size of errors, an hour and a day ahead."""
-    sizes = np.abs([surprise, errors[variants.LOG] - 0.4 * earlier(errors[variants.LOG], 24)])
+    sizes = np.abs([one_step_error, errors[variants.LOG] - 0.4 * earlier(errors[variants.LOG], 24)])
     logs = np.zeros(sizes.shape)
     for size, log in zip(sizes, logs, strict=True):
         if (seen := np.isfinite(size)).any():

@@ -19,7 +19,7 @@ PERIOD = "%Y-%m-%dT%H"
 class Eia:
     def __init__(self, feed: EiaFeed, poll: Poll) -> None:
         self._feed, self._poll = feed, poll
-        self._web = Web(poll.patience, poll.secrets)
+        self._web = Web(poll.deadline, poll.secrets)
 
     def windows(self, start: Hour) -> list[Window]:
         return windows(start, self._poll.now, self._feed.request_days)

@@ -25,7 +25,7 @@ class OpenMeteo:
 
     def __init__(self, feed: OpenMeteoFeed, poll: Poll) -> None:
         self._feed, self._poll = feed, poll
-        self._web = Web(poll.patience, poll.secrets)
+        self._web = Web(poll.deadline, poll.secrets)
 
     def windows(self, start: Hour) -> list[Window]:
         start = start if self._feed.observed else to_hour(self._poll.now)

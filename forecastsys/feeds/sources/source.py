@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from forecastsys.arrays import Bools
-from forecastsys.feeds.deadline import Patience
+from forecastsys.feeds.deadline import Deadline
 from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.feeds.schedule import Window
 from forecastsys.feeds.secrets import Secrets
@@ -25,7 +25,7 @@ class Poll:
 
     grid: Grid
     now: datetime
-    patience: Patience
+    deadline: Deadline
     secrets: Secrets
 
     @property

@@ -26,7 +26,7 @@ class Sql:
         self._bound = set(sa.text(feed.query).compile().params)
         if unknown := self._bound - {"start", "end"}:
             raise ForecastsysError(f"the query has :{min(unknown)}: use :start and :end, and \\: for a colon")
-        self._engine = _open(poll.secrets.fill_url(feed.url), poll.patience.seconds)
+        self._engine = _open(poll.secrets.fill_url(feed.url), poll.deadline.seconds)
 
     def windows(self, start: Hour) -> list[Window]:
         if self._feed.data == "weather-forecast":
@@ -36,7 +36,7 @@ class Sql:
         return [Window(start, to_hour(self._poll.now) + 1, is_last=True)]
 
     def fetch(self, window: Window) -> list[Batch]:
-        header, cells = self._poll.patience.retrying(lambda: self._query(window))
+        header, cells = self._poll.deadline.retrying(lambda: self._query(window))
         rows = read_rows(header, cells, "the result", self._feed.data, self._feed, self._poll.grid)
         return [(self._feed.data, inside(rows, window) if "start" in self._bound else rows)]
 
@@ -62,7 +62,7 @@ class Sql:
     def _restrain(self, connection: sa.Connection) -> None:
         """Where the database allows it, forbid writes and have it abandon the query when we do."""
         if connection.dialect.name == "postgresql":
-            limit = str(math.ceil(1000 * self._poll.patience.left()))
+            limit = str(math.ceil(1000 * self._poll.deadline.left()))
             connection.execute(sa.text("SET TRANSACTION READ ONLY"))
             connection.execute(sa.select(sa.func.set_config("statement_timeout", limit, True)))
         elif connection.dialect.name == "sqlite":
@@ -71,7 +71,7 @@ class Sql:
     def _collect(self, result: sa.CursorResult[Any]) -> list[Sequence[Any]]:
         rows: list[Sequence[Any]] = []
         for page in result.partitions(PAGE_ROWS):
-            self._poll.patience.left()
+            self._poll.deadline.left()
             rows += map(tuple, page)
             if len(rows) * len(rows[0]) > MAX_CELLS:
                 raise ForecastsysError(f"over {MAX_CELLS:,} cells: use :start and :end, or lower request_days")

@@ -20,7 +20,7 @@ from forecastsys.hours import Hour, to_hour, to_time
 class Url:
     def __init__(self, feed: UrlFeed, poll: Poll) -> None:
         self._feed, self._poll = feed, poll
-        self._web = Web(poll.patience, poll.secrets)
+        self._web = Web(poll.deadline, poll.secrets)
         self._clock = ZoneInfo(feed.timezone) if feed.timezone else UTC
 
     def windows(self, start: Hour) -> list[Window]:

@@ -12,7 +12,7 @@ from typing import Any
 import httpx
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.deadline import Patience, Transient
+from forecastsys.feeds.deadline import Deadline, Transient
 from forecastsys.feeds.secrets import Secrets
 
 MAX_BYTES = 256 * 2**20
@@ -46,8 +46,8 @@ def same_origin(one: httpx.URL, other: httpx.URL) -> bool:
 class Web:
     """The requests of one poll."""
 
-    def __init__(self, patience: Patience, secrets: Secrets) -> None:
-        self._patience, self._secrets = patience, secrets
+    def __init__(self, deadline: Deadline, secrets: Secrets) -> None:
+        self._deadline, self._secrets = deadline, secrets
         self._client = httpx.Client(headers={"User-Agent": "forecastsys", "Accept-Encoding": "gzip"})
 
     def close(self) -> None:
@@ -61,7 +61,7 @@ class Web:
             raise ForecastsysError("the url is not a valid web address: correct it") from None
 
     def get(self, url: httpx.URL, headers: Mapping[str, str]) -> Reply:
-        return self._patience.retrying(lambda: self._get(url, headers))
+        return self._deadline.retrying(lambda: self._get(url, headers))
 
     def get_json(self, url: httpx.URL, headers: Mapping[str, str]) -> Any:
         """A service that fails in mid-reply has already said 200, so broken JSON is retried too."""
@@ -72,7 +72,7 @@ class Web:
             except (ValueError, RecursionError):
                 raise Transient(f"{url.host} sent broken JSON: check the url, or wait for the service") from None
 
-        return self._patience.retrying(attempt)
+        return self._deadline.retrying(attempt)
 
     def _get(self, url: httpx.URL, headers: Mapping[str, str]) -> Reply:
         filled = {name: self._secrets.fill(value) for name, value in headers.items()}
@@ -87,7 +87,7 @@ class Web:
     def _follow(self, url: httpx.URL, headers: Mapping[str, str]) -> Reply:
         target = url
         for _ in range(MAX_REDIRECTS + 1):
-            timeout = min(self._patience.left(), SILENCE_SECONDS)
+            timeout = min(self._deadline.left(), SILENCE_SECONDS)
             # Headers may hold a key, which a redirect must not hand to another server.
             sent = headers if same_origin(url, target) else {}
             with self._client.stream("GET", target, headers=sent, timeout=timeout) as response:
@@ -107,7 +107,7 @@ class Web:
         announced = int(response.headers.get("Content-Length", 0))
         body = bytearray()
         for chunk in response.iter_raw():
-            self._patience.left()
+            self._deadline.left()
             body += unpacker.decompress(chunk, MAX_BYTES + 1 - len(body)) if packed else chunk
             if max(announced, len(body)) > MAX_BYTES:
                 raise ForecastsysError(f"the reply is over {MAX_BYTES:,} bytes: ask for less, as with request_days")

@@ -5,7 +5,7 @@ from forecastsys.store.db.embedded.server import EmbeddedServer
 from forecastsys.store.db.home import external_url, home
 
 
-def peek_grid() -> Grid | None:
+def grid_if_any() -> Grid | None:
     """The grid in force, or None if there is no database or grid yet. It never creates or starts a server.
 
     A database that exists but does not answer raises `DatabaseUnavailable`.

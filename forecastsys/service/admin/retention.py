@@ -9,7 +9,7 @@ from forecastsys.store.forecasts import outlook, partitions
 from forecastsys.store.forecasts.losses import keep_daily_scores
 from forecastsys.store.forecasts.partitions import WEEK
 from forecastsys.store.grids import current_grid
-from forecastsys.store.state.last_tick import Head, lock_head, read_head
+from forecastsys.store.state.last_tick import LastTick, lock_last_tick, read_last_tick
 from forecastsys.store.state.runs import drop_runs_before
 
 
@@ -19,11 +19,11 @@ def apply_retention(database: Database) -> list[Hour]:
     A week that is being read, by a long query or a backup, is left for the next time.
     """
     with database.transaction() as connection:
-        expired = _expired(connection, read_head(connection))
+        expired = _expired(connection, read_last_tick(connection))
     dropped = []
     for _ in expired:
         with database.transaction() as connection:
-            weeks = _expired(connection, lock_head(connection))
+            weeks = _expired(connection, lock_last_tick(connection))
             if not weeks or not _drop(connection, weeks[0]):
                 break
             dropped.append(weeks[0])
@@ -36,11 +36,11 @@ def describe_dropped(weeks: list[Hour]) -> str | None:
     return f"dropped {len(weeks)} week{'s' * (len(weeks) > 1)} of forecasts, up to {format_hour(weeks[-1] + WEEK)}"
 
 
-def _expired(connection: Connection, head: Head) -> list[Hour]:
+def _expired(connection: Connection, last_tick: LastTick) -> list[Hour]:
     days = current_grid(connection).grid.retention.days
-    if head.issue is None:
+    if last_tick.issue is None:
         return []
-    return [week for week in partitions.stored_weeks(connection) if week + WEEK <= head.issue - 24 * days]
+    return [week for week in partitions.stored_weeks(connection) if week + WEEK <= last_tick.issue - 24 * days]
 
 
 def _drop(connection: Connection, week: Hour) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import text
 
 from forecastsys.arrays import Floats
-from forecastsys.engine.training.train import Progress, Workers
+from forecastsys.engine.batch import Progress, Workers
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.reading import Kind
 from forecastsys.hours import Hour, format_hour, to_hour, to_time

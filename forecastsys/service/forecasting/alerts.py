@@ -14,7 +14,7 @@ from forecastsys.store.grids import StoredGrid
 
 
 @dataclass(frozen=True)
-class _Danger:
+class _WorstDay:
     """A zone's worst day: its risk, and its worst hour."""
 
     probability: float
@@ -27,40 +27,40 @@ def update_alerts(connection: Connection, stored: StoredGrid, issue: Hour, risk:
     An alert stays open while its zone has no forecast: no news is not good news.
     """
     settings, zones = stored.grid.alerts, stored.grid.all_zones
-    dangers = _dangers(stored, issue, risk)
-    standing = set()
+    worst_days = _worst_days(stored, issue, risk)
+    still_open = set()
     for alert in store.open_alerts(connection):
         if alert.live and not live:
             continue
-        danger = dangers.get(alert.zone)
+        worst = worst_days.get(alert.zone)
         has_limit = alert.zone in zones and zones[alert.zone].limit is not None
-        if alert.live == live and has_limit and (danger is None or danger.probability >= settings.clear_below):
-            standing.add(alert.zone)
+        if alert.live == live and has_limit and (worst is None or worst.probability >= settings.clear_below):
+            still_open.add(alert.zone)
         else:
             store.clear_alert(connection, alert.id, to_time(issue))
-            _announce(connection, "cleared", alert, issue, danger, stored.grid.unit)
-    for zone, danger in dangers.items():
+            _announce(connection, "cleared", alert, issue, worst, stored.grid.unit)
+    for zone, worst in worst_days.items():
         limit, zone_id = zones[zone].limit, stored.zone_ids[zone]
-        if limit is not None and danger.probability >= settings.raise_at and zone not in standing:
+        if limit is not None and worst.probability >= settings.raise_at and zone not in still_open:
             alert_id = store.raise_alert(
-                connection, zone_id, live, to_time(issue), limit, danger.probability, to_time(danger.hour)
+                connection, zone_id, live, to_time(issue), limit, worst.probability, to_time(worst.hour)
             )
-            _announce(
-                connection, "raised", Alert(alert_id, zone_id, zone, live, limit), issue, danger, stored.grid.unit
-            )
+            _announce(connection, "raised", Alert(alert_id, zone_id, zone, live, limit), issue, worst, stored.grid.unit)
 
 
-def _dangers(stored: StoredGrid, issue: Hour, risk: Risk) -> dict[str, _Danger]:
+def _worst_days(stored: StoredGrid, issue: Hour, risk: Risk) -> dict[str, _WorstDay]:
     highest = risk.day.max(axis=1)
     columns = np.where(risk.day == highest[:, None], risk.hour, -1).argmax(axis=1)
     return {
-        zone: _Danger(round(probability, 6), issue + column)
+        zone: _WorstDay(round(probability, 6), issue + column)
         for zone, probability, column in zip(stored.zone_ids, highest.tolist(), columns.tolist(), strict=True)
         if not np.isnan(probability)
     }
 
 
-def _announce(connection: Connection, event: str, alert: Alert, issue: Hour, danger: _Danger | None, unit: str) -> None:
+def _announce(
+    connection: Connection, event: str, alert: Alert, issue: Hour, worst: _WorstDay | None, unit: str
+) -> None:
     if not alert.live:
         return
     message = {
@@ -68,8 +68,8 @@ def _announce(connection: Connection, event: str, alert: Alert, issue: Hour, dan
         "id": alert.id,
         "zone": alert.zone,
         "issued_at": to_time(issue).isoformat(),
-        "probability": danger and danger.probability,
-        "target_at": danger and to_time(danger.hour).isoformat(),
+        "probability": worst and worst.probability,
+        "target_at": worst and to_time(worst.hour).isoformat(),
         "load_limit": alert.load_limit,
         "unit": unit,
     }

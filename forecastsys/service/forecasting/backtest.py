@@ -9,15 +9,16 @@ import pyarrow.parquet as pq
 
 from forecastsys.arrays import Arrays
 from forecastsys.engine.backtest import backtest
+from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.issue import WEATHER_LABELS, Issue
 from forecastsys.engine.records import Records, Weather
-from forecastsys.engine.training.train import HISTORY_HOURS, Progress, Workers
+from forecastsys.engine.training.fitting import HISTORY_HOURS
 from forecastsys.experts.base import AHEAD
 from forecastsys.hours import Hour, to_time
 from forecastsys.report.atomic import replacing
 from forecastsys.report.backtest import backtest_report
 from forecastsys.report.page import write_page
-from forecastsys.scoring.scores import crps, pit
+from forecastsys.scoring.scores import NAIVE_LAG, losses
 from forecastsys.scoring.table import Totals
 from forecastsys.service.ingestion.quality import check_pending
 from forecastsys.store.db.connection import Database
@@ -25,7 +26,6 @@ from forecastsys.store.grids import current_grid
 from forecastsys.store.observations.read import read_records
 
 PERCENTS = (1, *range(5, 100, 5), 99)
-_WEEK = 168
 _ROWS_A_GROUP = 200_000
 _ROWS_FOR_THE_PAGE = 2_000_000
 _PAGE_COLUMNS = (
@@ -85,7 +85,7 @@ class _Results:
         self._records = records
         self._grid = records.grid
         self._shape = (len(self._grid.zone_names), self._grid.forecast.horizon_hours)
-        self._span = range(hours.start - _WEEK, hours.stop + self._shape[1])
+        self._span = range(hours.start - NAIVE_LAG, hours.stop + self._shape[1])
         self._load = records.load_between(self._span.start, self._span.stop)
         self.totals = Totals.zeros(*self._shape)
         kept = hours[::every]
@@ -97,16 +97,15 @@ class _Results:
 
     def add(self, issue: Issue) -> pa.Table:
         column = issue.hour - self._span.start
-        actual, week_before = (self._load[:, at : at + self._shape[1]] for at in (column, column - _WEEK))
-        scores = {"actual": actual, "crps": crps(issue.quantiles, actual), "pit": pit(issue.quantiles, actual)}
-        error = np.abs(actual - issue.quantiles[..., 49])
-        self.totals.add(actual, scores["crps"], error, scores["pit"], np.abs(actual - week_before))
+        actual, week_before = (self._load[:, at : at + self._shape[1]] for at in (column, column - NAIVE_LAG))
+        scores = losses(issue.quantiles, actual, week_before)
+        self.totals.add(**scores)
         table = self._table(issue, scores)
         if issue.hour in self._on_page:
             self._tables.append(table.select(_PAGE_COLUMNS))
             if (day := issue.hour // 24 * 24) not in self._weights:
                 index = pd.MultiIndex.from_product([self._grid.zone_names, issue.experts], names=["zone", "expert"])
-                weights = {"day": to_time(day), "weight": issue.standing.weight.mean(axis=1).ravel()}
+                weights = {"day": to_time(day), "weight": issue.diagnostics.weight.mean(axis=1).ravel()}
                 self._weights[day] = pd.DataFrame(weights, index).dropna().reset_index()
         return table
 
@@ -124,7 +123,8 @@ class _Results:
 
     def _table(self, issue: Issue, scores: Arrays) -> pa.Table:
         zones, leads = np.nonzero(np.isfinite(issue.mean))
-        numbers = {"mean": issue.mean, "base_mean": issue.base_mean} | scores
+        numbers = {"mean": issue.mean, "base_mean": issue.base_mean}
+        numbers |= {name: scores[name] for name in ("actual", "crps", "pit")}
         numbers |= {f"q{percent:02d}": issue.quantiles[..., percent - 1] for percent in PERCENTS}
         columns = {name: pa.array(array[zones, leads], from_pandas=True) for name, array in numbers.items()}
         columns |= {

@@ -4,7 +4,7 @@ The stored state is a checkpoint and a journal of the ticks since. The engine is
 gives the state of whichever process made them.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from uuid import UUID, uuid4
 
 from sqlalchemy import Connection
@@ -12,61 +12,70 @@ from sqlalchemy import Connection
 from forecastsys.engine.engine import Engine
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models
-from forecastsys.engine.records import Past
+from forecastsys.engine.records import TickInput
 from forecastsys.hours import Hour
-from forecastsys.service.forecasting.issue_cache import Recent
+from forecastsys.service.forecasting.issue_cache import IssueCache
 from forecastsys.store.grids import StoredGrid, grid_at
 from forecastsys.store.state import learning
-from forecastsys.store.state.last_tick import Head
+from forecastsys.store.state.last_tick import LastTick
 from forecastsys.store.state.trainings import Training, drop_unused, put_in_service
 
 CHECKPOINT_TICKS = 24
 
 
 @dataclass
-class Memory:
+class EngineCache:
     stored: StoredGrid
     models: Models
     engine: Engine
     checkpoint: UUID
+    issue_cache: IssueCache
     journalled: int = 0
     issue: Hour | None = None
-    recent: Recent = field(default_factory=Recent)
 
-    def tick(self, past: Past) -> Issue:
+    def tick(self, past: TickInput) -> Issue:
         self.journalled, self.issue = self.journalled + 1, past.issue
         return self.engine.tick(past)
 
 
-def recall(connection: Connection, head: Head, trainings: list[Training], memory: Memory | None) -> Memory | None:
-    """`memory` brought up to `head`, or loaded anew if it is of another checkpoint. None if there is no checkpoint."""
-    if head.checkpoint is None or head.grid_version is None or head.issue is None:
+def load_engine(
+    connection: Connection, last_tick: LastTick, trainings: list[Training], cache: EngineCache | None
+) -> EngineCache | None:
+    """`cache` brought up to `last_tick`, or loaded anew if it is of another checkpoint. None if there is none."""
+    if last_tick.checkpoint is None or last_tick.grid_version is None or last_tick.issue is None:
         return None
-    if memory is None or memory.checkpoint != head.checkpoint or memory.issue is None or memory.issue > head.issue:
-        stored = grid_at(connection, head.grid_version)
+    if (
+        cache is None
+        or cache.checkpoint != last_tick.checkpoint
+        or cache.issue is None
+        or cache.issue > last_tick.issue
+    ):
+        stored = grid_at(connection, last_tick.grid_version)
         models = learning.read_models(connection, [each for each in trainings if each.in_service])
         engine = Engine(stored.grid, models, learning.read_checkpoint(connection))
-        memory = Memory(stored, models, engine, head.checkpoint, recent=Recent(stored.version))
-    if memory.issue != head.issue:
-        for past in learning.read_journal(connection, after=memory.issue):
-            memory.tick(past)
-    return memory
+        cache = EngineCache(stored, models, engine, last_tick.checkpoint, issue_cache=IssueCache(stored.version))
+    if cache.issue != last_tick.issue:
+        for past in learning.read_journal(connection, after=cache.issue):
+            cache.tick(past)
+    return cache
 
 
-def prepare(connection: Connection, memory: Memory | None, stored: StoredGrid, pending: list[Training]) -> Memory:
+def engine_for_tick(
+    connection: Connection, cache: EngineCache | None, stored: StoredGrid, pending: list[Training]
+) -> EngineCache:
     """The engine for the next tick. A journal holds one grid and one set of models, so a change starts a new one.
 
-    `memory` must not be used afterwards, unless it is what is returned.
+    `cache` must not be used afterwards, unless it is what is returned.
     """
-    if memory is not None and memory.stored.version == stored.version and not pending:
-        if memory.journalled >= CHECKPOINT_TICKS:
-            learning.write_checkpoint(connection, memory.engine.states())
-            memory.checkpoint, memory.journalled = uuid4(), 0
-        return memory
+    if cache is not None and cache.stored.version == stored.version and not pending:
+        if cache.journalled >= CHECKPOINT_TICKS:
+            learning.write_checkpoint(connection, cache.engine.states())
+            cache.checkpoint, cache.journalled = uuid4(), 0
+        return cache
 
-    states = (memory.engine.retire() if memory else {}) | learning.read_warm_ups(connection, pending)
+    states = (cache.engine.retire() if cache else {}) | learning.read_warm_ups(connection, pending)
     states = {name: state for name, state in states.items() if name in stored.zone_ids}
-    known = (memory.models if memory else Models()) | learning.read_models(connection, pending)
+    known = (cache.models if cache else Models()) | learning.read_models(connection, pending)
     models = Models(
         {name: model for name, model in known.zones.items() if name in stored.zone_ids},
         {name: model for name, model in known.stations.items() if name in stored.station_ids},
@@ -74,5 +83,5 @@ def prepare(connection: Connection, memory: Memory | None, stored: StoredGrid, p
     learning.write_checkpoint(connection, states.items())
     put_in_service(connection)
     drop_unused(connection, models.zones, models.stations)
-    recent = memory.recent if memory and memory.stored.version == stored.version else Recent(stored.version)
-    return Memory(stored, models, Engine(stored.grid, models, states), uuid4(), recent=recent)
+    issue_cache = cache.issue_cache if cache and cache.stored.version == stored.version else IssueCache(stored.version)
+    return EngineCache(stored, models, Engine(stored.grid, models, states), uuid4(), issue_cache=issue_cache)

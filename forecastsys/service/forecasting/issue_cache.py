@@ -10,10 +10,10 @@ _MOST_BYTES = 2**28
 """About 300 zones at 48 leads. A larger grid reads its forecasts from the database."""
 
 
-class Recent:
+class IssueCache:
     """A horizon's worth of committed issues under one version of the grid."""
 
-    def __init__(self, version: int | None = None) -> None:
+    def __init__(self, version: int) -> None:
         self.version = version
         self._quantiles: dict[Hour, Floats] = {}
 
@@ -27,7 +27,7 @@ class Recent:
         return version == self.version and all(hour in self._quantiles for hour in issues)
 
     def forecasts(self, rows: Ints, hours: Ints, issues: range) -> Arrays:
-        """What `store.losses.read_forecasts` gives for these zones' rows and target hours."""
+        """What `read_forecasts` gives for these zones' rows and target hours."""
         found = []
         for issue in issues:
             quantiles, leads = self._quantiles[issue], hours - issue

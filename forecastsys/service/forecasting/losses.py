@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from sqlalchemy import Connection
@@ -10,67 +11,68 @@ from forecastsys.arrays import Arrays, Bools, Floats, Ints
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.grid.model import Grid, remainder_name
 from forecastsys.hours import Hour
-from forecastsys.scoring.scores import crps, pit
-from forecastsys.service.forecasting.issue_cache import Recent
-from forecastsys.service.forecasting.observation_cache import Observed
+from forecastsys.scoring.scores import NAIVE_LAG, losses
+from forecastsys.service.forecasting.issue_cache import IssueCache
+from forecastsys.service.forecasting.observation_cache import ObservationCache
 from forecastsys.store.db.connection import Database
 from forecastsys.store.forecasts.losses import Targets, delete_losses, read_forecasts, write_losses
 from forecastsys.store.grids import StoredGrid, current_grid, grid_at
-from forecastsys.store.observations.read import arrived_since, newest_arrival
-from forecastsys.store.observations.storage import PLACES
+from forecastsys.store.observations.read import arrived_since, newest_arrival, read_load
+from forecastsys.store.observations.storage import STORAGE
 from forecastsys.store.state import runs
-from forecastsys.store.state.last_tick import Head, lock_head, read_head, write_head
+from forecastsys.store.state.last_tick import LastTick, lock_last_tick, read_last_tick, write_last_tick
 
 _LONGEST_HORIZON = 168
-_NAIVE_LAG = 168
 _TARGETS_AT_ONCE = 128
 
 
 def settle_arrivals(database: Database) -> int:
     """Score the load that has come late or been revised since the last tick. Returns the number of losses written."""
     with database.transaction() as connection:
-        head = read_head(connection)
-        if head.issue is None or newest_arrival(connection, "load") <= head.scored_arrival:
+        last_tick = read_last_tick(connection)
+        if last_tick.issue is None or newest_arrival(connection, "load") <= last_tick.scored_arrival:
             return 0
-        head = lock_head(connection)
+        last_tick = lock_last_tick(connection)
         arrival = newest_arrival(connection, "load")
-        count = _score_arrivals(connection, current_grid(connection), head, arrival)
-        write_head(connection, replace(head, scored_arrival=arrival))
+        count = _score_arrivals(connection, current_grid(connection), last_tick, arrival)
+        write_last_tick(connection, replace(last_tick, scored_arrival=arrival))
     return count
 
 
-def settle(connection: Connection, head: Head, issue: Hour, observed: Observed, recent: Recent) -> int:
-    """Bring the losses from `head` up to a new issue time and to `observed.load_arrival`. Returns their number."""
-    stored = observed.stored
-    if head.issue is None:
+def settle(
+    connection: Connection, last_tick: LastTick, issue: Hour, observations: ObservationCache, issue_cache: IssueCache
+) -> int:
+    """Bring the losses from `last_tick` up to a new issue time and to `observations.load_arrival`, and count them."""
+    stored = observations.stored
+    if last_tick.issue is None:
         return 0
-    count = _score_arrivals(connection, stored, head, observed.load_arrival)
-    if head.grid_version not in (None, stored.version):
-        count += _score_exclusions(connection, stored, head)
-    for start in range(head.issue, min(issue, head.issue + _LONGEST_HORIZON), 24):
-        count += _score_span(connection, observed, range(start, min(start + 24, issue)), recent)
+    count = _score_arrivals(connection, stored, last_tick, observations.load_arrival)
+    if last_tick.grid_version not in (None, stored.version):
+        count += _score_exclusions(connection, stored, last_tick)
+    for start in range(last_tick.issue, min(issue, last_tick.issue + _LONGEST_HORIZON), 24):
+        count += _score_span(connection, stored, range(start, min(start + 24, issue)), observations, issue_cache)
     return count
 
 
-def _score_arrivals(connection: Connection, stored: StoredGrid, head: Head, newest: int) -> int:
+def _score_arrivals(connection: Connection, stored: StoredGrid, last_tick: LastTick, newest: int) -> int:
     """`newest` was read before any load, so that what commits meanwhile is looked at again."""
-    if head.issue is None or newest <= head.scored_arrival:
+    if last_tick.issue is None or newest <= last_tick.scored_arrival:
         return 0
-    rows, hours = arrived_since(connection, stored, "load", head.scored_arrival)
+    rows, hours = arrived_since(connection, stored, "load", last_tick.scored_arrival)
     # A value is also the naive forecast for the week after it.
-    return _score_again(connection, stored, head.issue, np.tile(rows, 2), np.append(hours, hours + _NAIVE_LAG))
+    return _score_again(connection, stored, last_tick.issue, np.tile(rows, 2), np.append(hours, hours + NAIVE_LAG))
 
 
-def _score_exclusions(connection: Connection, stored: StoredGrid, head: Head) -> int:
+def _score_exclusions(connection: Connection, stored: StoredGrid, last_tick: LastTick) -> int:
     """Drop or restore the losses of the periods that the grid has begun or ceased to exclude."""
-    assert head.grid_version is not None and head.issue is not None
-    before, count = grid_at(connection, head.grid_version).grid.zones, 0
-    oldest = runs.oldest_issue(connection) or head.issue
+    assert last_tick.grid_version is not None and last_tick.issue is not None
+    before, count = grid_at(connection, last_tick.grid_version).grid.zones, 0
+    oldest = runs.oldest_issue(connection) or last_tick.issue
     for name in before.keys() & stored.grid.zones.keys():
         for start, stop in set(before[name].excluded_hours) ^ set(stored.grid.zones[name].excluded_hours):
-            hours = np.arange(max(start, oldest), min(stop + _NAIVE_LAG, head.issue))
+            hours = np.arange(max(start, oldest), min(stop + NAIVE_LAG, last_tick.issue))
             count += _score_again(
-                connection, stored, head.issue, np.full_like(hours, stored.grid.zone_rows[name]), hours
+                connection, stored, last_tick.issue, np.full_like(hours, stored.grid.zone_rows[name]), hours
             )
     return count
 
@@ -86,27 +88,34 @@ def _score_again(connection: Connection, stored: StoredGrid, settled_until: Hour
         span = range(hours[within].min(), hours[within].max() + 1)
         changed = np.zeros((len(stored.zone_ids), len(span)), bool)
         changed[rows[within], hours[within] - span.start] = True
-        count += _score_span(connection, Observed(stored), span, Recent(), changed)
+        count += _score_span(connection, stored, span, changed=changed)
     return count
 
 
 def _score_span(
-    connection: Connection, observed: Observed, span: range, recent: Recent, changed: Bools | None = None
+    connection: Connection,
+    stored: StoredGrid,
+    span: range,
+    observations: ObservationCache | None = None,
+    issue_cache: IssueCache | None = None,
+    changed: Bools | None = None,
 ) -> int:
     """Score the target hours of `span` for the first time, or again where `changed`, (zones, hours), says so."""
-    stored, count = observed.stored, 0
-    for era, issues in _eras(connection, stored, span):
-        source = observed if era is stored else Observed(era)
-        actual, naive = (source.read_load(connection, span.start - lag, span.stop - lag) for lag in (0, _NAIVE_LAG))
-        rows, columns = np.nonzero(np.isfinite(actual) if changed is None else _affected(era.grid, stored, changed))
-        ids = PLACES["load"].id_array(era)
+    count = 0
+    for grid_then, issues in _grid_periods(connection, stored, span):
+        read = observations.read_load if observations and grid_then is stored else partial(read_load, stored=grid_then)
+        actual, naive = (read(connection, start=span.start - lag, stop=span.stop - lag) for lag in (0, NAIVE_LAG))
+        rows, columns = np.nonzero(
+            np.isfinite(actual) if changed is None else _affected(grid_then.grid, stored, changed)
+        )
+        ids = STORAGE["load"].id_array(grid_then)
         for first in range(0, len(rows), _TARGETS_AT_ONCE):
             row, column = rows[first : first + _TARGETS_AT_ONCE], columns[first : first + _TARGETS_AT_ONCE]
-            targets = Targets(ids[row], span.start + column, issues, era.grid.forecast.horizon_hours)
+            targets = Targets(ids[row], span.start + column, issues, grid_then.grid.forecast.horizon_hours)
             if changed is not None:
                 delete_losses(connection, targets)
-            if recent.holds(era.version, issues):
-                found = recent.forecasts(row, targets.hours, issues)
+            if issue_cache and issue_cache.holds(grid_then.version, issues):
+                found = issue_cache.forecasts(row, targets.hours, issues)
             else:
                 found = read_forecasts(connection, targets)
             count += _score(connection, targets, found, actual[row, column], naive[row, column])
@@ -116,34 +125,30 @@ def _score_span(
 def _score(connection: Connection, targets: Targets, found: Arrays, actual: Floats, naive: Floats) -> int:
     sound = np.isfinite(actual[found["target"]])
     target, lead, quantiles = (column[sound] for column in found.values())
-    scores = {
-        "actual": actual[target],
-        "crps": crps(quantiles, actual[target]),
-        "absolute_error": np.abs(actual[target] - quantiles[:, 49]),
-        "pit": pit(quantiles, actual[target]),
-        "naive_error": np.abs(actual - naive)[target],
-    }
+    scores = losses(quantiles, actual[target], naive[target])
     return write_losses(connection, targets.zone_ids[target], targets.hours[target] - lead + 1, lead, scores)
 
 
-def _eras(connection: Connection, stored: StoredGrid, span: range) -> Iterator[tuple[StoredGrid, range]]:
+def _grid_periods(connection: Connection, stored: StoredGrid, span: range) -> Iterator[tuple[StoredGrid, range]]:
     """The grids under which forecasts for `span` were issued, each with its issue times.
 
     A parent's forecast is scored against the children that it had then. Only the excluded periods are today's.
     """
-    for version, issues in runs.grid_eras(connection, range(span.start - _LONGEST_HORIZON + 1, span.stop)).items():
-        era = stored if version == stored.version else _with_exclusions(grid_at(connection, version), stored.grid)
-        reaching = range(max(issues.start, span.start - era.grid.forecast.horizon_hours + 1), issues.stop)
+    for version, issues in runs.grid_periods(connection, range(span.start - _LONGEST_HORIZON + 1, span.stop)).items():
+        grid_then = stored if version == stored.version else _with_exclusions(grid_at(connection, version), stored.grid)
+        reaching = range(max(issues.start, span.start - grid_then.grid.forecast.horizon_hours + 1), issues.stop)
         if reaching:
-            yield era, reaching
+            yield grid_then, reaching
 
 
-def _with_exclusions(era: StoredGrid, today: Grid) -> StoredGrid:
+def _with_exclusions(grid_then: StoredGrid, today: Grid) -> StoredGrid:
     zones = {
         name: zone.model_copy(update={"exclude": today.zones.get(name, zone).exclude})
-        for name, zone in era.grid.zones.items()
+        for name, zone in grid_then.grid.zones.items()
     }
-    return replace(era, grid=Grid(forecast=era.grid.forecast, zones=zones, stations=era.grid.stations))
+    return replace(
+        grid_then, grid=Grid(forecast=grid_then.grid.forecast, zones=zones, stations=grid_then.grid.stations)
+    )
 
 
 def _affected(grid: Grid, stored: StoredGrid, changed: Bools) -> Bools:

@@ -5,16 +5,16 @@ from datetime import datetime
 from sqlalchemy import Connection
 
 from forecastsys.arrays import Floats
-from forecastsys.engine.records import Past, Records, Weather
+from forecastsys.engine.records import Records, TickInput, Weather
 from forecastsys.experts.base import AHEAD, WINDOW
 from forecastsys.grid.reading import Kind
 from forecastsys.hours import Hour, to_microseconds
 from forecastsys.revisions import Revisions
 from forecastsys.store.grids import StoredGrid
-from forecastsys.store.observations.read import first_change, newest_arrival, read_revisions
+from forecastsys.store.observations.read import first_change, newest_arrival, read_load, read_revisions
 
 
-class Observed:
+class ObservationCache:
     """Under one version of the grid."""
 
     def __init__(self, stored: StoredGrid) -> None:
@@ -27,7 +27,7 @@ class Observed:
         """The load reflects every write up to this one."""
         return self._load.arrival
 
-    def read_past(self, connection: Connection, hour: Hour, weather: Weather, cutoff: datetime) -> Past:
+    def read_past(self, connection: Connection, hour: Hour, weather: Weather, cutoff: datetime) -> TickInput:
         grid, known_by = self.stored.grid, to_microseconds(cutoff)
         start, stop = hour - WINDOW, hour + grid.forecast.horizon_hours + AHEAD
         load = self._load.move(connection, range(start, hour))
@@ -42,8 +42,7 @@ class Observed:
         """The newest load, (zones, hours): as the last `read_past` found it, if that covered these hours."""
         if self._load.hours.start <= start and stop <= self._load.hours.stop:
             return self._records.load_between(start, stop)
-        load = read_revisions(connection, self.stored, "load", start, stop)
-        return Records(self.stored.grid, load, Revisions.empty(), Revisions.empty()).load_between(start, stop)
+        return read_load(connection, self.stored, start, stop)
 
 
 class _Window:

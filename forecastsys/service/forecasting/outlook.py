@@ -7,21 +7,21 @@ from sqlalchemy import Connection
 
 from forecastsys.engine.engine import Engine
 from forecastsys.engine.issue import Issue
-from forecastsys.engine.records import Past
+from forecastsys.engine.records import TickInput
 from forecastsys.hours import to_time
 from forecastsys.scenarios.outlook import draw_paths, look_out
 from forecastsys.service.forecasting.alerts import update_alerts
 from forecastsys.store.forecasts.alerts import TICK_CHANNEL, notify
 from forecastsys.store.forecasts.outlook import replace_outlook, store_daily_weights, store_days
 from forecastsys.store.grids import StoredGrid
-from forecastsys.store.observations.storage import PLACES
+from forecastsys.store.observations.storage import STORAGE
 
 
 def record_outlook(
     connection: Connection,
     stored: StoredGrid,
     engine: Engine,
-    past: Past,
+    past: TickInput,
     issue: Issue,
     origin: str,
     keep_paths: bool = True,
@@ -32,7 +32,7 @@ def record_outlook(
         paths = draw_paths(grid, issue.hour, issue.quantiles, engine.past_errors(), engine.project)
     outlook = look_out(grid, issue.hour, issue.quantiles, paths, past.load)
 
-    zone_ids = PLACES["load"].id_array(stored)
+    zone_ids = STORAGE["load"].id_array(stored)
     limits = np.array([zone.limit for zone in grid.all_zones.values()], dtype=float)
     replace_outlook(connection, zone_ids, issue, limits, outlook.risk, paths if keep_paths else None)
     store_days(connection, zone_ids, issue.hour, outlook.days)

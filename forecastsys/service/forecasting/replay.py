@@ -7,19 +7,20 @@ from functools import partial
 
 from sqlalchemy import Connection
 
+from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.models import Models
-from forecastsys.engine.records import Past, Weather
-from forecastsys.engine.training.train import Progress, Workers, due
+from forecastsys.engine.records import TickInput, Weather
+from forecastsys.engine.training.due import due
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import Hour, format_hour, to_hour
-from forecastsys.service.forecasting.engine_cache import Memory
-from forecastsys.service.forecasting.tick import Moment, Ticker, refuse_hindsight, require_issued
+from forecastsys.service.forecasting.engine_cache import EngineCache
+from forecastsys.service.forecasting.tick import Ticker, TickTime, refuse_lookahead, require_issued
 from forecastsys.service.ingestion.quality import check_pending
 from forecastsys.service.training import steps
 from forecastsys.store.db.connection import Database
 from forecastsys.store.grids import StoredGrid, current_grid
 from forecastsys.store.state import learning
-from forecastsys.store.state.last_tick import Head, clock, lock_head
+from forecastsys.store.state.last_tick import LastTick, clock, lock_last_tick
 from forecastsys.store.state.trainings import Training, read_trainings
 
 
@@ -33,10 +34,10 @@ def replay(
     """Issue those of `hours` that are not issued yet, and return their number."""
     check_pending(database)
     with database.transaction() as connection:
-        head = lock_head(connection)
-        left = _hours_left(connection, head, hours)
+        last_tick = lock_last_tick(connection)
+        left = _hours_left(connection, last_tick, hours)
         if left:
-            _ensure_trained(connection, head, left.start, weather, workers, progress)
+            _ensure_trained(connection, last_tick, left.start, weather, workers, progress)
     ticker, issued = Ticker(database, partial(_retrain, weather, workers)), 0
     for hour in left:
         issued += ticker.tick(hour, weather, replay=True, keep_paths=hour == left[-1]) is not None
@@ -45,32 +46,37 @@ def replay(
     return issued
 
 
-def _hours_left(connection: Connection, head: Head, hours: range) -> range:
+def _hours_left(connection: Connection, last_tick: LastTick, hours: range) -> range:
     if hours.stop > (limit := to_hour(clock(connection)) + 1):
         raise ForecastsysError(f"--to {format_hour(hours.stop)} is in the future: give {format_hour(limit)} or earlier")
-    if head.issue is None or head.issue < hours.start:
+    if last_tick.issue is None or last_tick.issue < hours.start:
         return hours
-    require_issued(connection, head.issue, range(hours.start, min(hours.stop, head.issue + 1)))
-    return range(head.issue + 1, hours.stop)
+    require_issued(connection, last_tick.issue, range(hours.start, min(hours.stop, last_tick.issue + 1)))
+    return range(last_tick.issue + 1, hours.stop)
 
 
 def _ensure_trained(
-    connection: Connection, head: Head, start: Hour, weather: Weather, workers: Workers, progress: Progress | None
+    connection: Connection,
+    last_tick: LastTick,
+    start: Hour,
+    weather: Weather,
+    workers: Workers,
+    progress: Progress | None,
 ) -> None:
     """Train if there are no models, or if they were warmed up on other weather and no tick has used them yet."""
     stored, trainings, now = current_grid(connection), read_trainings(connection), clock(connection)
     as_of = start
-    if trainings and steps.is_readable(head, trainings):
-        refuse_hindsight(trainings, start, steps.usual_cutoff(stored.grid, start, now))
-        if head.checkpoint is not None or trainings[-1].weather == weather:
+    if trainings and steps.is_readable(last_tick, trainings):
+        refuse_lookahead(trainings, start, steps.usual_cutoff(stored.grid, start, now))
+        if last_tick.checkpoint is not None or trainings[-1].weather == weather:
             return
         as_of = trainings[-1].as_of
     cutoff = steps.usual_cutoff(stored.grid, as_of, now)
-    lesson = steps.read_lesson(connection, stored, as_of, cutoff, weather, now)
-    trained = steps.learn(lesson, Models(), {}, None, workers, progress)
-    steps.require_a_model(lesson, trained)
-    steps.store_pending(connection, lesson, trained)
-    steps.start_afresh(connection, head, trainings, stored, steps.rehearse(lesson, trained))
+    given = steps.read_input(connection, stored, as_of, cutoff, weather, now)
+    trained = steps.run_training(given, workers, progress)
+    steps.require_a_model(given, trained)
+    steps.store_pending(connection, given, trained)
+    steps.start_afresh(connection, last_tick, trainings, stored, steps.unstored_tick(given, trained))
 
 
 def _retrain(
@@ -78,16 +84,15 @@ def _retrain(
     workers: Workers,
     connection: Connection,
     stored: StoredGrid,
-    moment: Moment,
-    past: Past,
-    memory: Memory | None,
+    when: TickTime,
+    past: TickInput,
+    cache: EngineCache | None,
     pending: list[Training],
 ) -> list[Training]:
-    models = (memory.models if memory else Models()) | learning.read_models(connection, pending)
+    models = (cache.models if cache else Models()) | learning.read_models(connection, pending)
     if not (zones := due(stored.grid, models, past)):
         return pending
-    states = dict(memory.engine.states() if memory else ()) | learning.read_warm_ups(connection, pending)
-    part = stored.around(zones)
-    lesson = steps.read_lesson(connection, part, moment.hour, moment.cutoff, weather, moment.started_at)
-    new, _ = steps.store_pending(connection, lesson, steps.learn(lesson, models, states, zones, workers, None))
+    after = read_trainings(connection)
+    given = steps.read_input(connection, stored, when.hour, when.cutoff, weather, when.started_at, after, zones)
+    new, _ = steps.store_pending(connection, given, steps.run_training(given, workers, None))
     return [*pending, new]

@@ -8,28 +8,28 @@ from sqlalchemy import Connection
 
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import FORMAT
-from forecastsys.engine.records import Past, Weather
+from forecastsys.engine.records import TickInput, Weather
 from forecastsys.errors import ForecastsysError
 from forecastsys.experts.base import WINDOW
 from forecastsys.hours import Hour, format_hour, to_hour, to_time
-from forecastsys.service.forecasting.engine_cache import Memory, prepare, recall
+from forecastsys.service.forecasting.engine_cache import EngineCache, engine_for_tick, load_engine
 from forecastsys.service.forecasting.losses import settle
-from forecastsys.service.forecasting.observation_cache import Observed
+from forecastsys.service.forecasting.observation_cache import ObservationCache
 from forecastsys.service.forecasting.outlook import record_outlook
 from forecastsys.service.ingestion.quality import check_pending
 from forecastsys.service.training.steps import is_readable, usual_cutoff
 from forecastsys.store.db.connection import Database
-from forecastsys.store.forecasts.issues import write_forecasts, write_standing
+from forecastsys.store.forecasts.issues import write_diagnostics, write_forecasts
 from forecastsys.store.grids import StoredGrid, current_grid, current_version
 from forecastsys.store.observations.read import stored_span
 from forecastsys.store.state import runs
-from forecastsys.store.state.last_tick import Head, clock, lock_head, read_head, write_head
+from forecastsys.store.state.last_tick import LastTick, clock, lock_last_tick, read_last_tick, write_last_tick
 from forecastsys.store.state.learning import append_journal
 from forecastsys.store.state.trainings import Training, read_trainings
 
 
 @dataclass(frozen=True)
-class Moment:
+class TickTime:
     """When a tick is for, and how it came to be made."""
 
     hour: Hour
@@ -39,7 +39,7 @@ class Moment:
 
 
 @dataclass(frozen=True)
-class Ticked:
+class TickResult:
     issue: Issue
     origin: str
     losses: int
@@ -51,7 +51,7 @@ class Ticked:
         return f"issued {format_hour(self.issue.hour)} ({self.origin}) for {counts}, and scored {self.losses} forecasts"
 
 
-Retrain = Callable[[Connection, StoredGrid, Moment, Past, Memory | None, list[Training]], list[Training]]
+Retrain = Callable[[Connection, StoredGrid, TickTime, TickInput, EngineCache | None, list[Training]], list[Training]]
 """Given the pending trainings, returns them with any that it has stored."""
 
 
@@ -61,43 +61,43 @@ class Ticker:
     def __init__(self, database: Database, retrain: Retrain | None = None) -> None:
         self._database = database
         self._retrain = retrain
-        self._memory: Memory | None = None
-        self._observed: Observed | None = None
+        self._cache: EngineCache | None = None
+        self._observations: ObservationCache | None = None
 
     def tick(
         self, hour: Hour | None = None, weather: Weather = "forecast", *, replay: bool = False, keep_paths: bool = True
-    ) -> Ticked | None:
+    ) -> TickResult | None:
         """Issue `hour`, by default the present one. None if it is issued already.
 
         The forecast is live if its hour is the present one, unless `replay` says otherwise.
         """
         check_pending(self._database, hurry=True)
         # If anything fails, the engine may be ahead of the database, and must not be used again.
-        memory, observed, self._memory, self._observed = self._memory, self._observed, None, None
+        cache, observations, self._cache, self._observations = self._cache, self._observations, None, None
         with self._database.transaction() as connection:
-            head = lock_head(connection)
-            if observed is None or observed.stored.version != current_version(connection):
-                observed = Observed(current_grid(connection))
-            moment = _moment(observed.stored, hour, clock(connection), replay)
+            last_tick = lock_last_tick(connection)
+            if observations is None or observations.stored.version != current_version(connection):
+                observations = ObservationCache(current_grid(connection))
+            when = _tick_time(observations.stored, hour, clock(connection), replay)
             ticked = None
-            if head.issue is not None and moment.hour <= head.issue:
-                require_issued(connection, head.issue, range(moment.hour, moment.hour + 1))
+            if last_tick.issue is not None and when.hour <= last_tick.issue:
+                require_issued(connection, last_tick.issue, range(when.hour, when.hour + 1))
             else:
-                past = observed.read_past(connection, moment.hour, weather, moment.cutoff)
-                memory = self._ready(connection, head, observed.stored, moment, past, memory)
-                ticked = _issue(connection, head, moment, past, memory, observed, keep_paths)
-        self._memory, self._observed = memory, observed
+                past = observations.read_past(connection, when.hour, weather, when.cutoff)
+                cache = self._ready(connection, last_tick, observations.stored, when, past, cache)
+                ticked = _issue(connection, last_tick, when, past, cache, observations, keep_paths)
+        self._cache, self._observations = cache, observations
         return ticked
 
-    def tick_if_due(self) -> Ticked | None:
+    def tick_if_due(self) -> TickResult | None:
         """Issue the present hour: once its load has had time to arrive or, after a pause, at once."""
         with self._database.transaction() as connection:
-            head, now = read_head(connection), clock(connection)
+            last_tick, now = read_last_tick(connection), clock(connection)
             hour = to_hour(now)
-            if head.issue is not None and head.issue >= hour:
+            if last_tick.issue is not None and last_tick.issue >= hour:
                 return None
             trainings = read_trainings(connection)
-            if not trainings or not is_readable(head, trainings):
+            if not trainings or not is_readable(last_tick, trainings):
                 return None  # The training job is about to see to that.
             if runs.newest_issue(connection, "live") == hour - 1:
                 delay = timedelta(minutes=current_grid(connection).grid.forecast.issue_delay_minutes)
@@ -106,19 +106,25 @@ class Ticker:
         return self.tick()
 
     def _ready(
-        self, connection: Connection, head: Head, stored: StoredGrid, moment: Moment, past: Past, memory: Memory | None
-    ) -> Memory:
+        self,
+        connection: Connection,
+        last_tick: LastTick,
+        stored: StoredGrid,
+        when: TickTime,
+        past: TickInput,
+        cache: EngineCache | None,
+    ) -> EngineCache:
         trainings = read_trainings(connection)
-        _require_models(head, trainings)
-        refuse_hindsight(trainings, moment.hour, moment.cutoff)
-        memory = recall(connection, head, trainings, memory)
+        _require_models(last_tick, trainings)
+        refuse_lookahead(trainings, when.hour, when.cutoff)
+        cache = load_engine(connection, last_tick, trainings, cache)
         pending = [each for each in trainings if not each.in_service]
         if self._retrain:
-            pending = self._retrain(connection, stored, moment, past, memory, pending)
-        return prepare(connection, memory, stored, pending)
+            pending = self._retrain(connection, stored, when, past, cache, pending)
+        return engine_for_tick(connection, cache, stored, pending)
 
 
-def tick_by_hand(database: Database, hour: Hour | None) -> Ticked | None:
+def tick_by_hand(database: Database, hour: Hour | None) -> TickResult | None:
     """A tick, but not a first live one on old load, which would be useless and bar all replays of that load."""
     if hour is None:
         with database.snapshot() as connection:
@@ -149,7 +155,7 @@ def require_issued(connection: Connection, newest: Hour, hours: range) -> None:
     )
 
 
-def refuse_hindsight(trainings: list[Training], hour: Hour, cutoff: datetime) -> None:
+def refuse_lookahead(trainings: list[Training], hour: Hour, cutoff: datetime) -> None:
     for each in trainings:
         if each.as_of > hour or each.known_until > cutoff:
             seen = max(to_time(each.as_of), each.known_until)
@@ -160,44 +166,52 @@ def refuse_hindsight(trainings: list[Training], hour: Hour, cutoff: datetime) ->
             )
 
 
-def _require_models(head: Head, trainings: list[Training]) -> None:
+def _require_models(last_tick: LastTick, trainings: list[Training]) -> None:
     if not trainings:
         raise ForecastsysError("nothing is trained yet: run `forecastsys train`")
-    if not is_readable(head, trainings):
+    if not is_readable(last_tick, trainings):
         raise ForecastsysError(
             "the stored models and weights are in another release's format: run `forecastsys train` to rebuild them"
         )
 
 
-def _moment(stored: StoredGrid, hour: Hour | None, now: datetime, replay: bool) -> Moment:
+def _tick_time(stored: StoredGrid, hour: Hour | None, now: datetime, replay: bool) -> TickTime:
     present = to_hour(now)
     if hour is None or (hour == present and not replay):
-        return Moment(present, "live", now, now)
+        return TickTime(present, "live", now, now)
     if hour > present:
         raise ForecastsysError(f"{format_hour(hour)} is in the future: the present hour is {format_hour(present)}")
-    return Moment(hour, "replay", usual_cutoff(stored.grid, hour, now), now)
+    return TickTime(hour, "replay", usual_cutoff(stored.grid, hour, now), now)
 
 
 def _issue(
-    connection: Connection, head: Head, moment: Moment, past: Past, memory: Memory, observed: Observed, keep_paths: bool
-) -> Ticked:
-    stored, hour = memory.stored, moment.hour
-    issue = memory.tick(past)
+    connection: Connection,
+    last_tick: LastTick,
+    when: TickTime,
+    past: TickInput,
+    cache: EngineCache,
+    observations: ObservationCache,
+    keep_paths: bool,
+) -> TickResult:
+    stored, hour = cache.stored, when.hour
+    issue = cache.tick(past)
     if len(issue.skipped) == len(stored.zone_ids):
         raise ForecastsysError(
             f"no zone has a model or recent load at {format_hour(hour)}: ingest load, then `forecastsys train`"
         )
-    losses = settle(connection, head, hour, observed, memory.recent)
-    memory.recent.add(issue)
+    losses = settle(connection, last_tick, hour, observations, cache.issue_cache)
+    cache.issue_cache.add(issue)
     append_journal(connection, past)
-    write_forecasts(connection, stored, issue, moment.origin)
-    write_standing(connection, stored, issue)
-    record_outlook(connection, stored, memory.engine, past, issue, moment.origin, keep_paths)
-    arrival, experts = observed.load_arrival, list(issue.experts)
-    write_head(connection, Head(hour, FORMAT, memory.checkpoint, stored.version, arrival, experts, issue.skipped))
-    if moment.origin == "live" and head.issue is not None:
-        runs.record_missed(connection, range(max(head.issue + 1, hour - 24 * stored.grid.retention.days), hour))
-    ticked = Ticked(issue, moment.origin, losses)
-    details = {"issued_at": to_time(hour), "cutoff": moment.cutoff, "origin": moment.origin}
-    runs.record_run(connection, "tick", moment.started_at, "ok", str(ticked), grid_version=stored.version, **details)
+    write_forecasts(connection, stored, issue, when.origin)
+    write_diagnostics(connection, stored, issue)
+    record_outlook(connection, stored, cache.engine, past, issue, when.origin, keep_paths)
+    arrival, experts = observations.load_arrival, list(issue.experts)
+    write_last_tick(
+        connection, LastTick(hour, FORMAT, cache.checkpoint, stored.version, arrival, experts, issue.skipped)
+    )
+    if when.origin == "live" and last_tick.issue is not None:
+        runs.record_missed(connection, range(max(last_tick.issue + 1, hour - 24 * stored.grid.retention.days), hour))
+    ticked = TickResult(issue, when.origin, losses)
+    details = {"issued_at": to_time(hour), "cutoff": when.cutoff, "origin": when.origin}
+    runs.record_run(connection, "tick", when.started_at, "ok", str(ticked), grid_version=stored.version, **details)
     return ticked

@@ -10,19 +10,19 @@ from sqlalchemy import Connection
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds import remote
 from forecastsys.feeds.messages import one_line
-from forecastsys.feeds.schedule import Progress, first_hour, is_due, retry_time
+from forecastsys.feeds.schedule import FeedProgress, first_hour, is_due, retry_time
 from forecastsys.feeds.sources.source import Batch, combine
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.feeds import RemoteFeed
 from forecastsys.hours import to_hour, to_time
 from forecastsys.service.ingestion.files import ingest_hourly
-from forecastsys.service.ingestion.ingest import Summary
+from forecastsys.service.ingestion.ingest import IngestSummary
 from forecastsys.store.db.connection import Database, DatabaseUnavailable
 from forecastsys.store.observations.feeds import read_state, write_state
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PollResult:
     """What came of a poll. A failure of our own database is raised instead."""
 
     message: str
@@ -35,14 +35,14 @@ class Outcome:
 
 def poll_remote(
     database: Database, grid: Grid, name: str, feed: RemoteFeed, *, if_due: bool = False, now: datetime | None = None
-) -> Outcome | None:
+) -> PollResult | None:
     """Fetch and store what the feed has. None if it is not due, or has left the grid."""
     started = now or datetime.now(UTC)
     with database.snapshot() as connection:
         state = read_state(connection, name)
     if state is None:
         return None
-    progress = Progress(**{field.name: state[field.name] for field in fields(Progress)})
+    progress = FeedProgress(**{field.name: state[field.name] for field in fields(FeedProgress)})
     if if_due and not is_due(feed, progress, started, timedelta(minutes=grid.forecast.issue_delay_minutes)):
         return None
     fetched = remote.fetch(feed, grid, first_hour(feed, progress, started), started)
@@ -62,9 +62,9 @@ def poll_remote(
         raise
     except ForecastsysError as error:
         with database.transaction() as connection:
-            return Outcome(record(connection, remote.Fetched([], failure=one_line(str(error))), ""), failed=True)
+            return PollResult(record(connection, remote.Fetched([], failure=one_line(str(error))), ""), failed=True)
     stored = sum(summary.new + summary.revised for summary in summaries)
-    return Outcome(message, bool(fetched.failure), stored, fetched.resume_from is not None and not fetched.failure)
+    return PollResult(message, bool(fetched.failure), stored, fetched.resume_from is not None and not fetched.failure)
 
 
 def preview(grid: Grid, feed: RemoteFeed) -> list[Batch]:
@@ -87,18 +87,18 @@ def newest_hour(before: datetime | None, batches: Iterable[Batch], now: datetime
 
 
 def _advance(
-    progress: Progress, feed: RemoteFeed, fetched: remote.Fetched, started: datetime, finished: datetime
-) -> Progress:
+    progress: FeedProgress, feed: RemoteFeed, fetched: remote.Fetched, started: datetime, finished: datetime
+) -> FeedProgress:
     newest = newest_hour(progress.newest_hour, fetched.batches, started)
     resume_from = None if fetched.resume_from is None else to_time(fetched.resume_from)
     if not fetched.failure:
-        return Progress(started, started, newest, resume_from)
+        return FeedProgress(started, started, newest, resume_from)
     failures = progress.failures + 1
     retry_at = retry_time(feed, failures, finished, fetched.retry_after)
-    return Progress(started, progress.succeeded_at, newest, resume_from or progress.resume_from, retry_at, failures)
+    return FeedProgress(started, progress.succeeded_at, newest, resume_from or progress.resume_from, retry_at, failures)
 
 
-def _describe(batches: list[Batch], summaries: list[Summary], fetched: remote.Fetched) -> str:
+def _describe(batches: list[Batch], summaries: list[IngestSummary], fetched: remote.Fetched) -> str:
     parts = [f"{kind}: {summary}" for (kind, _), summary in zip(batches, summaries, strict=True)] or ["no values"]
     parts += dict.fromkeys(warning for _, rows in batches for warning in rows.warnings)
     return one_line("; ".join([*parts, *(["more to come"] if fetched.resume_from is not None else [])]))

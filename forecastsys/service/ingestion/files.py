@@ -12,14 +12,14 @@ from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind
 from forecastsys.service.forecasting.losses import settle_arrivals
-from forecastsys.service.ingestion.ingest import Summary, ingest_into
+from forecastsys.service.ingestion.ingest import IngestSummary, ingest_into
 from forecastsys.store.db.connection import Database
 from forecastsys.store.grids import current_grid
 
 
 def ingest_files(
     database: Database, kind: Kind, read: Callable[[Grid], Sequence[Hourly]], known_at: datetime | None = None
-) -> list[tuple[str, Summary]]:
+) -> list[tuple[str, IngestSummary]]:
     """Store the files that `read` gives for the grid in force: all of them, in their order, or none."""
     with database.snapshot() as connection:
         grid = current_grid(connection).grid
@@ -34,7 +34,7 @@ def ingest_files(
 
 def _ingest_named(
     connection: Connection, kind: Kind, rows: Hourly, known_at: datetime | None, now: datetime
-) -> Summary:
+) -> IngestSummary:
     try:
         return ingest_hourly(connection, kind, rows, known_at, now)
     except ForecastsysError as error:
@@ -43,7 +43,7 @@ def _ingest_named(
 
 def ingest_hourly(
     connection: Connection, kind: Kind, rows: Hourly, known_at: datetime | None = None, now: datetime | None = None
-) -> Summary:
+) -> IngestSummary:
     """Store one table's rows within the caller's transaction."""
     names = pd.Categorical.from_codes(rows.series, pd.Index(rows.names, dtype=object))
     summary = ingest_into(connection, kind, rows.hour, names, rows.value, known_at=known_at, now=now)

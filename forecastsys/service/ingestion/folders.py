@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.deadline import Patience
+from forecastsys.feeds.deadline import Deadline
 from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.feeds.files.reader import read_path
-from forecastsys.feeds.folder import Drop, Folder
+from forecastsys.feeds.folder import DroppedFile, Folder
 from forecastsys.feeds.messages import explain, one_line
 from forecastsys.feeds.secrets import Secrets
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.feeds import FolderFeed, is_inbox
-from forecastsys.service.ingestion.feeds import Outcome, newest_hour
+from forecastsys.service.ingestion.feeds import PollResult, newest_hour
 from forecastsys.service.ingestion.files import ingest_hourly
 from forecastsys.store.db.connection import Database, DatabaseUnavailable
 from forecastsys.store.db.home import home
@@ -29,7 +29,7 @@ class Watcher:
         self._rejected: int | None = None
         """Files in rejected/ when the feed was last recorded as working; None if it has not been since."""
 
-    def poll(self, database: Database) -> Outcome | None:
+    def poll(self, database: Database) -> PollResult | None:
         """Deal with the files that are ready. None if the folder is empty."""
         try:
             outcomes = self._take_all(database)
@@ -37,14 +37,14 @@ class Watcher:
             raise
         except ForecastsysError as error:
             self._record(database, one_line(str(error)), failed=True)
-            return Outcome(one_line(str(error)), failed=True)
+            return PollResult(one_line(str(error)), failed=True)
         if self._rejected != self._folder.count_rejected():
             self._record(database, None)
         if not outcomes and not self._folder.waiting:
             return None
         message = "; ".join(outcome.message for outcome in outcomes)
         failed, stored = any(each.failed for each in outcomes), sum(each.stored for each in outcomes)
-        return Outcome(message, failed, stored, unfinished=bool(self._folder.waiting))
+        return PollResult(message, failed, stored, unfinished=bool(self._folder.waiting))
 
     @cached_property
     def _folder(self) -> Folder:
@@ -52,17 +52,17 @@ class Watcher:
         path = Path(feed.path) if is_ours else home() / Path(Secrets().fill(feed.path)).expanduser()
         return Folder(path, feed.pattern, feed.settle_seconds, create=is_ours)
 
-    def _take_all(self, database: Database) -> list[Outcome]:
-        patience = Patience(self._feed.timeout_seconds)
-        outcomes: list[Outcome] = []
+    def _take_all(self, database: Database) -> list[PollResult]:
+        deadline = Deadline(self._feed.timeout_seconds)
+        outcomes: list[PollResult] = []
         for drop in self._folder.ready():
-            if not patience.is_over and (outcome := self._take(database, drop)):
+            if not deadline.is_over and (outcome := self._take(database, drop)):
                 outcomes.append(outcome)
             else:
                 self._folder.waiting += 1
         return outcomes
 
-    def _take(self, database: Database, drop: Drop) -> Outcome | None:
+    def _take(self, database: Database, drop: DroppedFile) -> PollResult | None:
         """None if the file turns out to be unfinished."""
         try:
             rows = self._read(drop)
@@ -79,16 +79,16 @@ class Watcher:
             self._folder.reject(drop, reason)
             message = one_line(f"set aside {drop.path.name}: {reason}")
             self._record(database, message)
-            return Outcome(message, failed=True)
+            return PollResult(message, failed=True)
         message = one_line("; ".join([f"{drop.path.name}: {summary}", *rows.warnings]))
         self._record(database, message, rows)
         self._folder.accept(drop)
-        return Outcome(message, stored=summary.new + summary.revised)
+        return PollResult(message, stored=summary.new + summary.revised)
 
-    def _read(self, drop: Drop) -> Hourly:
-        feed, patience = self._feed, Patience(self._feed.timeout_seconds)
+    def _read(self, drop: DroppedFile) -> Hourly:
+        feed, deadline = self._feed, Deadline(self._feed.timeout_seconds)
         try:
-            return patience.within_limit(lambda: read_path(drop.path, feed.data, feed, self._grid))
+            return deadline.within_limit(lambda: read_path(drop.path, feed.data, feed, self._grid))
         except Exception as error:
             # Whatever a file does to the reader, it must not block the files behind it.
             raise ForecastsysError(explain(error)) from None

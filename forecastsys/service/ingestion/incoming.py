@@ -14,7 +14,7 @@ from forecastsys.revisions import Revisions
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.read import FIRST_HOUR, STOP_HOUR
 from forecastsys.store.observations.revising import cells
-from forecastsys.store.observations.storage import PLACES
+from forecastsys.store.observations.storage import STORAGE
 
 MAX_MAGNITUDE = 1e15
 """Far above the world's load in watts, and far below where sums of squares overflow."""
@@ -42,8 +42,8 @@ def tidy(
 
 def describe_cell(stored: StoredGrid, kind: Kind, values: Revisions, faulty: Bools) -> str:
     """The first faulty value's place: zone "north" at 2026-01-31T23:00Z."""
-    place, index = PLACES[kind], faulty.argmax()
-    return f'{place.noun} "{list(place.ids(stored))[values.series[index]]}" at {format_hour(values.hour[index])}'
+    storage, index = STORAGE[kind], faulty.argmax()
+    return f'{storage.noun} "{list(storage.ids(stored))[values.series[index]]}" at {format_hour(values.hour[index])}'
 
 
 def _without_repeats(stored: StoredGrid, kind: Kind, values: Revisions) -> Revisions:
@@ -57,13 +57,13 @@ def _without_repeats(stored: StoredGrid, kind: Kind, values: Revisions) -> Revis
 
 
 def _series(stored: StoredGrid, kind: Kind, name: Any) -> Ints:
-    place = PLACES[kind]
-    rows = {known: row for row, known in enumerate(place.ids(stored))}
+    storage = STORAGE[kind]
+    rows = {known: row for row, known in enumerate(storage.ids(stored))}
     codes, names = pd.factorize(pd.Series(name, copy=False), use_na_sentinel=False)
     for each in names:
         if each not in rows:
             raise ForecastsysError(
-                f'unknown {place.noun} "{each}"{did_you_mean(str(each), rows)}: '
+                f'unknown {storage.noun} "{each}"{did_you_mean(str(each), rows)}: '
                 "correct the name, or add it to the grid file and run `forecastsys grid apply`"
             )
         if kind == "load" and each not in stored.grid.zones:

@@ -23,13 +23,13 @@ from forecastsys.store.grids import StoredGrid, current_grid
 from forecastsys.store.observations import write
 from forecastsys.store.observations.read import read_revisions
 from forecastsys.store.observations.revising import Comparison, cells, compare, knowledge_times
-from forecastsys.store.observations.storage import PLACES
+from forecastsys.store.observations.storage import STORAGE
 
 _CLOCK_SKEW = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
-class Summary:
+class IngestSummary:
     """What became of the values. The flagged ones are among the new and the revised."""
 
     new: int = 0
@@ -60,7 +60,7 @@ def ingest(
     *,
     known_at: datetime | None = None,
     now: datetime | None = None,
-) -> Summary:
+) -> IngestSummary:
     """Store values given in long form, in one transaction.
 
     `hour` holds `Hour`s or datetime64 in UTC; `name` holds zones or stations, fastest as a pandas Categorical; `value`
@@ -79,16 +79,16 @@ def ingest_into(
     *,
     known_at: datetime | None = None,
     now: datetime | None = None,
-) -> Summary:
+) -> IngestSummary:
     """`ingest` within the caller's transaction, which keeps other writers of this kind waiting until it ends."""
-    hold(connection, PLACES[kind].lock)
+    hold(connection, STORAGE[kind].lock)
     stored = current_grid(connection)
     now = now or datetime.now(UTC)
     if known_at and known_at > now + _CLOCK_SKEW:
         raise ForecastsysError(f"--known-at {known_at.isoformat()} is in the future: give when the values became known")
     incoming, blank = tidy(stored, kind, hour, name, value, to_microseconds(known_at or now))
     if not len(incoming.hour):
-        return Summary(blank=blank)
+        return IngestSummary(blank=blank)
     if kind == "weather-forecast":
         summary = _store_run(connection, stored, incoming)
     else:
@@ -99,7 +99,7 @@ def ingest_into(
 
 def _store_observations(
     connection: Connection, stored: StoredGrid, kind: Kind, incoming: Revisions, now: datetime, *, is_dated: bool
-) -> Summary:
+) -> IngestSummary:
     # A value that arrives undated follows all that is stored, even if another machine's clock ran ahead of ours.
     dated = incoming if is_dated else replace(incoming, known_at=np.broadcast_to(LATEST, incoming.hour.shape))
     comparison = compare(dated, _existing(connection, stored, kind, incoming))
@@ -113,14 +113,14 @@ def _store_observations(
     known_at = knowledge_times(incoming, comparison, live_from, to_microseconds(now))
     news, revision = replace(incoming, known_at=known_at)[is_news], comparison.stored[is_news]
     if not len(revision):
-        return Summary(unchanged=len(is_news))
+        return IngestSummary(unchanged=len(is_news))
     flags = flag_values(connection, stored, kind, news)
     write.insert_observations(connection, stored, kind, news, revision, flags)
     if kind == "load":
         compare_parents(connection, stored, news.series, news.hour)
     revised = int(np.count_nonzero(revision))
     flagged = int(np.array([flag is not None for flag in flags.names])[flags.codes].sum())
-    return Summary(len(revision) - revised, revised, len(is_news) - len(revision), flagged=flagged)
+    return IngestSummary(len(revision) - revised, revised, len(is_news) - len(revision), flagged=flagged)
 
 
 def _come_due(
@@ -137,7 +137,7 @@ def _come_due(
     return due
 
 
-def _store_run(connection: Connection, stored: StoredGrid, incoming: Revisions) -> Summary:
+def _store_run(connection: Connection, stored: StoredGrid, incoming: Revisions) -> IngestSummary:
     """A station's run is stored whole, unless it says nothing that was not known by then."""
     kind: Kind = "weather-forecast"
     known_at = int(incoming.known_at[0])
@@ -151,7 +151,7 @@ def _store_run(connection: Connection, stored: StoredGrid, incoming: Revisions) 
     is_kept = np.isin(incoming.series, incoming.series[~comparison.same]) & ~in_this_run
     write.insert_runs(connection, stored, incoming[is_kept])
     new, unchanged = int(np.count_nonzero(comparison.stored == 0)), int(comparison.same.sum())
-    return Summary(new, len(is_kept) - new - unchanged, unchanged)
+    return IngestSummary(new, len(is_kept) - new - unchanged, unchanged)
 
 
 def _existing(

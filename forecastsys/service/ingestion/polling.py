@@ -9,7 +9,7 @@ from forecastsys.errors import ForecastsysError, did_you_mean
 from forecastsys.feeds.folder import GRACE
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.feeds import INBOX, Feed, FolderFeed, inbox_feeds
-from forecastsys.service.ingestion.feeds import Outcome, poll_remote
+from forecastsys.service.ingestion.feeds import PollResult, poll_remote
 from forecastsys.service.ingestion.folders import Watcher
 from forecastsys.store.db.connection import Database
 
@@ -33,7 +33,7 @@ def choose_feeds(grid: Grid, names: Sequence[str], inbox: Path) -> dict[str, Fee
     return chosen
 
 
-def poll_through(database: Database, grid: Grid, name: str, feed: Feed) -> Iterator[Outcome]:
+def poll_through(database: Database, grid: Grid, name: str, feed: Feed) -> Iterator[PollResult]:
     """Poll until a backfill is complete, or until the files that were there have had time to settle."""
     if isinstance(feed, FolderFeed):
         poll = partial(Watcher(grid, name, feed).poll, database)
@@ -45,7 +45,7 @@ def poll_through(database: Database, grid: Grid, name: str, feed: Feed) -> Itera
         if outcome.message:
             yield outcome
         elif time.monotonic() > give_up:
-            yield Outcome("a file is still being written, and waits", unfinished=True)
+            yield PollResult("a file is still being written, and waits", unfinished=True)
             return
         if not outcome.unfinished:
             return

@@ -1,6 +1,5 @@
 """Runs the quality checks on what arrives, on what SQL has written, and again when the grid changes them."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,16 +20,15 @@ from forecastsys.store.db.locks import hold_within
 from forecastsys.store.grids import StoredGrid, current_grid
 from forecastsys.store.observations import write
 from forecastsys.store.observations.quality import kinds_unchecked, load_at, store_exclusions, stored_flags
-from forecastsys.store.observations.read import read_revisions
+from forecastsys.store.observations.read import in_parts, read_revisions
 from forecastsys.store.observations.revising import cells
-from forecastsys.store.observations.storage import PLACES
+from forecastsys.store.observations.storage import STORAGE
 
 _HURRIED_SECONDS = 3
 
 FLAGGERS = {"load": flag_load, "temperature": flag_temperature}
 FEW_HOURS = 6
 """Up to this many new hours, most zones are cleared from a few values each and their history is not read."""
-SERIES_AT_ONCE = 100
 
 
 def flag_values(connection: Connection, stored: StoredGrid, kind: Kind, new: Revisions) -> Labels:
@@ -58,7 +56,7 @@ def check_pending(database: Database, *, hurry: bool = False) -> int:
     checked = 0
     for kind in kinds:
         with database.transaction() as connection:
-            if hold_within(connection, PLACES[kind].lock, _HURRIED_SECONDS if hurry else None):
+            if hold_within(connection, STORAGE[kind].lock, _HURRIED_SECONDS if hurry else None):
                 checked += _check_pending(connection, current_grid(connection), kind)
     return checked
 
@@ -79,7 +77,7 @@ def follow_grid(connection: Connection, old: Grid | None, stored: StoredGrid) ->
 
 def flag_again(connection: Connection, stored: StoredGrid, kind: Kind, series: Ints) -> None:
     """Judge every stored value of these series anew, each against what was known when it arrived."""
-    for some in _in_parts(series):
+    for some in in_parts(series):
         rows = read_revisions(connection, stored, kind, series=some, with_flagged=True)
         if not len(rows):
             continue
@@ -139,8 +137,3 @@ def _settings(grid: Grid, name: str) -> tuple[Any, ...] | None:
     """All that the flags of a zone depend on, besides its values."""
     zone = grid.zones.get(name)
     return None if zone is None else (zone.min, zone.max, rules_of(grid.checks, zone.checks))
-
-
-def _in_parts(series: Ints) -> Iterator[Ints]:
-    for first in range(0, len(series), SERIES_AT_ONCE):
-        yield series[first : first + SERIES_AT_ONCE]

@@ -17,7 +17,7 @@ from forecastsys.store.observations.feeds import feed_states
 from forecastsys.store.queries.faults import recent_faults
 from forecastsys.store.queries.freshness import zone_freshness
 from forecastsys.store.state import runs
-from forecastsys.store.state.last_tick import Head, clock, read_head
+from forecastsys.store.state.last_tick import LastTick, clock, read_last_tick
 from forecastsys.store.state.trainings import read_trainings
 
 _TICK_GRACE = timedelta(minutes=15)
@@ -75,12 +75,12 @@ def _read(connection: Connection, label: str) -> Health:
     if (stored := find_grid(connection)) is None:
         health.problems.append("there is no grid: run `forecastsys grid apply FILE`")
         return health
-    head, trainings, now = read_head(connection), read_trainings(connection), clock(connection)
+    last_tick, trainings, now = read_last_tick(connection), read_trainings(connection), clock(connection)
     refused = trainings[-1].refused if trainings else {}
     health.grid_version = stored.version
     health.trained_as_of = to_time(trainings[-1].as_of) if trainings else None
-    health.issued_at = None if head.issue is None else to_time(head.issue)
-    health.zones = [_explain(zone, head, refused) for zone in zone_freshness(connection)]
+    health.issued_at = None if last_tick.issue is None else to_time(last_tick.issue)
+    health.zones = [_explain(zone, last_tick, refused) for zone in zone_freshness(connection)]
     health.newest_load = max(filter(None, (zone["newest_load"] for zone in health.zones)), default=None)
     health.missed_hours = runs.count_missed(connection, now - _RECENT)
     health.jobs = [dict(run) for run in runs.newest_runs(connection, now - _RECENT)]
@@ -89,10 +89,10 @@ def _read(connection: Connection, label: str) -> Health:
     return health
 
 
-def _explain(zone: dict[str, Any], head: Head, refused: dict[str, str]) -> dict[str, Any]:
-    if zone["zone"] in head.skipped:
-        return zone | {"status": "skipped", "reason": head.skipped[zone["zone"]]}
-    if head.issue is None or zone["issued_at"] != to_time(head.issue):
+def _explain(zone: dict[str, Any], last_tick: LastTick, refused: dict[str, str]) -> dict[str, Any]:
+    if zone["zone"] in last_tick.skipped:
+        return zone | {"status": "skipped", "reason": last_tick.skipped[zone["zone"]]}
+    if last_tick.issue is None or zone["issued_at"] != to_time(last_tick.issue):
         zone = zone | {"status": "waiting"}
     return zone | {"reason": refused.get(zone["zone"])}
 

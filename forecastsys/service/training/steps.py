@@ -6,26 +6,28 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import Connection
 
+from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.engine import Engine
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import FORMAT, Models
 from forecastsys.engine.records import Records, Weather
-from forecastsys.engine.training.train import HISTORY_HOURS, Progress, Trained, Workers, train
+from forecastsys.engine.training.fitting import HISTORY_HOURS
+from forecastsys.engine.training.train import Trained, train
 from forecastsys.errors import ForecastsysError
 from forecastsys.experts.base import AHEAD
 from forecastsys.grid.model import Grid
 from forecastsys.hours import EPOCH, Hour, format_hour, to_microseconds, to_time
-from forecastsys.store.forecasts.issues import write_standing
+from forecastsys.store.forecasts.issues import write_diagnostics
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.read import read_timeline
 from forecastsys.store.state import learning
-from forecastsys.store.state.last_tick import Head, write_head
+from forecastsys.store.state.last_tick import LastTick, write_last_tick
 from forecastsys.store.state.runs import record_run
 from forecastsys.store.state.trainings import Training, add_training, drop_trainings
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingInput:
     """All that one training is given, read from the database so that it can run with no transaction open."""
 
     stored: StoredGrid
@@ -35,10 +37,13 @@ class Lesson:
     records: Records
     known_until: datetime
     started_at: datetime
+    previous: Models
+    zones: Sequence[str] | None
+    """None for all."""
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrainingResult:
     as_of: Hour
     fitted: int
     warmed_up: int
@@ -54,15 +59,23 @@ def usual_cutoff(grid: Grid, hour: Hour, now: datetime) -> datetime:
     return min(to_time(hour) + timedelta(minutes=grid.forecast.issue_delay_minutes), now)
 
 
-def is_readable(head: Head, trainings: Sequence[Training]) -> bool:
+def is_readable(last_tick: LastTick, trainings: Sequence[Training]) -> bool:
     """Whether this release can read the stored models and state. If not, the next training starts afresh."""
-    return head.format in (None, FORMAT) and all(each.format == FORMAT for each in trainings)
+    return last_tick.format in (None, FORMAT) and all(each.format == FORMAT for each in trainings)
 
 
-def read_lesson(
-    connection: Connection, stored: StoredGrid, as_of: Hour, cutoff: datetime, weather: Weather, now: datetime
-) -> Lesson:
-    """A training of some zones needs only `stored.around` them."""
+def read_input(
+    connection: Connection,
+    stored: StoredGrid,
+    as_of: Hour,
+    cutoff: datetime,
+    weather: Weather,
+    now: datetime,
+    after: Sequence[Training] = (),
+    zones: Sequence[str] | None = None,
+) -> TrainingInput:
+    """The input of a training of `zones`, or all, that replaces the models of the trainings in `after`."""
+    stored = stored if zones is None else stored.around(zones)
     start, stop = as_of - HISTORY_HOURS, as_of + stored.grid.forecast.horizon_hours + AHEAD
     known_by = to_microseconds(cutoff)
     load = read_timeline(connection, stored, "load", start, as_of, known_by)
@@ -72,60 +85,55 @@ def read_lesson(
     known_until = EPOCH + timedelta(
         microseconds=max(each.last_known_at(as_of, known_by) for each in (load, temperature))
     )
-    return Lesson(stored, as_of, cutoff, weather, Records(stored.grid, load, temperature, runs), known_until, now)
+    records, previous = Records(stored.grid, load, temperature, runs), learning.read_models(connection, after, zones)
+    return TrainingInput(stored, as_of, cutoff, weather, records, known_until, now, previous, zones)
 
 
-def learn(
-    lesson: Lesson,
-    previous: Models,
-    states: learning.States,
-    zones: Sequence[str] | None,
-    workers: Workers,
-    progress: Progress | None,
-) -> Trained:
+def run_training(given: TrainingInput, workers: Workers, progress: Progress | None) -> Trained:
     return train(
-        lesson.records,
-        lesson.as_of,
-        lesson.weather,
-        previous,
-        states,
-        zones,
-        cutoff=to_microseconds(lesson.cutoff),
+        given.records,
+        given.as_of,
+        given.weather,
+        given.previous,
+        given.zones,
+        cutoff=to_microseconds(given.cutoff),
         workers=workers,
         progress=progress,
     )
 
 
-def require_a_model(lesson: Lesson, trained: Trained) -> None:
+def require_a_model(given: TrainingInput, trained: Trained) -> None:
     if not trained.models.zones:
         zone, reason = next(iter(trained.refused.items()))
         raise ForecastsysError(
-            f"no zone can be trained as of {format_hour(lesson.as_of)} ({zone}: {reason}): "
+            f"no zone can be trained as of {format_hour(given.as_of)} ({zone}: {reason}): "
             "ingest more load, or choose a later time"
         )
 
 
-def store_pending(connection: Connection, lesson: Lesson, trained: Trained) -> tuple[Training, Outcome]:
+def store_pending(connection: Connection, given: TrainingInput, trained: Trained) -> tuple[Training, TrainingResult]:
     """This only adds rows, so it needs no lock and no tick waits for it."""
-    version = lesson.stored.version
-    training = Training(lesson.as_of, lesson.known_until, lesson.weather, version, FORMAT, trained.refused)
+    version = given.stored.version
+    training = Training(given.as_of, given.known_until, given.weather, version, FORMAT, trained.refused)
     training = replace(training, id=add_training(connection, training))
     learning.write_models(connection, training.id, trained.models, trained.states)
     fitted = trained.models.zones.keys() - trained.refused.keys()
-    outcome = Outcome(lesson.as_of, len(fitted), len(trained.states), trained.refused)
-    record_run(connection, "train", lesson.started_at, "ok", str(outcome), cutoff=lesson.cutoff, grid_version=version)
+    outcome = TrainingResult(given.as_of, len(fitted), len(trained.states), trained.refused)
+    record_run(connection, "train", given.started_at, "ok", str(outcome), cutoff=given.cutoff, grid_version=version)
     return training, outcome
 
 
-def rehearse(lesson: Lesson, trained: Trained) -> Issue:
+def unstored_tick(given: TrainingInput, trained: Trained) -> Issue:
     """A tick that is not stored, to show how the experts stand before the first real one."""
-    past = lesson.records.past(lesson.as_of, lesson.weather, to_microseconds(lesson.cutoff))
-    return Engine(lesson.stored.grid, trained.models, trained.states).tick(past)
+    past = given.records.past(given.as_of, given.weather, to_microseconds(given.cutoff))
+    return Engine(given.stored.grid, trained.models, trained.states).tick(past)
 
 
-def start_afresh(connection: Connection, head: Head, old: Sequence[Training], stored: StoredGrid, first: Issue) -> None:
+def start_afresh(
+    connection: Connection, last_tick: LastTick, old: Sequence[Training], stored: StoredGrid, first: Issue
+) -> None:
     """Forget the `old` trainings and all that ticks have learnt. The caller holds the writer's lock."""
     drop_trainings(connection, old)
     learning.write_checkpoint(connection, ())
-    write_standing(connection, stored, first)
-    write_head(connection, replace(head, format=None, checkpoint=None, experts=list(first.experts)))
+    write_diagnostics(connection, stored, first)
+    write_last_tick(connection, replace(last_tick, format=None, checkpoint=None, experts=list(first.experts)))

@@ -1,21 +1,21 @@
 """Training by hand and on schedule. Both run beside the ticks, and take the writer's lock only to commit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 from sqlalchemy import Connection
 
-from forecastsys.engine.models import Models
+from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.records import Weather
-from forecastsys.engine.training.train import Progress, Workers, due, too_little
+from forecastsys.engine.training.due import due
 from forecastsys.errors import ForecastsysError
 from forecastsys.hours import Hour, format_hour, to_hour, to_time
-from forecastsys.service.forecasting.observation_cache import Observed
+from forecastsys.service.forecasting.observation_cache import ObservationCache
 from forecastsys.service.ingestion.quality import check_pending
 from forecastsys.service.training import steps
-from forecastsys.service.training.steps import Lesson, Outcome, is_readable, read_lesson, usual_cutoff
+from forecastsys.service.training.steps import TrainingInput, TrainingResult, is_readable, read_input, usual_cutoff
 from forecastsys.store.db.connection import Database
 from forecastsys.store.forecasts import outlook
 from forecastsys.store.forecasts.issues import drop_forecasts_from
@@ -23,24 +23,20 @@ from forecastsys.store.forecasts.losses import drop_daily_scores_from, drop_loss
 from forecastsys.store.grids import StoredGrid, current_grid
 from forecastsys.store.observations.read import stored_span
 from forecastsys.store.state import learning, runs
-from forecastsys.store.state.last_tick import Head, clock, lock_head, read_head
+from forecastsys.store.state.last_tick import LastTick, clock, lock_last_tick, read_last_tick
 from forecastsys.store.state.trainings import Training, drop_trainings, read_trainings
 
 
 @dataclass(frozen=True)
 class _Plan:
-    lesson: Lesson
+    given: TrainingInput
     seen: list[Training]
     """The trainings there were when this was planned."""
-    previous: Models = field(default_factory=Models)
-    states: learning.States = field(default_factory=dict)
-    zones: list[str] | None = None
-    """None for all, which makes any pending training obsolete."""
     afresh: bool = False
     rewind: bool = False
 
 
-class _Overtaken(Exception):
+class _Superseded(Exception):
     """Another training was stored meanwhile, so this one rests on what is no longer there."""
 
 
@@ -52,7 +48,7 @@ def train_grid(
     reset: bool = False,
     workers: Workers = map,
     progress: Progress | None = None,
-) -> Outcome | None:
+) -> TrainingResult | None:
     """Fit all zones, and warm up those that have learnt nothing yet. None if later ticks already rest on this training.
 
     `reset` forgets all that was learnt and, with `as_of`, deletes the replayed forecasts from that time on.
@@ -60,14 +56,14 @@ def train_grid(
     return _train(database, lambda connection: _plan_all(connection, as_of, weather, reset), workers, progress)
 
 
-def train_due(database: Database, workers: Workers = map) -> Outcome | None:
+def train_due(database: Database, workers: Workers = map) -> TrainingResult | None:
     """Fit the zones that are due now, if any."""
     return _train(database, _plan_due, workers, None)
 
 
 def _train(
     database: Database, make_plan: Callable[[Connection], _Plan | None], workers: Workers, progress: Progress | None
-) -> Outcome | None:
+) -> TrainingResult | None:
     check_pending(database)
     while True:
         with database.snapshot() as connection:
@@ -76,83 +72,78 @@ def _train(
             return None
         try:
             return _carry_out(database, plan, workers, progress)
-        except _Overtaken:
+        except _Superseded:
             continue
 
 
 def _plan_all(connection: Connection, as_of: Hour | None, weather: Weather, reset: bool) -> _Plan | None:
-    stored, head, now = current_grid(connection), read_head(connection), clock(connection)
+    stored, last_tick, now = current_grid(connection), read_last_tick(connection), clock(connection)
     trainings = read_trainings(connection)
     if as_of is None:
-        hour, cutoff = _newest_hour(connection, stored, head, now), now
+        hour, cutoff = _newest_hour(connection, stored, last_tick, now), now
     elif as_of > to_hour(now):
         raise ForecastsysError(f"--as-of {format_hour(as_of)} is in the future: give an earlier time, or none")
     else:
         hour, cutoff = as_of, usual_cutoff(stored.grid, as_of, now)
 
-    if head.issue is not None and hour < head.issue:
+    if last_tick.issue is not None and hour < last_tick.issue:
         if not reset and any(each.as_of == hour for each in trainings):
             return None
         _refuse_to_rewind_live(connection, hour)
         if not reset:
             raise ForecastsysError(
-                f"forecasts are issued up to {format_hour(head.issue)}, after --as-of {format_hour(hour)}: "
+                f"forecasts are issued up to {format_hour(last_tick.issue)}, after --as-of {format_hour(hour)}: "
                 "give a later time, or add --reset to delete the replayed ones from then on"
             )
-    lesson = read_lesson(connection, stored, hour, cutoff, weather, now)
-    if reset or head.checkpoint is None or not is_readable(head, trainings):
-        return _Plan(lesson, trainings, afresh=True, rewind=reset and as_of is not None)
-    previous = learning.read_models(connection, [each for each in trainings if each.in_service])
-    return _Plan(lesson, trainings, previous, learning.read_signatures(connection, [], stored.grid.zone_names))
+    afresh = reset or last_tick.checkpoint is None or not is_readable(last_tick, trainings)
+    in_service = [] if afresh else [each for each in trainings if each.in_service]
+    given = read_input(connection, stored, hour, cutoff, weather, now, in_service)
+    return _Plan(given, trainings, afresh, rewind=reset and as_of is not None)
 
 
-def _newest_hour(connection: Connection, stored: StoredGrid, head: Head, now: datetime) -> Hour:
+def _newest_hour(connection: Connection, stored: StoredGrid, last_tick: LastTick, now: datetime) -> Hour:
     """The present hour or, if the load stops earlier, the hour after it, so that ticks can go on from there."""
     if (span := stored_span(connection, stored, "load")) is None:
         raise ForecastsysError("there is no load to train on: run `forecastsys ingest load FILE`")
     hour = min(span[1] + 1, to_hour(now))
-    return hour if head.issue is None else max(hour, head.issue)
+    return hour if last_tick.issue is None else max(hour, last_tick.issue)
 
 
 def _plan_due(connection: Connection) -> _Plan | None:
-    stored, head, now = current_grid(connection), read_head(connection), clock(connection)
+    stored, last_tick, now = current_grid(connection), read_last_tick(connection), clock(connection)
     trainings, hour = read_trainings(connection), to_hour(now)
-    usable = trainings if is_readable(head, trainings) else []
-    past = Observed(stored).read_past(connection, hour, "forecast", now)
-    zones = due(stored.grid, learning.read_headers(connection, usable), past)
-    if usable and (usable[-1].as_of, usable[-1].grid_version) == (hour, stored.version):
-        # A fit that failed is tried again next hour; a zone that lacked history, as soon as it has enough.
-        refused = usable[-1].refused
-        lacked = {zone for zone, why in refused.items() if why.startswith("too little")}
-        zones = [z for z in zones if z not in refused or (z in lacked and not too_little(stored.grid, past.load, z))]
+    usable = trainings if is_readable(last_tick, trainings) else []
+    past = ObservationCache(stored).read_past(connection, hour, "forecast", now)
+    tried_this_hour = usable and (usable[-1].as_of, usable[-1].grid_version) == (hour, stored.version)
+    refused = usable[-1].refused if tried_this_hour else {}
+    zones = due(stored.grid, learning.read_headers(connection, usable), past, refused)
     # Ticks wait for a first training, so there must be one even if no zone has enough load to be fitted.
     if not zones and (usable or not (trainings or np.isfinite(past.load).any())):
         return None
-    if not usable:
-        lesson = read_lesson(connection, stored, hour, now, "forecast", now)
-        return _Plan(lesson, trainings, zones=list(stored.zone_ids), afresh=True)
-    lesson = read_lesson(connection, stored.around(zones), hour, now, "forecast", now)
-    states = learning.read_signatures(connection, [each for each in usable if not each.in_service], zones)
-    return _Plan(lesson, trainings, learning.read_models(connection, usable, zones), states, zones)
+    given = read_input(
+        connection, stored, hour, now, "forecast", now, usable, zones if usable else list(stored.zone_ids)
+    )
+    return _Plan(given, trainings, afresh=not usable)
 
 
-def _carry_out(database: Database, plan: _Plan, workers: Workers, progress: Progress | None) -> Outcome:
-    lesson = plan.lesson
-    trained = steps.learn(lesson, plan.previous, plan.states, plan.zones, workers, progress)
-    if plan.zones is None:
-        steps.require_a_model(lesson, trained)
-    rehearsal = steps.rehearse(lesson, trained) if plan.afresh else None
+def _carry_out(database: Database, plan: _Plan, workers: Workers, progress: Progress | None) -> TrainingResult:
+    given = plan.given
+    trained = steps.run_training(given, workers, progress)
+    if given.zones is None:
+        steps.require_a_model(given, trained)
+    first_issue = steps.unstored_tick(given, trained) if plan.afresh else None
     with database.transaction() as connection:
-        new, outcome = steps.store_pending(connection, lesson, trained)
-        head = lock_head(connection)
+        new, outcome = steps.store_pending(connection, given, trained)
+        last_tick = lock_last_tick(connection)
         others = [each for each in read_trainings(connection) if each.id != new.id]
         if {each.id for each in others} - {each.id for each in plan.seen}:
-            raise _Overtaken
+            raise _Superseded
         if plan.rewind:
-            head = _rewind(connection, head, lesson.as_of)
-        if rehearsal is not None:
-            steps.start_afresh(connection, head, others, lesson.stored, rehearsal)
-        elif plan.zones is None:
+            last_tick = _rewind(connection, last_tick, given.as_of)
+        if first_issue is not None:
+            steps.start_afresh(connection, last_tick, others, given.stored, first_issue)
+        elif given.zones is None:
+            # A training of all zones makes the pending ones obsolete.
             drop_trainings(connection, [each for each in others if not each.in_service])
     return outcome
 
@@ -165,16 +156,16 @@ def _refuse_to_rewind_live(connection: Connection, hour: Hour) -> None:
         )
 
 
-def _rewind(connection: Connection, head: Head, hour: Hour) -> Head:
+def _rewind(connection: Connection, last_tick: LastTick, hour: Hour) -> LastTick:
     """Delete the replayed issues from `hour` on."""
     _refuse_to_rewind_live(connection, hour)
     first = hour + 1 if runs.newest_issue(connection, "live") == hour else hour
-    if head.issue is None or head.issue < first:
-        return head
+    if last_tick.issue is None or last_tick.issue < first:
+        return last_tick
     drop_forecasts_from(connection, first)
     drop_daily_scores_from(connection, first)
     outlook.drop_from(connection, to_time(first))
     runs.drop_ticks_from(connection, first)
     newest = runs.newest_issue(connection)
     drop_losses_from(connection, first if newest is None else newest)
-    return replace(head, issue=newest, skipped={})
+    return replace(last_tick, issue=newest, skipped={})

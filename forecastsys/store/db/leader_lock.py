@@ -26,7 +26,7 @@ class LeadershipLost(ForecastsysError):
     pass
 
 
-class Leadership:
+class LeaderLock:
     """A session that holds, or waits for, the leader's lock. With it, it holds a random key: its term's token."""
 
     def __init__(self, database: Database) -> None:

@@ -9,8 +9,8 @@ from forecastsys.hours import Hour, to_time
 from forecastsys.store.db.binary import Labels, copy_in
 from forecastsys.store.forecasts.partitions import ensure_week
 from forecastsys.store.grids import StoredGrid, mark_issued
-from forecastsys.store.observations.storage import PLACES
-from forecastsys.store.tables.forecasts import STANDING_COLUMNS, forecast, latest_forecast, standing
+from forecastsys.store.observations.storage import STORAGE
+from forecastsys.store.tables.forecasts import DIAGNOSTIC_COLUMNS, diagnostics, forecast, latest_forecast
 
 ZONES_AT_ONCE = 256
 """So few that their pages of the index and of the table stay in PostgreSQL's buffers until they are done with."""
@@ -39,7 +39,7 @@ _RESTORE_LATEST = text("""
 
 def write_forecasts(connection: Connection, stored: StoredGrid, issue: Issue, origin: str) -> None:
     rows = np.flatnonzero([zone not in issue.skipped for zone in stored.zone_ids])
-    ids = PLACES["load"].id_array(stored)
+    ids = STORAGE["load"].id_array(stored)
     ensure_week(connection, issue.hour)
     for first in range(0, len(rows), ZONES_AT_ONCE):
         some = rows[first : first + ZONES_AT_ONCE]
@@ -66,14 +66,14 @@ def _write_zones(connection: Connection, ids: Ints, rows: Ints, issue: Issue, or
     connection.execute(_COPY_TO_LATEST, {"ids": ids.tolist(), "issued_at": issued_at, "horizon": horizon})
 
 
-def write_standing(connection: Connection, stored: StoredGrid, issue: Issue) -> None:
-    """Replace the standing of all zones. `Head.experts` must be set to `issue.experts` along with it."""
-    trained = np.isfinite(issue.standing.weight).any(axis=(1, 2))
-    connection.execute(delete(standing))
+def write_diagnostics(connection: Connection, stored: StoredGrid, issue: Issue) -> None:
+    """Replace the standing of all zones. `LastTick.experts` must be set to `issue.experts` along with it."""
+    trained = np.isfinite(issue.diagnostics.weight).any(axis=(1, 2))
+    connection.execute(delete(diagnostics))
     if trained.any():
-        key = {"zone_id": PLACES["load"].id_array(stored)[trained], "issued_at": to_time(issue.hour)}
-        arrays = {name: _flattened(getattr(issue.standing, name)[trained]) for name in STANDING_COLUMNS}
-        copy_in(connection, standing, key | arrays)
+        key = {"zone_id": STORAGE["load"].id_array(stored)[trained], "issued_at": to_time(issue.hour)}
+        arrays = {name: _flattened(getattr(issue.diagnostics, name)[trained]) for name in DIAGNOSTIC_COLUMNS}
+        copy_in(connection, diagnostics, key | arrays)
 
 
 def drop_forecasts_from(connection: Connection, hour: Hour) -> None:

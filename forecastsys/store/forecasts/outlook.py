@@ -57,7 +57,7 @@ def store_daily_weights(connection: Connection, zone_ids: Ints, issue: Issue) ->
     stored = "SELECT FROM forecastsys.daily_weight WHERE issued_at >= %s ORDER BY issued_at DESC LIMIT 1"
     if raw(connection).execute(stored, [to_time(issue.hour // 24 * 24)]).rowcount:
         return
-    weights = issue.standing.weight.mean(axis=1)
+    weights = issue.diagnostics.weight.mean(axis=1)
     rows, experts = np.nonzero(np.isfinite(weights))
     columns = {
         "issued_at": to_time(issue.hour),

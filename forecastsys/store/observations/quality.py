@@ -14,7 +14,7 @@ from forecastsys.store.db.binary import copy_in, copy_out
 from forecastsys.store.db.connection import raw
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.read import hours_of, rows_of
-from forecastsys.store.observations.storage import PLACES
+from forecastsys.store.observations.storage import STORAGE
 from forecastsys.store.tables.quality import exclusion, mismatch
 
 
@@ -41,7 +41,7 @@ def load_at(connection: Connection, stored: StoredGrid, series: Ints, hours: Int
             WHERE zone_id = id AND hour = ANY(%(hours)s::timestamptz[]) OFFSET 0
         ) AS o
     """
-    values = {"ids": PLACES["load"].id_array(stored)[series].tolist(), "hours": list(map(to_time, hours))}
+    values = {"ids": STORAGE["load"].id_array(stored)[series].tolist(), "hours": list(map(to_time, hours))}
     types = {"id": "int4", "hour": "timestamptz", "value": "float8", "known_at": "timestamptz"}
     found = copy_out(connection, query, values, types)
     series = rows_of(stored.zone_ids, found["id"])
@@ -52,14 +52,19 @@ def stored_flags(
     connection: Connection, stored: StoredGrid, kind: Kind, series: Ints
 ) -> tuple[Ints, Ints, Ints, Codes]:
     """The series, hour, revision and flag of each flagged value of these series."""
-    place = PLACES[kind]
-    statement = place.compose("""
+    storage = STORAGE[kind]
+    statement = storage.compose("""
         SELECT {key}, hour, revision, array_position(%(names)s::text[], flag) - 1
         FROM {table} WHERE flag IS NOT NULL AND {key} = ANY(%(ids)s::integer[])
     """)
-    values = {"ids": place.id_array(stored)[series].tolist(), "names": list(FLAG_NAMES)}
+    values = {"ids": storage.id_array(stored)[series].tolist(), "names": list(FLAG_NAMES)}
     found = copy_out(connection, statement, values, {"id": "int4", "hour": "timestamptz", "n": "int4", "flag": "int4"})
-    return rows_of(place.ids(stored), found["id"]), hours_of(found["hour"]), found["n"], found["flag"].astype(np.uint8)
+    return (
+        rows_of(storage.ids(stored), found["id"]),
+        hours_of(found["hour"]),
+        found["n"],
+        found["flag"].astype(np.uint8),
+    )
 
 
 def zones_with_load(connection: Connection, stored: StoredGrid, names: Iterable[str]) -> set[str]:

@@ -4,14 +4,14 @@ Each series is one probe of the primary key and comes back as a few packed array
 asked for, whatever the length of the history, and no Python object is made for a value.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
 
-from forecastsys.arrays import Ints
+from forecastsys.arrays import Floats, Ints
 from forecastsys.engine.inputs.timeline import Timeline
 from forecastsys.engine.records import Records
 from forecastsys.grid.reading import Kind
@@ -20,7 +20,7 @@ from forecastsys.revisions import Revisions
 from forecastsys.store.db.binary import array_length, copy_out, join_arrays
 from forecastsys.store.db.connection import raw
 from forecastsys.store.grids import StoredGrid
-from forecastsys.store.observations.storage import PLACES
+from forecastsys.store.observations.storage import STORAGE
 
 FIRST_HOUR: Hour = to_hour(datetime(1900, 1, 1, tzinfo=EPOCH.tzinfo))
 STOP_HOUR: Hour = to_hour(datetime(2200, 1, 1, tzinfo=EPOCH.tzinfo))
@@ -71,7 +71,7 @@ def read_records(
     known_by: int | None = None,
 ) -> Records:
     """All that is stored for the hours of [start, stop). See `read_revisions`."""
-    load, temperature, runs = (read_timeline(connection, stored, kind, start, stop, known_by) for kind in PLACES)
+    load, temperature, runs = (read_timeline(connection, stored, kind, start, stop, known_by) for kind in STORAGE)
     return Records(stored.grid, load, temperature, runs)
 
 
@@ -84,12 +84,20 @@ def read_timeline(
     known_by: int | None = None,
 ) -> Timeline:
     """`read_revisions` for a long history, a few series at a time: rows take eight times a timeline's memory."""
-    rows = range(len(PLACES[kind].ids(stored)))
-    parts = (
-        read_revisions(connection, stored, kind, start, stop, known_by, series=rows[first : first + _SERIES_AT_ONCE])
-        for first in rows[::_SERIES_AT_ONCE]
-    )
+    rows = np.arange(len(STORAGE[kind].ids(stored)))
+    parts = (read_revisions(connection, stored, kind, start, stop, known_by, series=some) for some in in_parts(rows))
     return Timeline(parts, len(rows))
+
+
+def in_parts(series: Ints) -> Iterator[Ints]:
+    """As many series at a time as may have their whole history in memory as rows."""
+    return (series[first : first + _SERIES_AT_ONCE] for first in range(0, len(series), _SERIES_AT_ONCE))
+
+
+def read_load(connection: Connection, stored: StoredGrid, start: Hour, stop: Hour) -> Floats:
+    """The newest load, (zones, hours), with parents and remainders filled in."""
+    load = read_revisions(connection, stored, "load", start, stop)
+    return Records(stored.grid, load, Revisions.empty(), Revisions.empty()).load_between(start, stop)
 
 
 def read_revisions(
@@ -108,8 +116,8 @@ def read_revisions(
     `known_by`, in microseconds, leaves out what became known later, and weather forecasts replaced by then.
     `series` picks rows of the grid, in rising order.
     """
-    place = PLACES[kind]
-    ids = place.id_array(stored)
+    storage = STORAGE[kind]
+    ids = storage.id_array(stored)
     rows = np.arange(len(ids)) if series is None else np.asarray(series, np.int64)
     if not len(rows):
         return Revisions.empty()
@@ -121,33 +129,33 @@ def read_revisions(
         "known_by": _time_of(known_by),
         "with_flagged": with_flagged,
     }
-    statement = place.compose(_PACKED.replace("ROWS", selection))
+    statement = storage.compose(_PACKED.replace("ROWS", selection))
     found = raw(connection).execute(statement, values, binary=True, prepare=False).fetchall()
     return _unpack(rows, sorted(each for each in found if each[1] is not None))
 
 
 def stored_span(connection: Connection, stored: StoredGrid, kind: Kind) -> tuple[Hour, Hour] | None:
     """The first and the last hour for which any series of the grid has a value."""
-    place = PLACES[kind]
-    statement = place.compose("""
+    storage = STORAGE[kind]
+    statement = storage.compose("""
         SELECT min((SELECT min(hour) FROM {table} WHERE {key} = id)),
                max((SELECT max(hour) FROM {table} WHERE {key} = id))
         FROM unnest(%s::integer[]) AS id
     """)
-    [(first, last)] = raw(connection).execute(statement, [list(place.ids(stored).values())])
+    [(first, last)] = raw(connection).execute(statement, [list(storage.ids(stored).values())])
     return None if first is None else (to_hour(first), to_hour(last))
 
 
 def newest_arrival(connection: Connection, kind: Kind) -> int:
     """The number of the last write of load or of temperature; 0 before the first."""
-    statement = PLACES[kind].compose("SELECT coalesce(max(arrival), 0) FROM {table}")
+    statement = STORAGE[kind].compose("SELECT coalesce(max(arrival), 0) FROM {table}")
     [(newest,)] = raw(connection).execute(statement, prepare=False)
     return int(newest)
 
 
 def first_change(connection: Connection, kind: Kind, arrival: int, start: Hour) -> tuple[int, Hour]:
     """The newest arrival, and the first hour from `start` on that has changed after `arrival`, or STOP_HOUR."""
-    statement = PLACES[kind].compose("""
+    statement = STORAGE[kind].compose("""
         SELECT (SELECT coalesce(max(arrival), 0) FROM {table}), min(hour) FILTER (WHERE hour >= %s)
         FROM {table} WHERE arrival > %s
     """)
@@ -157,10 +165,10 @@ def first_change(connection: Connection, kind: Kind, arrival: int, start: Hour) 
 
 def arrived_since(connection: Connection, stored: StoredGrid, kind: Kind, arrival: int) -> tuple[Ints, Ints]:
     """The series and hour of each value stored or flagged anew after `arrival`."""
-    place = PLACES[kind]
-    statement = place.compose("SELECT {key}, hour FROM {table} WHERE arrival > %(after)s")
+    storage = STORAGE[kind]
+    statement = storage.compose("SELECT {key}, hour FROM {table} WHERE arrival > %(after)s")
     found = copy_out(connection, statement, {"after": arrival}, {"id": "int4", "hour": "timestamptz"})
-    series = rows_of(place.ids(stored), found["id"])
+    series = rows_of(storage.ids(stored), found["id"])
     return series[series >= 0], hours_of(found["hour"])[series >= 0]
 
 

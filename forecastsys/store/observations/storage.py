@@ -16,7 +16,7 @@ from forecastsys.store.tables import observations
 
 
 @dataclass(frozen=True)
-class Place:
+class SeriesStorage:
     table: Table
     noun: Literal["zone", "station"]
     lock: Lock
@@ -37,8 +37,8 @@ class Place:
         return sql.SQL(template).format(table=identifier(self.table), key=sql.Identifier(self.key))
 
 
-PLACES: dict[Kind, Place] = {
-    "load": Place(observations.load, "zone", Lock.LOAD),
-    "temperature": Place(observations.temperature, "station", Lock.TEMPERATURE),
-    "weather-forecast": Place(observations.weather_forecast, "station", Lock.WEATHER_FORECAST),
+STORAGE: dict[Kind, SeriesStorage] = {
+    "load": SeriesStorage(observations.load, "zone", Lock.LOAD),
+    "temperature": SeriesStorage(observations.temperature, "station", Lock.TEMPERATURE),
+    "weather-forecast": SeriesStorage(observations.weather_forecast, "station", Lock.WEATHER_FORECAST),
 }

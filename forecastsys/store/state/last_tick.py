@@ -9,11 +9,11 @@ from sqlalchemy.dialects.postgresql import insert
 
 from forecastsys.hours import Hour, to_hour, to_time
 from forecastsys.store.db.locks import Lock, hold
-from forecastsys.store.tables.learning import head as table
+from forecastsys.store.tables.learning import last_tick as table
 
 
 @dataclass(frozen=True)
-class Head:
+class LastTick:
     issue: Hour | None = None
     """The newest issue time. Losses are stored for the target hours before it."""
     format: int | None = None
@@ -36,22 +36,25 @@ _UPSERT = _INSERT.on_conflict_do_update(
 )
 
 
-def read_head(connection: Connection) -> Head:
+def read_last_tick(connection: Connection) -> LastTick:
     if (row := connection.execute(select(*_COLUMNS)).mappings().first()) is None:
-        return Head()
+        return LastTick()
     values = dict(row)
     issued_at = values.pop("issued_at")
-    return Head(issue=None if issued_at is None else to_hour(issued_at), **values)
+    return LastTick(issue=None if issued_at is None else to_hour(issued_at), **values)
 
 
-def lock_head(connection: Connection) -> Head:
+def lock_last_tick(connection: Connection) -> LastTick:
     """Wait for the writer's lock, which the transaction then keeps."""
     hold(connection, Lock.WRITER)
-    return read_head(connection)
+    return read_last_tick(connection)
 
 
-def write_head(connection: Connection, head: Head) -> None:
-    values = vars(head) | {"only_row": True, "issued_at": None if head.issue is None else to_time(head.issue)}
+def write_last_tick(connection: Connection, last_tick: LastTick) -> None:
+    values = vars(last_tick) | {
+        "only_row": True,
+        "issued_at": None if last_tick.issue is None else to_time(last_tick.issue),
+    }
     del values["issue"]
     connection.execute(_UPSERT, values)
 

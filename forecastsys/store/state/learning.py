@@ -1,14 +1,13 @@
 """The arrays of models, of the checkpoint and of the journal, streamed a row at a time."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, LiteralString
 
 from sqlalchemy import Connection, delete
 
 from forecastsys.arrays import Arrays
 from forecastsys.engine.models import Models
-from forecastsys.engine.records import Past
+from forecastsys.engine.records import TickInput
 from forecastsys.hours import Hour, to_time
 from forecastsys.store.db.connection import raw
 from forecastsys.store.state.packing import pack, unpack
@@ -27,19 +26,16 @@ def read_models(connection: Connection, trainings: Sequence[Training], zones: Se
 
 def read_headers(connection: Connection, trainings: Sequence[Training]) -> Models:
     """`read_models` without the experts' own arrays: enough to tell what is due, in a hundredth of the memory."""
-    zones = _only(lambda key: "/" not in key, _read_kind(connection, trainings, "zone"))
+    # Copied, since any one array would keep its whole row in memory.
+    zones = {
+        name: {key: array.copy() for key, array in arrays.items() if "/" not in key}
+        for name, arrays in _read_kind(connection, trainings, "zone")
+    }
     return Models(zones, dict(_read_kind(connection, trainings, "station")))
 
 
 def read_warm_ups(connection: Connection, trainings: Sequence[Training]) -> States:
     return dict(_read_kind(connection, trainings, "warm-up"))
-
-
-def read_signatures(connection: Connection, pending: Sequence[Training], zones: Sequence[str]) -> States:
-    """The states of `zones`, with nothing but the settings that they were learnt under."""
-    statement = "COPY (SELECT zone, arrays FROM forecastsys.checkpoint WHERE zone = ANY(%s)) TO STDOUT (FORMAT binary)"
-    states = chain(_read(connection, statement, list(zones)), _read_kind(connection, pending, "warm-up", zones))
-    return _only(lambda key: key.endswith("/signature"), states)
 
 
 def write_models(connection: Connection, training_id: int, models: Models, warm_ups: States) -> None:
@@ -61,7 +57,7 @@ def write_checkpoint(connection: Connection, states: Iterable[tuple[str, Arrays]
     _write(connection, "COPY forecastsys.checkpoint (zone, arrays) FROM STDIN (FORMAT binary)", ["text", "bytea"], rows)
 
 
-def read_journal(connection: Connection, after: Hour | None) -> list[Past]:
+def read_journal(connection: Connection, after: Hour | None) -> list[TickInput]:
     statement = """
         COPY (
             SELECT '', arrays FROM forecastsys.journal
@@ -69,10 +65,10 @@ def read_journal(connection: Connection, after: Hour | None) -> list[Past]:
         ) TO STDOUT (FORMAT binary)
     """
     rows = _read(connection, statement, None if after is None else to_time(after))
-    return [Past.from_arrays(arrays) for _, arrays in rows]
+    return [TickInput.from_arrays(arrays) for _, arrays in rows]
 
 
-def append_journal(connection: Connection, past: Past) -> None:
+def append_journal(connection: Connection, past: TickInput) -> None:
     statement = "INSERT INTO forecastsys.journal (issued_at, arrays) VALUES (%s, %b)"
     raw(connection).execute(statement, [to_time(past.issue), pack(past.to_arrays())])
 
@@ -89,11 +85,6 @@ def _read_kind(
     """
     ids = [each.id for each in trainings]
     return _read(connection, statement, ids, kind, names is None, list(names or ())) if ids else ()
-
-
-def _only(is_wanted: Callable[[str], bool], rows: Iterable[tuple[str, Arrays]]) -> dict[str, Arrays]:
-    # Copied, since any one array would keep its whole row in memory.
-    return {name: {key: array.copy() for key, array in arrays.items() if is_wanted(key)} for name, arrays in rows}
 
 
 def _read(connection: Connection, statement: LiteralString, *values: Any) -> Iterator[tuple[str, Arrays]]:

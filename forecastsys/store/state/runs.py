@@ -52,7 +52,7 @@ def oldest_issue(connection: Connection) -> Hour | None:
     return None if oldest is None else to_hour(oldest)
 
 
-def grid_eras(connection: Connection, hours: range) -> dict[int, range]:
+def grid_periods(connection: Connection, hours: range) -> dict[int, range]:
     """For each version of the grid, the span of `hours` in which forecasts were issued under it."""
     query = (
         select(run.c.grid_version, func.min(run.c.issued_at), func.max(run.c.issued_at))

@@ -24,7 +24,7 @@ from sqlalchemy import (
 from forecastsys.store.tables.base import Timestamp, metadata
 from forecastsys.store.tables.grids import zone
 
-STANDING_COLUMNS = ("competence", "weight", "mean_loss", "regret", "regret_bound", "calibration_size")
+DIAGNOSTIC_COLUMNS = ("competence", "weight", "mean_loss", "regret", "regret_bound", "calibration_size")
 
 
 def _key() -> list[Any]:
@@ -92,11 +92,11 @@ daily_score = Table(
     PrimaryKeyConstraint("zone_id", "day", "first_lead"),
 )
 
-# Each array is (leads, experts), flattened, and may stop short of the last leads. `head.experts` names the experts.
-standing = Table(
+# Each array is (leads, experts), flattened, and may stop short of the last leads. `LastTick.experts` names them.
+diagnostics = Table(
     "standing",
     metadata,
     Column("zone_id", Integer, primary_key=True, autoincrement=False),
     Column("issued_at", Timestamp, nullable=False),
-    *(Column(name, ARRAY(REAL), nullable=False) for name in STANDING_COLUMNS),
+    *(Column(name, ARRAY(REAL), nullable=False) for name in DIAGNOSTIC_COLUMNS),
 )

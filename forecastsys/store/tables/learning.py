@@ -19,8 +19,8 @@ from sqlalchemy.dialects.postgresql import JSONB
 from forecastsys.store.tables.base import Timestamp, metadata
 from forecastsys.store.tables.grids import grid_version
 
-# How far the ticks have come: one row, or none before the first training. store/state/last_tick.py explains the columns.
-head = Table(
+# How far the ticks have come: one row, or none before the first training. `LastTick` explains the columns.
+last_tick = Table(
     "head",
     metadata,
     Column("only_row", Boolean, primary_key=True),

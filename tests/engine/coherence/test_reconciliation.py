@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from forecastsys.engine.coherence.reconciliation import FALLBACK, MEMORY, UNRECONCILED, Reconciling
+from forecastsys.engine.coherence.reconciliation import FALLBACK, MEMORY, UNRECONCILED, Reconciliation
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.grid.model import Grid
@@ -30,9 +30,11 @@ def grid_of(forecast, **changes):
     return Grid.model_validate({"forecast": forecast | {"horizon_hours": LEADS}, "zones": zones})
 
 
-def reconciling(forecast, **changes):
+def reconciliation(forecast, **changes):
     grid = grid_of(forecast, **changes)
-    return Reconciling(Hierarchy.of(grid), grid.forecast, np.array([zone.weight for zone in grid.all_zones.values()]))
+    return Reconciliation(
+        Hierarchy.of(grid), grid.forecast, np.array([zone.weight for zone in grid.all_zones.values()])
+    )
 
 
 def teach(learner, hours, errors, scale=1.0):
@@ -53,7 +55,7 @@ def noise(seed):
 
 @each_method
 def test_means_and_paths_add_up_and_a_restart_changes_nothing(forecast):
-    learner, restarted = reconciling(forecast), reconciling(forecast)
+    learner, restarted = reconciliation(forecast), reconciliation(forecast)
     teach(learner, range(START, START + 30, 5), noise(0))
     for name, array in learner.state.items():
         assert len(array) == 4
@@ -64,19 +66,19 @@ def test_means_and_paths_add_up_and_a_restart_changes_nothing(forecast):
     np.testing.assert_allclose(mean[0], mean[1:].sum(axis=0))
     np.testing.assert_array_equal(restarted.issue(START + 40, base, scale)[0], mean)
 
-    again = reconciling(forecast)
+    again = reconciliation(forecast)
     for name, array in learner.state.items():
         again.state[name][:] = array
-    paths = (TYPICAL + 12 * np.random.default_rng(2).normal(size=(20, 4, LEADS))).astype(np.float32)
+    paths = TYPICAL + 12 * np.random.default_rng(2).normal(size=(20, 4, LEADS))
     coherent = learner.project(paths)
     assert coherent.min() == 0
-    np.testing.assert_allclose(coherent[:, 0], coherent[:, 1:].sum(axis=1), rtol=1e-6)
+    np.testing.assert_allclose(coherent[:, 0], coherent[:, 1:].sum(axis=1))
     np.testing.assert_array_equal(again.project(paths), coherent)
 
 
 @each_method
 def test_a_zone_with_no_forecast_spoils_nothing_and_an_unknown_load_teaches_nothing(forecast):
-    learner = reconciling(forecast)
+    learner = reconciliation(forecast)
     teach(learner, range(START, START + 3), noise(0))
     base, scale = TYPICAL + noise(1)(), np.ones_like(TYPICAL)
     base[2] = scale[2] = np.nan
@@ -95,20 +97,20 @@ def test_the_correlation_is_learnt_used_and_forgotten():
     def errors():
         return rng.normal() * np.array([[1], [-1], [0], [0]]) + 0.1 * rng.normal(size=(4, 1))
 
-    learner = reconciling({"reconciler": "shrunk"})
+    learner = reconciliation({"reconciler": "shrunk"})
     correlated = teach(learner, range(START, START + 300), errors, np.array([[1], [1], [0.5], [0.5]]))[100:]
     plain = teach(
-        reconciling({"reconciler": "mgtop"}), range(START, START + 200), errors, np.array([[1], [1], [0.5], [0.5]])
+        reconciliation({"reconciler": "mgtop"}), range(START, START + 200), errors, np.array([[1], [1], [0.5], [0.5]])
     )
     assert correlated[:, 1].mean() < 0.8 * plain[:, 1].mean()
 
     base, later = TYPICAL + errors(), START + 300 + MEMORY
-    fresh = reconciling({"reconciler": "mgtop"}).issue(later, base, TYPICAL)[0]
+    fresh = reconciliation({"reconciler": "mgtop"}).issue(later, base, TYPICAL)[0]
     np.testing.assert_allclose(learner.issue(later, base, TYPICAL)[0], fresh)
 
 
 def test_a_zone_settled_late_ends_in_the_same_state():
-    prompt, late = reconciling({}), reconciling({})
+    prompt, late = reconciliation({}), reconciliation({})
     memos = {
         hour: {"mean": TYPICAL + noise(hour)(), "scale": np.ones_like(TYPICAL)} for hour in range(START, START + 5)
     }
@@ -128,18 +130,18 @@ def test_cross_validation_learns_to_distrust_a_total_whose_scale_flatters_it():
         return rng.normal(size=(4, 1)) * [[8], [0.5], [0.5], [0.5]]
 
     hours = range(START, START + 60)
-    validated = teach(reconciling({"reconciler": "mgtop", "zone_weights": "cross-validated"}), hours, errors)
-    assert validated[10:, 1].mean() < 0.1 * teach(reconciling({"reconciler": "mgtop"}), hours, errors)[:, 1].mean()
+    validated = teach(reconciliation({"reconciler": "mgtop", "zone_weights": "cross-validated"}), hours, errors)
+    assert validated[10:, 1].mean() < 0.1 * teach(reconciliation({"reconciler": "mgtop"}), hours, errors)[:, 1].mean()
 
 
 def test_a_heavier_zone_moves_less():
     base = TYPICAL + np.array([[7], [0], [0], [0]])
-    learner = reconciling({"reconciler": "mgtop", "zone_weights": "fixed"}, a={"weight": 2})
+    learner = reconciliation({"reconciler": "mgtop", "zone_weights": "fixed"}, a={"weight": 2})
     np.testing.assert_allclose((learner.issue(START, base, TYPICAL)[0] - base)[:, 0], [-2, 1, 2, 2])
 
 
 def test_top_down_uses_past_proportions_and_the_forecasts_until_it_has_them():
-    learner, base = reconciling({"reconciler": "top-down"}), np.array([[120.0], [1], [1], [1]]) * np.ones(LEADS)
+    learner, base = reconciliation({"reconciler": "top-down"}), np.array([[120.0], [1], [1], [1]]) * np.ones(LEADS)
     teach(learner, [START], noise(0))
     mean = learner.issue(START + 24, base, TYPICAL)[0]
     np.testing.assert_allclose(mean[:, :2].T, [[120, 20, 40, 60], [120, 40, 40, 40]])
@@ -147,7 +149,7 @@ def test_top_down_uses_past_proportions_and_the_forecasts_until_it_has_them():
 
 def test_constant_zones_stay_where_they_are():
     base, scale = TYPICAL + np.array([[3], [-10], [0], [0]]), np.array([[1], [0], [1e-12], [1]]) * np.ones(LEADS)
-    mean, status, _ = reconciling({}).issue(START, base, scale)
+    mean, status, _ = reconciliation({}).issue(START, base, scale)
     np.testing.assert_allclose(mean[:, 0], [56.5, 0, 20, 36.5], atol=1e-9)
     assert status == [""] * 4
 
@@ -164,7 +166,7 @@ def test_constant_zones_stay_where_they_are():
 )
 def test_a_method_with_no_answer_falls_back_and_says_so(forecast, changes):
     base = TYPICAL * [[1], [-1], [1], [1]]
-    mean, status, _ = reconciling(forecast, **changes).issue(START, base, TYPICAL)
+    mean, status, _ = reconciliation(forecast, **changes).issue(START, base, TYPICAL)
     assert status == [FALLBACK] * 4
     np.testing.assert_allclose(mean[0], mean[1:].sum(axis=0))
     assert (Hierarchy.of(grid_of(forecast, **changes)).upper >= mean.T).all()
@@ -172,13 +174,13 @@ def test_a_method_with_no_answer_falls_back_and_says_so(forecast, changes):
 
 
 def test_impossible_bounds_leave_the_means_unreconciled_and_say_so():
-    mean, status, _ = reconciling({}, total={"max": 5}, a={"min": 8}).issue(START, TYPICAL, TYPICAL)
+    mean, status, _ = reconciliation({}, total={"max": 5}, a={"min": 8}).issue(START, TYPICAL, TYPICAL)
     assert status == [UNRECONCILED] * 4
     np.testing.assert_array_equal(mean[:, 0], [5, 10, 20, 30])
 
 
 def test_none_only_keeps_the_bounds():
-    mean = reconciling({"reconciler": "none"}).issue(START, TYPICAL - 15, TYPICAL)[0]
+    mean = reconciliation({"reconciler": "none"}).issue(START, TYPICAL - 15, TYPICAL)[0]
     np.testing.assert_array_equal(mean[:, 0], [45, 0, 5, 15])
 
 

@@ -48,8 +48,8 @@ class Game:
         return quantiles, np.array([self.load[0, hour : hour + LEADS] for hour in hours])
 
     @property
-    def standing(self):
-        return self.combiner.standing(self.opinions)
+    def diagnostics(self):
+        return self.combiner.diagnostics(self.opinions)
 
 
 @pytest.mark.parametrize(
@@ -67,11 +67,11 @@ def test_the_best_expert_is_found_within_the_bound_and_errors_grow_with_lead(key
     game = Game(**keys)
     quantiles, actual = (array[150:] for array in game.play(range(48, 448)))
     assert (np.diff(quantiles) >= 0).all()
-    standing = game.standing
-    assert (standing.weight.argmax(axis=-1) == 0).all()
-    assert (standing.regret[0, 0] <= standing.regret_bound[0, 0]).all()
-    assert np.isnan(standing.regret_bound[0, 1:]).all()
-    assert game.combiner.state["rule/overshoot"][0, 0] < 1e-3 * standing.regret_bound[0, 0, 0]
+    diagnostics = game.diagnostics
+    assert (diagnostics.weight.argmax(axis=-1) == 0).all()
+    assert (diagnostics.regret[0, 0] <= diagnostics.regret_bound[0, 0]).all()
+    assert np.isnan(diagnostics.regret_bound[0, 1:]).all()
+    assert game.combiner.state["rule/overshoot"][0, 0] < 1e-3 * diagnostics.regret_bound[0, 0, 0]
     if "experts" not in keys and keys["aggregator"] == "confhedge":
         assert np.mean((quantiles[..., 4] <= actual) & (actual <= quantiles[..., 94])) == pytest.approx(0.9, abs=0.04)
     widths = (quantiles[..., 74] - quantiles[..., 24]).mean(axis=0)
@@ -83,7 +83,7 @@ def test_the_ledger_holds_the_crps_of_what_was_issued(keys):
     game = Game(**keys)
     quantiles, actual = game.play(range(48, 149))
     issued = scoringrules.crps_quantile(actual[:-1, 0], quantiles[:-1, 0], LEVELS, backend="numpy").mean()
-    recorded = game.standing.mean_loss[0, 0] + game.standing.regret[0, 0] / 100
+    recorded = game.diagnostics.mean_loss[0, 0] + game.diagnostics.regret[0, 0] / 100
     np.testing.assert_allclose(recorded, issued, rtol=0.03)
 
 
@@ -93,8 +93,8 @@ def test_cp_keeps_its_set_and_cp_plus_adds_each_hour_of_the_area_once():
         game = Game(errors, calibration=calibration)
         game.play(range(48, 70), competence=(1, 0.5, 0), late=5)
         game.play(range(70, 79), competence=(1, 0.5, 0))
-        assert game.standing.calibration_size[0, 0].tolist() == sizes
-    assert game.standing.calibration_size[0, :, 0].tolist() == [129, 128, 127, 126, 125, 125]
+        assert game.diagnostics.calibration_size[0, 0].tolist() == sizes
+    assert game.diagnostics.calibration_size[0, :, 0].tolist() == [129, 128, 127, 126, 125, 125]
 
 
 @pytest.mark.parametrize(("calibration", "shift"), [("cp", 50), ("cp+", 0)])
@@ -118,9 +118,9 @@ def test_an_expert_sleeps_until_it_has_errors_enough():
     errors[0] = np.nan
     game = Game(errors)
     game.play(range(48, 60), competence=(0.5, 1, 1))
-    assert not game.standing.weight[..., 0].any()
+    assert not game.diagnostics.weight[..., 0].any()
     game.play(range(60, 80), competence=(0.5, 1, 1))
-    assert game.standing.weight[..., 0].all()
+    assert game.diagnostics.weight[..., 0].all()
 
 
 def test_one_wild_forecast_does_not_slow_the_learning_for_ever():
@@ -129,7 +129,7 @@ def test_one_wild_forecast_does_not_slow_the_learning_for_ever():
     wild = game.combiner.state["rule/width"].copy()
     game.play(range(49, 300))
     assert (game.combiner.state["rule/width"] < wild / 10).all()
-    assert (game.standing.regret[0, 0] <= game.standing.regret_bound[0, 0]).all()
+    assert (game.diagnostics.regret[0, 0] <= game.diagnostics.regret_bound[0, 0]).all()
 
 
 @pytest.mark.parametrize(
@@ -158,7 +158,7 @@ def test_a_restarted_engine_issues_the_same_forecasts(keys):
     for later in (hour + 1, hour + 4):
         issue, again = (one.tick(records.past(later, "actual")) for one in (engine, restarted))
         np.testing.assert_array_equal(issue.quantiles, again.quantiles)
-        np.testing.assert_array_equal(issue.standing.regret, again.standing.regret)
+        np.testing.assert_array_equal(issue.diagnostics.regret, again.diagnostics.regret)
         assert np.isfinite(issue.quantiles).all()
         assert not any("failed" in status for status in issue.status)
-        np.testing.assert_allclose(issue.standing.weight.sum(axis=-1), 1, rtol=1e-5)
+        np.testing.assert_allclose(issue.diagnostics.weight.sum(axis=-1), 1, rtol=1e-5)

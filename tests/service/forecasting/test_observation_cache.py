@@ -8,7 +8,7 @@ from sqlalchemy import text
 
 from forecastsys.hours import to_time
 from forecastsys.service.forecasting import observation_cache as module
-from forecastsys.service.forecasting.observation_cache import Observed
+from forecastsys.service.forecasting.observation_cache import ObservationCache
 from forecastsys.service.forecasting.tick import Ticker
 from forecastsys.service.ingestion.ingest import ingest
 from forecastsys.store.grids import current_grid
@@ -17,7 +17,7 @@ from tests.service.world import FIRST, put, rows, true_load
 
 def observed_in(database):
     with database.snapshot() as connection:
-        return Observed(current_grid(connection))
+        return ObservationCache(current_grid(connection))
 
 
 def past(database, observed, hour):

@@ -94,12 +94,12 @@ def test_a_new_zone_is_trained_and_the_others_keep_their_learning(replayed, undi
 
 
 def test_training_one_zone_reads_no_other_zones_history(replayed, monkeypatch):
-    grid, given, learn = grid_of({"east": {}}), [], steps.learn
+    grid, given, run_training = grid_of({"east": {}}), [], steps.run_training
     apply_grid(replayed, grid)
     ingest_table(replayed, "load", ["east"], START, simulate(grid, DAYS)[0][3:])
-    monkeypatch.setattr(steps, "learn", lambda lesson, *rest: given.append(lesson) or learn(lesson, *rest))
+    monkeypatch.setattr(steps, "run_training", lambda each, *rest: given.append(each) or run_training(each, *rest))
     replay(replayed, range(NEXT, NEXT + 1))
-    assert [lesson.records.grid.zone_names for lesson in given] == [("east",)]
+    assert [each.records.grid.zone_names for each in given] == [("east",)]
 
 
 def test_a_removed_zone_keeps_its_history_and_leaves_latest(replayed, undisturbed):

@@ -1,0 +1,56 @@
+"""The one rule for when a zone is trained. The scheduler, `replay` and `backtest` all ask it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from forecastsys.arrays import Arrays, Floats
+from forecastsys.engine.models import RETIRED, Models, Signatures, usable_models
+from forecastsys.engine.records import TickInput
+from forecastsys.engine.training.fitting import TOO_LITTLE, too_little
+from forecastsys.grid.model import Grid
+
+_READINGS_OF_A_NEW_STATION = 72
+
+
+def due(grid: Grid, models: Models, past: TickInput, refused: Mapping[str, str] | None = None) -> list[str]:
+    """The zones to train before this issue: by the schedule, as they are new, or as the grid or load has changed.
+
+    `refused` has the reasons for which a training in this same hour gave some zones no model.
+    """
+    usable, refused = usable_models(grid, models), refused or {}
+    readings = np.isfinite(past.temperature[:, : past.load.shape[1]]).sum(axis=1)
+    reporting = {name for name, row in grid.station_rows.items() if readings[row] >= _READINGS_OF_A_NEW_STATION}
+
+    def is_due(zone: str) -> bool:
+        if zone in refused and (not refused[zone].startswith(TOO_LITTLE) or too_little(grid, past.load, zone)):
+            # A fit that failed is tried again next hour; a zone that lacked history, as soon as it has enough.
+            return False
+        if zone in usable.zones:
+            return _is_outdated(grid, zone, usable.zones[zone], past, reporting)
+        return _may_be_fitted(grid, zone, models.zones.get(zone), past)
+
+    return [zone for zone in grid.zone_names if is_due(zone)]
+
+
+def _may_be_fitted(grid: Grid, zone: str, unusable: Arrays | None, past: TickInput) -> bool:
+    """A zone with little recent load may still have a long history: if it had a model, or has sparse load."""
+    had_one = unusable is not None and str(unusable.get("signature")) != RETIRED
+    may_have_more = past.issue % 24 == 0 and np.isfinite(past.load[grid.zone_rows[zone], :24]).any()
+    return had_one or bool(may_have_more) or not too_little(grid, past.load, zone)
+
+
+def _is_outdated(grid: Grid, zone: str, model: Arrays, past: TickInput, reporting: set[str]) -> bool:
+    fitted_for = (str(model["zone"]), str(model["combiner"]))
+    if past.issue >= model["due_at"] or fitted_for != (grid.zone_signatures[zone], Signatures.of(grid).combiner):
+        return True
+    age = past.issue - int(model["fitted_at"])
+    if age > 0 and not len(model["stations"]) and not reporting.isdisjoint(grid.all_zones[zone].stations):
+        return True
+    return age >= 24 and _is_outside_range(past.load[grid.zone_rows[zone]], *model["range"])
+
+
+def _is_outside_range(load: Floats, low: float, high: float) -> bool:
+    """Whether much of the last two days' load lies far outside all that a model has seen."""
+    margin = (high - low) / 2
+    return int(((load[-48:] < low - margin) | (load[-48:] > high + margin)).sum()) >= 12
