@@ -13,11 +13,12 @@ _EXPERT_SPREAD_POWER = 0.2
 
 
 class ErrorScale:
-    """scale = √((a·spread)² + (b·weather)²) × unrest × dissent, for arrays of (zones, leads).
+    """scale = √((a·spread)² + (b·weather)²) × a factor each for recent error and expert spread, as (zones, leads).
 
     `spread` is the error that the experts expect with the true temperature, and `weather` is what the temperature's
     own error would add. Each distance from the newest load learns a and b by gradient steps on the Laplace
-    likelihood. Unrest follows the latest errors an hour ahead, and dissent follows how far the experts disagree.
+    likelihood. The recent error is that of the latest forecasts an hour ahead, and the expert spread is how far the
+    experts disagree.
     """
 
     def __init__(self, zones: int, horizon: int) -> None:
@@ -40,9 +41,9 @@ class ErrorScale:
         factors = np.exp(np.take_along_axis(self.state["log_factors"], cells[..., None], axis=1))
         parts = (np.stack([spread, weather], axis=-1) * factors) ** 2
         variance = parts.sum(axis=-1)
-        calm = np.sqrt(variance)
+        combined = np.sqrt(variance)
         recent_error = np.exp((np.log(0.1 + 0.9 * self.state["recent"])[:, None] * self._powers[cells]).sum(axis=-1))
-        usual = calm * (0.3 + 2 * expert_spread / calm) ** _EXPERT_SPREAD_POWER
+        usual = combined * (0.3 + 2 * expert_spread / combined) ** _EXPERT_SPREAD_POWER
         # Experts who are far apart cannot all be right, whatever the errors have been.
         scale = np.maximum(usual * recent_error, 0.5 * expert_spread)
         memo = {"scale": scale, "usual": usual, "weather_share": parts[..., 1] / variance}
@@ -55,9 +56,9 @@ class ErrorScale:
     def learn(self, memo: Arrays, error: Floats) -> None:
         """`error` is absolute, and NaN in the cells to leave out."""
         known = np.isfinite(error)
-        taught = np.nonzero(known & (memo["cell"] >= 0))
-        cells, share = (taught[0], memo["cell"][taught]), memo["weather_share"][taught]
-        excess_ratio = np.minimum(error[taught] / memo["scale"][taught], _LARGEST_ERROR_RATIO) - 1
+        learning = np.nonzero(known & (memo["cell"] >= 0))
+        cells, share = (learning[0], memo["cell"][learning]), memo["weather_share"][learning]
+        excess_ratio = np.minimum(error[learning] / memo["scale"][learning], _LARGEST_ERROR_RATIO) - 1
         shares = np.stack([1 - share, share], axis=-1)
         evidence = self.state["evidence"][cells] = self.state["evidence"][cells] + shares
         # Far leads hear of their errors late, and large first steps would overshoot.

@@ -1,4 +1,4 @@
-"""Many ticks at once: the shards run ahead on workers, and the grid is finished here, tick by tick.
+"""Many ticks at once: the shards run ahead on workers, and the grid stage follows here, tick by tick.
 
 The stages are those of `Engine`, in the same order for each zone, so the forecasts are the same.
 """

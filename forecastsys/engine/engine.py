@@ -40,7 +40,7 @@ class Engine:
             for builder in shard_view_builders(grid, models, SHARD_ZONES)
         ]
         # What a zone has learnt is kept while it waits for a model.
-        self._resting = {
+        self._awaiting_model = {
             zone: unnest("combiner", states.get(zone, {})) for zone in grid.zone_names if zone not in models.zones
         }
 
@@ -56,7 +56,7 @@ class Engine:
         return self._states(self._shards)
 
     def retire(self) -> dict[str, Arrays]:
-        """`states`, from an engine that is then spent. It frees its shards as it goes, to make room for the next."""
+        """`states`, from an engine that cannot be used again. It frees its shards as it goes, to make room for the next."""
         shards, self._shards = self._shards, []
         states = dict(self._states(shards.pop() for _ in range(len(shards))))
         del self._grid_stage
@@ -72,5 +72,5 @@ class Engine:
 
     def _states(self, shards: Iterable[tuple[ViewBuilder, Shard]]) -> Iterator[tuple[str, Arrays]]:
         working = (pair for builder, shard in shards for pair in zip(builder.zones, shard.states(), strict=True))
-        for zone, combiner in chain(self._resting.items(), working):
+        for zone, combiner in chain(self._awaiting_model.items(), working):
             yield zone, nest("combiner", combiner) | self._grid_stage.state(self.grid.zone_rows[zone])

@@ -1,7 +1,7 @@
-"""Judge each value against its series as it stood when the value arrived.
+"""Check each value against its series as it stood when the value arrived.
 
 Rows are replayed in order of knowledge time. While the hours of a series keep rising, no row can change what an
-earlier one saw, so the whole stretch is judged at once: a history is one stretch, and each correction starts another.
+earlier one saw, so the whole segment is checked at once: a history is one segment, and each correction starts another.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ from forecastsys.quality.recent_history import DAY, LOOKBACK_DAYS
 from forecastsys.revisions import Revisions
 
 BATCH_HOURS = 60_000
-"""Stretches are laid end to end and checked together up to this length, which stays in the processor's cache."""
+"""Segments are laid end to end and checked together up to this length, which stays in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +33,12 @@ def lookback_start(hour: Ints) -> Ints:
     return (hour // DAY - LOOKBACK_DAYS) * DAY
 
 
-def judge(rows: Revisions, wanted: Bools, check: Callable[[Floats], Codes]) -> Codes:
+def check_as_known(rows: Revisions, wanted: Bools, check: Callable[[Floats], Codes]) -> Codes:
     """The flag that `check` gives each `wanted` row. The others are only its past, and their codes mean nothing."""
     if not _is_in_order(rows):
         order = np.lexsort((rows.hour, rows.known_at, rows.series))
         codes = np.empty(len(rows), np.uint8)
-        codes[order] = judge(rows[order], wanted[order], check)
+        codes[order] = check_as_known(rows[order], wanted[order], check)
         return codes
     codes = np.zeros(len(rows), np.uint8)
     for batch in _batches(_segments(rows, wanted)):

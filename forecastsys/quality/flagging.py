@@ -8,7 +8,7 @@ from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.checks import Rules, rules_of
 from forecastsys.hours import MICROSECONDS_PER_HOUR
-from forecastsys.quality.arrivals import judge
+from forecastsys.quality.arrivals import check_as_known
 from forecastsys.quality.flags import Codes, Flag
 from forecastsys.quality.load import LoadChecks
 from forecastsys.quality.temperature import check_temperature
@@ -30,9 +30,9 @@ def flag_load(
         chosen &= codes == Flag.SOUND
         asked = chosen if wanted is None else wanted
         if checks.rules.enabled and chosen.all():
-            codes = judge(rows, asked, checks)
+            codes = check_as_known(rows, asked, checks)
         elif checks.rules.enabled:
-            codes[chosen] = judge(rows[chosen], asked[chosen], checks)
+            codes[chosen] = check_as_known(rows[chosen], asked[chosen], checks)
     return codes
 
 
@@ -44,7 +44,7 @@ def flag_temperature(
     codes = np.where(past, np.uint8(Flag.SOUND), np.uint8(Flag.FUTURE))
     if grid.checks.checks_stations:
         rows = Revisions(series, hour, np.clip(value, -LARGEST, LARGEST), known_at)
-        codes[past] = judge(rows[past], (past if wanted is None else wanted)[past], check_temperature)
+        codes[past] = check_as_known(rows[past], (past if wanted is None else wanted)[past], check_temperature)
     return codes
 
 

@@ -1,4 +1,4 @@
-"""Checks of one meter against its own past. Arrays are (hours,) of whole UTC days, as in `habits`."""
+"""Checks of one meter against its own past. Arrays are (hours,) of whole UTC days, as in `recent_history`."""
 
 from dataclasses import dataclass
 
@@ -86,6 +86,6 @@ def _spiking(values: Floats, weeks: tuple[Range, Range], peak: Floats, dead: Boo
 
 
 def _stuck(values: Floats, hours: int) -> Bools:
-    """The same value for `hours`, or for a day, unless nearly as long a run is a habit. Zeros are left to `_dead`."""
+    """The same value for `hours`, or for a day, unless nearly as long a run is usual. Zeros are left to `_dead`."""
     run = run_length(values) * (values != 0)
-    return is_stuck(values, run, hours, habitual=max(hours - 2, 2)) | is_stuck(values, run, DAY, habitual=DAY // 2)
+    return is_stuck(values, run, hours, usual_run=max(hours - 2, 2)) | is_stuck(values, run, DAY, usual_run=DAY // 2)

@@ -48,16 +48,16 @@ def over_last_week(values: Floats, extreme: np.ufunc) -> Floats:
     return found
 
 
-def is_stuck(values: Floats, run: Ints, hours: int, habitual: int) -> Bools:
-    """Runs of `hours`, unless each of the last two weeks had a run of `habitual` hours at this time of day.
+def is_stuck(values: Floats, run: Ints, hours: int, usual_run: int) -> Bools:
+    """Runs of `hours`, unless each of the last two weeks had a run of `usual_run` hours at this time of day.
 
     A week with too little data to tell is given the benefit of the doubt.
     """
     stuck = run >= hours
     if not stuck.any():
         return stuck
-    can_tell = hours_since(np.isnan(values)) >= habitual
-    last_week = over_last_week(np.where(can_tell, run >= habitual, np.float32(np.nan)), np.fmax)
+    can_tell = hours_since(np.isnan(values)) >= usual_run
+    last_week = over_last_week(np.where(can_tell, run >= usual_run, np.float32(np.nan)), np.fmax)
     return stuck & ((last_week == 0) | (earlier(last_week, WEEK) == 0))
 
 

@@ -1,4 +1,4 @@
-"""Checks of one weather station, in °C. Arrays are (hours,) of whole UTC days, as in `habits`."""
+"""Checks of one weather station, in °C. Arrays are (hours,) of whole UTC days, as in `recent_history`."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def check_temperature(values: Floats) -> Codes:
     air = np.where(possible, values, np.nan)
     codes = np.zeros(len(values), np.uint8)
     # Readings in whole degrees stand still for half a day in fog.
-    codes[is_stuck(air, run_length(air), DAY, habitual=DAY // 2)] = Flag.STUCK
+    codes[is_stuck(air, run_length(air), DAY, usual_run=DAY // 2)] = Flag.STUCK
     codes[find_spikes(air, Range.of_two_weeks(air), jump=SHARPEST_FRONT, margin=5.0, hours=SPIKE_HOURS)] = Flag.SPIKE
     codes[~possible] = Flag.OUT_OF_BOUNDS
     kelvin = (values >= COLDEST + 273.15) & (values <= HOTTEST + 273.15)

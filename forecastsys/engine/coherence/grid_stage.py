@@ -109,13 +109,13 @@ class GridStage:
         labels = {"late-load": np.isnan(past.load[:, -1]), "expert-failed": failed} | self._model_labels
         labels |= {"from-children": np.zeros(len(mean), bool), "partial": np.zeros(len(mean), bool)}
         base = _BaseForecasts(mean, scale, from_experts, labels, skipped)
-        wanting = ~from_experts.any(axis=1) | np.isnan(past.load).all(axis=1)
-        if wanting.any():
-            self._build_from_children(base, wanting, metered=np.isfinite(past.load).sum(axis=1) > 0)
+        needs_children = ~from_experts.any(axis=1) | np.isnan(past.load).all(axis=1)
+        if needs_children.any():
+            self._build_from_children(base, needs_children, metered=np.isfinite(past.load).sum(axis=1) > 0)
         np.fmax(scale, _SMALLEST_SCALE * np.fmax(np.abs(mean), 1.0), out=scale)
         return base
 
-    def _build_from_children(self, base: _BaseForecasts, wanting: Bools, metered: Bools) -> None:
+    def _build_from_children(self, base: _BaseForecasts, needs_children: Bools, metered: Bools) -> None:
         """Give each parent that has no good forecast of its own the sum of its children's."""
         lower, upper = self._hierarchy.lower, self._hierarchy.upper
         labels, under_meter = base.labels, np.zeros(len(metered), bool)
@@ -123,7 +123,7 @@ class GridStage:
             under_meter[children] |= under_meter[parent] | metered[parent]
         for parent, children in self._hierarchy.splits:
             absent = children[base.skipped[children]]
-            if not wanting[parent] or len(absent) == len(children) or (len(absent) and metered[parent]):
+            if not needs_children[parent] or len(absent) == len(children) or (len(absent) and metered[parent]):
                 continue
             present = children[~base.skipped[children]]
             base.mean[parent], base.scale[parent] = base.mean[present].sum(0), base.scale[present].sum(0)
@@ -135,7 +135,7 @@ class GridStage:
                 base.mean[absent] = np.clip(0.0, lower[absent], upper[absent])[:, None]
                 base.scale[absent] = 0.0
                 base.mean[parent] += base.mean[absent].sum(0)
-            base.from_experts[parent] = base.skipped[parent] = wanting[parent] = False
+            base.from_experts[parent] = base.skipped[parent] = needs_children[parent] = False
             labels["from-children"][parent] = True
             labels["partial"][parent] = len(absent) > 0 or labels["partial"][children].any()
             labels["late-load"][parent] = labels["late-load"][children].any()

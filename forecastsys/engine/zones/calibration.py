@@ -47,10 +47,10 @@ class Calibration:
     def sizes(self) -> Ints:
         """(zones, leads, experts). The first call starts the sets, since a restored state would have replaced them."""
         if not self._is_started:
-            wanting = self._has_own[:, None] & ((self._sets.sizes < LEAST_ERRORS) | (not self._rolling))
-            for zone, expert in np.argwhere(wanting.any(axis=1)):
+            to_start = self._has_own[:, None] & ((self._sets.sizes < LEAST_ERRORS) | (not self._rolling))
+            for zone, expert in np.argwhere(to_start.any(axis=1)):
                 first = thinned(self._held_out[zone][expert], self._first_set)
-                self._sets.start((zone, wanting[zone, :, expert], expert), first)
+                self._sets.start((zone, to_start[zone, :, expert], expert), first)
             self._is_started = True
         return self._sets.sizes[:, self._band]
 
@@ -62,13 +62,13 @@ class Calibration:
     def learn(self, hour: Hour, errors: Floats) -> None:
         """Add one hour's `errors`, (zones, leads, experts), NaN for none.
 
-        A band's leads all err alike on one hour, so its set takes the error of just one, drawn by lot.
+        A band's leads all err alike on one hour, so its set takes the error of just one, drawn at random.
         """
-        lot = 1 + np.random.default_rng([self._seed, hour % 2**64, 1]).random(len(self._band))
+        priority = 1 + np.random.default_rng([self._seed, hour % 2**64, 1]).random(len(self._band))
         in_band = self._band == np.arange(self._shape[1])[:, None]
-        tickets = (np.isfinite(errors).any(axis=-1) * lot)[:, None] * in_band
-        drawn = np.take_along_axis(errors, tickets.argmax(axis=-1)[..., None], axis=1)
-        is_open = tickets.any(axis=-1)[..., None] & (self._rolling | ~self._has_own[:, None])
+        candidates = (np.isfinite(errors).any(axis=-1) * priority)[:, None] * in_band
+        drawn = np.take_along_axis(errors, candidates.argmax(axis=-1)[..., None], axis=1)
+        is_open = candidates.any(axis=-1)[..., None] & (self._rolling | ~self._has_own[:, None])
         self._sets.add(np.where(is_open, drawn, np.nan))
 
 

@@ -1,4 +1,4 @@
-"""The parts of the chain that learn online, and what passes between them."""
+"""The protocols of the parts that learn online, and what a combiner returns."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -38,7 +38,7 @@ class BaseForecast:
 
 @dataclass(frozen=True)
 class ExpertDiagnostics:
-    """How each expert stands at one issue time. Every array is (zones, leads, experts)."""
+    """Each expert's weight and record at one issue time. Every array is (zones, leads, experts)."""
 
     competence: Floats
     weight: Floats

@@ -1,4 +1,4 @@
-"""The forecast of last resort, for a zone that has some load but no expert to speak for it."""
+"""The forecast of last resort, for a zone that has some load but no expert that forecasts it."""
 
 import numpy as np
 

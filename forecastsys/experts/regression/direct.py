@@ -34,7 +34,7 @@ def features(errors: Floats, series: Inputs, issues: Ints, horizon: int) -> Floa
     recent, same_hour = at(errors, window), at(errors, days)
     newest, today = recent[..., -1], np.vecdot(recent, _TODAY)
     latest = [newest, recent[..., -2], recent[..., -3], today, np.vecdot(recent, _THIS_WEEK)]
-    # How the newest hour stood on earlier days tells its news from its habit.
+    # The errors at the newest hour's time on earlier days tell what is new in it from what recurs.
     same_hour_before = at(errors, last[..., None] - 24 * np.arange(1, _DAYS + 1))
     latest += [same_hour_before[..., 0], np.vecdot(same_hour_before, _FADING)]
     daily = [same_hour[..., 0], same_hour[..., 1], np.vecdot(same_hour, _FADING), at(errors, target - 168)]

@@ -81,7 +81,7 @@ def inputs(view: View, mixed: Floats, model: Arrays, first: int) -> Inputs:
     `mixed` is (1 + CONTRASTS, zones, hours), by `station_mix`. `model` has its zones on the first axis.
     """
     t = np.clip(mixed[0], model["temperature_range"][:, :1], model["temperature_range"][:, 1:]).astype(np.float32)
-    # Only the slowest mean needs more than a day to settle.
+    # Only the slowest mean needs more than a day to forget its start.
     slow, skipped = smoothed(t, 0.985), max(first - 30, 0)
     view, t, mixed = view.since(skipped), t[:, skipped:], mixed[..., skipped:].astype(np.float32)
     means = np.stack([t, smoothed(t, 0.7), smoothed(t, 0.93), slow[:, skipped:]])

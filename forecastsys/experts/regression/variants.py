@@ -1,4 +1,4 @@
-"""Who the experts are. Each corrects one of three structural fits, directly or by a recursion."""
+"""The experts of this family. Each corrects one of three structural fits, directly or by a recursion."""
 
 from typing import NamedTuple
 
