@@ -56,7 +56,7 @@ def test_a_command_has_the_options_shown(words):
 
 
 def test_the_reference_lists_every_command():
-    assert not [name for name in main.list_commands(None) if f"`{name}" not in PAGES["docs/commands.md"]]
+    assert not [name for name in main.list_commands(None) if f"`{name}" not in PAGES["docs/reference/commands.md"]]
 
 
 def test_the_way_from_files_to_a_service(cli, tmp_path, monkeypatch):
@@ -67,7 +67,7 @@ def test_the_way_from_files_to_a_service(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pd.DataFrame({"north": load[1], "south": load[2], "total": load[1] + load[2]}, index).to_csv("load.csv")
     pd.DataFrame({"airport": temperature[0]}, index).to_csv("temperature.csv")
-    for words, output in commands(["docs/your-data.md"]):
+    for words, output in commands(["docs/start/your-data.md"]):
         result = cli("tick", "--at", "2026-01-31T23:00Z") if words[0] == "run" else cli(*words)
         if output:
             Path(output).write_text(result.stdout, "utf-8")
@@ -89,12 +89,12 @@ def test_a_method_works_on_plain_arrays(code, capsys):
 
 def test_the_client_example_runs(replayed_url, monkeypatch):
     monkeypatch.setenv("FORECASTSYS_DATABASE_URL", replayed_url)
-    exec(blocks("python", ["docs/desk.md"])[0], names := {})
+    exec(blocks("python", ["docs/how-to/desk.md"])[0], names := {})
     assert len(names["north"]) == 48
 
 
 def test_the_example_expert_forecasts(monkeypatch):
-    exec(blocks("python", ["docs/architecture.md"])[0], names := {})
+    exec(blocks("python", ["docs/explanation/architecture.md"])[0], names := {})
     monkeypatch.setitem(FAMILIES, "cubic", names["LastWeek"])
     grid = small_grid(experts=["cubic"])
     records, issue = simulated_records(grid, 20), START + 400

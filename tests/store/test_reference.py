@@ -9,7 +9,7 @@ from forecastsys.grid.settings import Settings
 from forecastsys.grid.tables.zone import Station, Zone
 from tests.store.sample import rows
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "reference"
 
 
 def test_the_sql_page_lists_each_view_with_its_columns(database):
