@@ -70,11 +70,13 @@ class Contenders:
         return process
 
 
-def disturb(server: EmbeddedServer, url: str, hours: range, faults: list[str], rng: random.Random) -> Counter[str]:
-    """Replay `hours` under `faults`, spread over all but their last tenth. Returns how many of each struck."""
+def replay_with_faults(
+    server: EmbeddedServer, url: str, hours: range, faults: list[str], rng: random.Random
+) -> Counter[str]:
+    """Replay `hours` under `faults`, spread over all but their last tenth. Returns how many of each were injected."""
     # Each is due once so many hours are issued. The first comes during the first training.
     marks = [0, *sorted(rng.randrange(len(hours) * 9 // 10) for _ in faults[1:])]
-    waiting, struck, contenders = list(zip(marks, faults, strict=True)), Counter[str](), Contenders(url, hours)
+    waiting, injected, contenders = list(zip(marks, faults, strict=True)), Counter[str](), Contenders(url, hours)
     with Database(url) as database:
         while contenders.revive():
             if not waiting or _issued(database, hours) < waiting[0][0]:
@@ -88,8 +90,8 @@ def disturb(server: EmbeddedServer, url: str, hours: range, faults: list[str], r
                 else:
                     server.stop("immediate")
                     server.start()
-                struck[fault] += 1
-    return struck
+                injected[fault] += 1
+    return injected
 
 
 def _issued(database: Database, hours: range) -> int:
@@ -128,14 +130,14 @@ def main(ticks: int, kills: int, restarts: int, history_days: int, horizon: int,
     faults = ["kill"] * kills + ["restart"] * restarts
     rng.shuffle(faults)
     with scratch_server() as server:
-        calm, stormy = server.url("calm"), server.url()
-        prepare(stormy, hours, history_days, horizon, rng)
+        baseline_url, faulty_url = server.url("calm"), server.url()
+        prepare(faulty_url, hours, history_days, horizon, rng)
         with psycopg.connect(server.url("postgres"), autocommit=True) as connection:
             connection.execute("CREATE DATABASE calm TEMPLATE forecastsys")
-        contend(calm, hours)
-        struck = disturb(server, stormy, hours, faults, rng)
-        expected, found = fingerprints(calm), fingerprints(stormy)
-    click.echo(f"{ticks:,} ticks, {struck['kill']} SIGKILLs, {struck['restart']} immediate restarts")
+        contend(baseline_url, hours)
+        injected = replay_with_faults(server, faulty_url, hours, faults, rng)
+        expected, found = fingerprints(baseline_url), fingerprints(faulty_url)
+    click.echo(f"{ticks:,} ticks, {injected['kill']} SIGKILLs, {injected['restart']} immediate restarts")
     for name, (count, _) in found.items():
         click.echo(f"{name:<10}{count:>10,} rows  {'equal' if found[name] == expected[name] else 'DIFFERENT'}")
     sys.exit(found != expected)

@@ -21,7 +21,7 @@ from sqlalchemy import text
 from threadpoolctl import threadpool_limits
 
 from benchmarks import read_speed
-from benchmarks.scratch import FIRST_ISSUE, scratch_server, tidy_up
+from benchmarks.scratch import FIRST_ISSUE, scratch_server, vacuum_and_checkpoint
 from benchmarks.speed import command, seconds
 from forecastsys.engine.models import Models
 from forecastsys.grid.model import Grid
@@ -85,9 +85,9 @@ def train_by_copying(database, source_url):
         models, states = learning.read_models(connection, trainings), learning.read_warm_ups(connection, trainings)
 
     def copied(given, *_):
-        twins = {name: f"z{int(name[1:]) % REGION}" for name in given.stored.grid.zones if name != "all"}
-        copies = Models({name: models.zones[twin] for name, twin in twins.items()}, models.stations)
-        return steps.Trained(copies, {}, {name: states[twin] for name, twin in twins.items()})
+        originals = {name: f"z{int(name[1:]) % REGION}" for name in given.stored.grid.zones if name != "all"}
+        copies = Models({name: models.zones[original] for name, original in originals.items()}, models.stations)
+        return steps.Trained(copies, {}, {name: states[original] for name, original in originals.items()})
 
     steps.run_training = copied
     yield "store copied models", seconds(train_grid, database, FIRST_ISSUE, "actual")
@@ -132,7 +132,7 @@ def add_older_issues(database, hours_back, *, only_unscored=False):
                 origin="replay",
                 grid_version=1,
             )
-    tidy_up(database)
+    vacuum_and_checkpoint(database)
 
 
 def _print_steps(step, zones, url, *arguments):

@@ -17,7 +17,7 @@ from forecastsys.engine.training.due import due
 from forecastsys.engine.training.train import train
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.scenarios.days import DayOutlook
-from forecastsys.scenarios.outlook import Outlook, draw_paths, look_out
+from forecastsys.scenarios.outlook import Outlook, compute_outlook, draw_paths
 from forecastsys.scenarios.variogram import variogram_score
 
 SCORED_EVERY = 5
@@ -83,11 +83,11 @@ def measure(records: Records, hours: range, weather: Weather) -> None:
             continue
         started = time.process_time()
         paths = draw_paths(grid, issue.hour, issue.quantiles, engine.past_errors(), engine.project)
-        outlook = look_out(grid, issue.hour, issue.quantiles, paths, past.load)
+        outlook = compute_outlook(grid, issue.hour, issue.quantiles, paths, past.load)
         seconds.append(time.process_time() - started)
         worst_gap = max(worst_gap, incoherence(paths, hierarchy))
 
-        independent = look_out(grid, issue.hour, issue.quantiles, random.permuted(paths, axis=0), past.load)
+        independent = compute_outlook(grid, issue.hour, issue.quantiles, random.permuted(paths, axis=0), past.load)
         actual = records.load_between(issue.hour, issue.hour + paths.shape[2])
         for kind, each in ("paths", outlook), ("independent", independent):
             for name, values in (*score_tomorrow(each, issue, records), *score_dependence(each.paths, issue, actual)):

@@ -30,7 +30,7 @@ def scratch_server() -> Iterator[EmbeddedServer]:
             server.stop("immediate")
 
 
-def tidy_up(database: Database) -> None:
+def vacuum_and_checkpoint(database: Database) -> None:
     """Do now what PostgreSQL would do after a bulk load, so that it does not fall into what is timed next."""
     with database.connect() as connection:
         connection.autocommit = True

@@ -30,7 +30,7 @@ _SPAN = text("""
 _DAYS_A_ROW = 28
 
 
-class Watch:
+class Sampler:
     """Called after each tick. The median passes over the ticks that also retrain or write a checkpoint."""
 
     def __init__(self, database: Database) -> None:
@@ -68,12 +68,12 @@ def sizes(database: Database) -> dict[str, int]:
 def main(days: int, history_days: int) -> None:
     with scratch_server() as server, Database(server.url()) as database, threadpool_limits(1):
         simulate(database, history_days, 24 * days)
-        watch = Watch(database)
-        replay(database, range(FIRST_ISSUE, FIRST_ISSUE + 24 * days), progress=watch)
+        sampler = Sampler(database)
+        replay(database, range(FIRST_ISSUE, FIRST_ISSUE + 24 * days), progress=sampler)
         with database.snapshot() as connection:
             zones, kept_days = connection.execute(_SPAN).one()
         found = sizes(database)
-    print_table(["day", "memory MB", "CPU ms a tick", "database MB"], watch.rows)
+    print_table(["day", "memory MB", "CPU ms a tick", "database MB"], sampler.rows)
     title = f"At the end, with {zones} zones, {kept_days:.0f} days of forecasts and {history_days + days} of load"
     click.echo()
     print_table(["table", "bytes a zone"], [[name, size // zones] for name, size in found.items()], title)

@@ -14,5 +14,5 @@ from jobs.job import Job, Setup
 
 def demo_jobs(simulation: Simulation, inbox: Path, report: Path) -> Callable[[Grid], list[Job]]:
     drop = partial(drop_files, simulation=simulation, inbox=inbox)
-    meters = Job("simulation", drop, every=timedelta(seconds=30), limit=timedelta(minutes=1), feeds_tick=True)
+    meters = Job("simulation", drop, every=timedelta(seconds=30), limit=timedelta(minutes=1), ingests_data=True)
     return lambda grid: [meters, *all_jobs(Setup(grid, inbox, report, "Simulated grid"))]

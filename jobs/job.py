@@ -41,8 +41,8 @@ class Job:
     """A run that takes longer is killed."""
     after: tuple[str, ...] = ()
     """Jobs that also wake this one, whenever they have done something."""
-    feeds_tick: bool = False
-    """Brings in data: a new leader gives it a head start over the first tick."""
+    ingests_data: bool = False
+    """Brings in data: a new leader runs it before the first tick."""
     background: bool = False
     """Heavy and safe to abandon: it runs at low priority, and is not waited for at shutdown."""
     records_itself: bool = False

@@ -56,4 +56,4 @@ def _job(name: str, grid: Grid, feeds: dict[str, Feed]) -> Job:
     # A folder may start on one more file just before its time is up.
     fetching = timedelta(seconds=(1 + is_folder) * sum(feed.timeout_seconds for feed in feeds.values()))
     every = LOOK_AT_FOLDERS if is_folder else ASK_IF_DUE
-    return Job(name, Poll(grid, feeds), every, limit=fetching + TIME_TO_STORE, feeds_tick=True)
+    return Job(name, Poll(grid, feeds), every, limit=fetching + TIME_TO_STORE, ingests_data=True)

@@ -62,7 +62,7 @@ def _zone(data):
 
 
 def _one_forest(history, rows):
-    """The paper's rival. It has ten times the trees of one of our experts, each grown on all the history."""
+    """The paper's baseline. It has ten times the trees of one of our experts, each grown on all the history."""
 
     def features(rows):
         return np.column_stack([rows.features[0], rows.hour[0], rows.weekday[0]])

@@ -8,14 +8,14 @@ import numpy as np
 from forecastsys.aggregation.rule import normalised
 from forecastsys.arrays import Arrays, Floats
 
-_MEMORY_ROUNDS = 2000
+_DECAY_ROUNDS = 2000
 _MOST_DEVIATIONS = 4
 
 
 class MLPoly:
     """A `PointRule`. Learning from the gradient makes it compete with the best blend, not just the best expert.
 
-    An expert's weight is its positive regret over its summed squared regrets. Both sums fade, so that the rule
+    An expert's weight is its positive regret over its summed squared regrets. Both sums decay, so that the rule
     follows the seasons, and a round counts for a few typical ones at most, so that one storm does not set the weights
     for months. That forfeits the paper's bound.
     """
@@ -36,9 +36,9 @@ class MLPoly:
         rounds, squares = self.state["rounds"], self.state["squares"].mean(axis=-1, keepdims=True)
         most = np.where((rounds >= 24) & (squares > 0), _MOST_DEVIATIONS * np.sqrt(squares / (rounds + 1e-9)), np.inf)
         regret = np.clip(regret, -most, most)
-        fading = 1 - known / _MEMORY_ROUNDS
+        decay = 1 - known / _DECAY_ROUNDS
         for name, term in (("regret", regret), ("squares", regret**2), ("rounds", known)):
-            self.state[name] *= fading
+            self.state[name] *= decay
             self.state[name] += term
 
     def regret_bound(self) -> Floats:

@@ -1,4 +1,4 @@
-"""The running account of each expert against the aggregate."""
+"""Each expert's cumulative loss, and the aggregate's regret against it."""
 
 import numpy as np
 

@@ -31,17 +31,17 @@ def poll(names: tuple[str, ...], inbox: Path | None, dry_run: bool) -> None:
         if dry_run:
             _print_window(grid, next(iter(feeds.values())))
             return
-        failures, heard = [], False
+        failures, any_polled = [], False
         for name, feed in feeds.items():
             for outcome in poll_through(database, grid, name, feed):
-                heard = True
+                any_polled = True
                 if outcome.failed:
                     failures.append(f"{name}: {outcome.message}")
                 else:
                     say(f"{name}: {outcome.message}")
     if failures:
         raise ForecastsysError("; ".join(failures))
-    if not heard:
+    if not any_polled:
         note("No file is waiting.")
 
 

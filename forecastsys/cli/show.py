@@ -33,12 +33,12 @@ def show(zone: str, hours: int) -> None:
 @click.option("--lead", type=click.IntRange(1, 168), default=1, show_default=True, help="1 is the hour of the issue.")
 def explain(zone: str, lead: int) -> None:
     """Say why a zone's forecast is what it is: its experts, and reconciliation."""
-    text, standing = _begin(zone, lead)
+    text, diagnostics = _begin(zone, lead)
     say("\n".join(text.reasoning(lead)))
-    if not (experts := text.experts(standing, lead)).rows:
+    if not (experts := text.experts(diagnostics, lead)).rows:
         say("\nNo expert is trained for this zone: its forecast comes from its recent load, or from its children's.")
     _print(experts)
-    _print(text.by_lead(standing))
+    _print(text.by_lead(diagnostics))
 
 
 def _begin(zone: str, lead: int = 1) -> tuple["ZoneText", "pd.DataFrame"]:
@@ -50,12 +50,12 @@ def _begin(zone: str, lead: int = 1) -> tuple["ZoneText", "pd.DataFrame"]:
     from forecastsys.service.reporting.show import read_zone
 
     with open_database() as database:
-        report, standing = read_zone(database, zone)
+        report, diagnostics = read_zone(database, zone)
     if lead > (horizon := len(report.forecasts)):
         raise ForecastsysError(f"the forecast has no lead {lead}: choose a --lead up to {horizon}")
     text = ZoneText(report, zone)
     say("\n".join(map(printable, text.heading(pd.Timestamp.now("UTC")))) + "\n")
-    return text, standing
+    return text, diagnostics
 
 
 def _print(table: "Table") -> None:

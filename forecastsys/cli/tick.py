@@ -17,10 +17,10 @@ def tick(hour: int | None) -> None:
     from threadpoolctl import threadpool_limits
 
     from forecastsys.service.admin.database import open_database
-    from forecastsys.service.forecasting.tick import tick_by_hand
+    from forecastsys.service.forecasting.tick import manual_tick
 
     with open_database() as database, threadpool_limits(1):
-        ticked = tick_by_hand(database, hour)
+        ticked = manual_tick(database, hour)
     if ticked is None:
         say("That hour is issued already: nothing changed.")
         return

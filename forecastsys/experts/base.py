@@ -1,4 +1,4 @@
-"""What an expert sees, and what it answers."""
+"""The interface of experts: their input, their forecasts and their families."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

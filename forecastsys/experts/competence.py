@@ -102,14 +102,14 @@ class Competence:
         def day_part(start: Floats, stop: Floats) -> Floats:
             return trapezoid(hour, start, start + (stop - 1 - start) % 24, slopes.day_part_slope_hours, period=24)
 
-        def warmth(low: Floats, high: Floats) -> Floats:
+        def temperature_range(low: Floats, high: Floats) -> Floats:
             return trapezoid(degrees, low, high, slopes.temperature_slope_degrees)
 
         competence = np.ones((*calendar.hour.shape, len(self.areas)))
         competence *= self._factor("months", season)
         competence *= self._factor("hours", day_part)
         competence *= self._factor("rest_day", lambda wanted: rest_day == wanted)
-        competence *= self._factor("temperature", warmth)
+        competence *= self._factor("temperature", temperature_range)
         return competence
 
     def _factor(self, field: str, membership: Callable[..., Floats]) -> Floats | float:

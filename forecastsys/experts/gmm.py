@@ -1,4 +1,4 @@
-"""The conformal paper's rivals: in each area, a Gaussian mixture of temperature and load, given the temperature."""
+"""The conformal paper's baselines: in each area, a Gaussian mixture of temperature and load, given the temperature."""
 
 import warnings
 from collections.abc import Sequence

@@ -15,7 +15,7 @@ from forecastsys.experts.base import View
 _WEEK = 168
 _MARGIN = 2 * _WEEK
 """Hours added before the first, for lags that reach past it."""
-_COMFORT = 17.0
+_BASE_TEMPERATURE = 17.0
 """°C between heating and cooling."""
 _GAP_BANDS = np.array([1, 2, 3, 5, 8, 12, 24, 48, 96])
 BANDS = len(_GAP_BANDS) + 1
@@ -43,7 +43,7 @@ class Rows:
 
 
 class Lags:
-    """A view, made ready to cut rows from."""
+    """The series of a view from which feature rows are built."""
 
     def __init__(self, view: View, temperature: Floats) -> None:
         self._view = view
@@ -54,7 +54,7 @@ class Lags:
         self._scale = _running_mean(np.abs(self._load), _WEEK)
         self._rest = _with_margin(view.calendar.rest_day.astype(float))
 
-        self._degrees = _with_margin(np.nan_to_num(temperature, nan=_COMFORT) - _COMFORT) / 10
+        self._degrees = _with_margin(np.nan_to_num(temperature, nan=_BASE_TEMPERATURE) - _BASE_TEMPERATURE) / 10
         smoothed = np.stack([_running_mean(self._degrees, hours) for hours in (1, 6, 24)], axis=-1)
         self._demand = np.concatenate([np.maximum(smoothed, 0), np.maximum(-smoothed, 0)], axis=-1)
         self._usual_demand = _weekly_profile(self._demand)

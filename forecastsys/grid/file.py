@@ -59,7 +59,7 @@ def parse_grid(text: str) -> Grid:
     try:
         grid = Grid.model_validate(document)
     except ValidationError as error:
-        # A misspelt key is also reported as a missing one, and the spelling is the news.
+        # A misspelt key is also reported as a missing one, so the misspelling is reported first.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise ForecastsysError(_explain(first)) from None
     _refuse_switch_as_number((), document, grid.model_dump(exclude_unset=True))

@@ -1,4 +1,4 @@
-"""The `[forecast]` table: a preset method, and the keys that swap its links."""
+"""The `[forecast]` table: a preset method, and the keys that override its stages."""
 
 from typing import Any, Literal
 

@@ -141,7 +141,7 @@ def _check_overlaps(grid: Grid, upwards: list[str]) -> None:
 
 
 def _check_bounds(grid: Grid, upwards: list[str]) -> None:
-    """Carry each zone's range up the hierarchy, which settles the matter unless some zone has two parents."""
+    """Carry each zone's range up the hierarchy, which is a complete check unless some zone has two parents."""
     lowest: dict[str, float] = {}
     highest: dict[str, float] = {}
     for name in upwards:

@@ -57,7 +57,7 @@ class Constraints:
     def outside(self, x: Floats) -> Bools:
         """For each forecast, whether any of its values is NaN or out of bounds."""
         found = np.zeros(x.shape[:-1], bool)
-        # Two passes settle the usual cases, and spare a slow reduction over a short last axis.
+        # Two passes decide the usual cases, and spare a slow reduction over a short last axis.
         if not (x.min() >= self.lower.max() and x.max() <= self.upper.min()):
             found.ravel()[np.flatnonzero(~((x >= self.lower) & (x <= self.upper))) // self.zones] = True
         return found

@@ -10,7 +10,7 @@ from forecastsys.arrays import Floats, Ints
 from forecastsys.reconciliation.constraints import Constraints
 from forecastsys.reconciliation.divergences import Euclidean
 from forecastsys.reconciliation.line_search import step_lengths
-from forecastsys.reconciliation.separable import Pull, project_separable
+from forecastsys.reconciliation.separable import Objective, project_separable
 
 _STEPS = 50
 _TOLERANCE = 1e-7
@@ -67,13 +67,13 @@ class _Bounded:
 
     def __init__(self, base: Floats, variance: Floats, factors: Floats, constraints: Constraints) -> None:
         self.base, self.variance, self.factors, self.constraints = base, variance, factors, constraints
-        self.x, self.force = np.empty_like(base), np.empty_like(base)
-        self.held = np.empty(base.shape, dtype=bool)
+        self.x, self.dual = np.empty_like(base), np.empty_like(base)
+        self.on_bound = np.empty(base.shape, dtype=bool)
         self.z, self.gradient = np.empty(factors.shape[:2]), np.empty(factors.shape[:2])
 
-    def solve(self, z: Floats, force: Floats) -> Floats:
+    def solve(self, z: Floats, dual: Floats) -> Floats:
         todo = np.arange(len(z))
-        self._move(todo, z, force)
+        self._move(todo, z, dual)
         for _ in range(_STEPS):
             size = 1 + np.linalg.norm(self.z[todo], axis=1)
             todo = todo[np.linalg.norm(self.gradient[todo], axis=1) > _TOLERANCE * size]
@@ -82,28 +82,30 @@ class _Bounded:
             self._step(todo)
         raise self.constraints.failure()
 
-    def _move(self, rows: Ints, z: Floats, force: Floats) -> None:
+    def _move(self, rows: Ints, z: Floats, dual: Floats) -> None:
         factors, variance = self.factors[rows], self.variance[rows]
         centre = self.base[rows] + (z[:, None] @ factors)[:, 0]
-        x, force = project_separable(Pull(Euclidean(), centre, 0.5 / variance), self.constraints, force)
-        held = (x == self.constraints.lower) | (x == self.constraints.upper)
-        tension = np.where(held, (centre - x) / variance, force)
-        self.x[rows], self.force[rows], self.held[rows], self.z[rows] = x, force, held, z
-        self.gradient[rows] = z + (factors @ tension[..., None])[..., 0]
+        x, dual = project_separable(Objective(Euclidean(), centre, 0.5 / variance), self.constraints, dual)
+        on_bound = (x == self.constraints.lower) | (x == self.constraints.upper)
+        effective_dual = np.where(on_bound, (centre - x) / variance, dual)
+        self.x[rows], self.dual[rows], self.on_bound[rows], self.z[rows] = x, dual, on_bound, z
+        self.gradient[rows] = z + (factors @ effective_dual[..., None])[..., 0]
 
     def _step(self, rows: Ints) -> None:
         """A Newton step, exact if the same zones stay on their bounds."""
-        factors, variance, held = self.factors[rows], self.variance[rows], self.held[rows]
-        gaps = self.constraints.gaps(factors * ~held[:, None])
-        per_factor = self.constraints.solve(variance * np.where(held, 1e-12, 1.0), gaps)
-        hessian = np.eye(factors.shape[1]) + per_factor @ gaps.mT + (factors * (held / variance)[:, None]) @ factors.mT
-        z, force, gradient = self.z[rows], self.force[rows], self.gradient[rows]
+        factors, variance, on_bound = self.factors[rows], self.variance[rows], self.on_bound[rows]
+        gaps = self.constraints.gaps(factors * ~on_bound[:, None])
+        per_factor = self.constraints.solve(variance * np.where(on_bound, 1e-12, 1.0), gaps)
+        hessian = (
+            np.eye(factors.shape[1]) + per_factor @ gaps.mT + (factors * (on_bound / variance)[:, None]) @ factors.mT
+        )
+        z, dual, gradient = self.z[rows], self.dual[rows], self.gradient[rows]
         direction = -np.linalg.solve(hessian, gradient[..., None])[..., 0]
         change = self.constraints.spread((direction[:, None] @ per_factor)[:, 0])
 
         def slope_at(some: Ints, length: Floats) -> Floats:
             step = length[:, None]
-            self._move(rows[some], z[some] + step * direction[some], force[some] + step * change[some])
+            self._move(rows[some], z[some] + step * direction[some], dual[some] + step * change[some])
             return -np.vecdot(direction[some], self.gradient[rows[some]])
 
         step_lengths(slope_at, -np.vecdot(direction, gradient))

@@ -7,7 +7,7 @@ from forecastsys.arrays import Floats
 RANK = 32
 SAMPLE_SHARE = 0.8
 """The share of the sample correlation, given plenty of errors. The identity has the rest."""
-_HALF_TRUST = 48
+_HALF_SHARE_SAMPLES = 48
 """A zone with this many errors gets half that share."""
 
 
@@ -19,7 +19,7 @@ def shrunk_correlation(errors: Floats) -> tuple[Floats, Floats]:
     stays positive definite for duplicate zones. Beyond `RANK` zones only the leading components are kept.
     """
     count = np.count_nonzero(errors, axis=-1)
-    share = SAMPLE_SHARE * count / (count + _HALF_TRUST)
+    share = SAMPLE_SHARE * count / (count + _HALF_SHARE_SAMPLES)
     gain = np.sqrt(share / np.maximum(np.vecdot(errors, errors), 1e-12))
     zones = errors.shape[-2]
     if zones <= RANK:

@@ -12,7 +12,7 @@ from forecastsys.reconciliation.constraints import Constraints
 from forecastsys.reconciliation.correlated import project_correlated
 from forecastsys.reconciliation.divergences import Euclidean, Mahalanobis, Separable
 from forecastsys.reconciliation.errors import OutsideDomainError
-from forecastsys.reconciliation.separable import Pull, project_separable
+from forecastsys.reconciliation.separable import Objective, project_separable
 
 _EUCLIDEAN = Euclidean()
 _SLACK = 1e5
@@ -79,15 +79,15 @@ def _separable(base: Floats, divergence: Separable, weights: Floats, constraints
     weights = np.broadcast_to(weights, base.shape).reshape(flat.shape)
     free = np.isnan(flat)
     with np.errstate(all="ignore"):
-        compliance = 1 / (weights * divergence.curvature(np.where(free, 0.0, flat)))
+        inverse_curvature = 1 / (weights * divergence.curvature(np.where(free, 0.0, flat)))
     if divergence.positive and ((flat <= 0) | (constraints.upper <= 0) & ~free).any():
         raise OutsideDomainError(f"{divergence} needs forecasts and upper bounds above zero: choose another divergence")
-    if not (np.isfinite(compliance) & (compliance > 0) | free).all():
+    if not (np.isfinite(inverse_curvature) & (inverse_curvature > 0) | free).all():
         raise OutsideDomainError(f"{divergence} overflows on these forecasts: choose a smaller a or a larger unit")
-    slack = np.where(free, _SLACK * _largest(compliance, free), 0.0) if free.any() else None
+    slack = np.where(free, _SLACK * _largest(inverse_curvature, free), 0.0) if free.any() else None
 
     def project(centre: Floats) -> Floats:
-        return project_separable(Pull(divergence, centre, weights, slack), constraints)[0]
+        return project_separable(Objective(divergence, centre, weights, slack), constraints)[0]
 
     return _with_free_zones(project, flat, constraints).reshape(base.shape)
 
@@ -98,7 +98,7 @@ def _largest(variance: Floats, free: Bools) -> Floats:
 
 
 def _with_free_zones(project: Callable[[Floats], Floats], base: Floats, constraints: Constraints) -> Floats:
-    """Proximal steps: a free zone is held loosely to where the last step left it, until that no longer pulls."""
+    """Proximal steps: a free zone is weakly penalised for leaving its last value, until it stops moving."""
     free = np.isnan(base)
     if not free.any():
         return project(base)

@@ -43,7 +43,7 @@ def top_down(base: ArrayLike, splits: Splits, typical: ArrayLike) -> Floats:
     typical = np.broadcast_to(np.asarray(typical, dtype=float), x.shape)
     for parent, children in reversed(_children_first(splits)):
         usual = typical[..., children]
-        # Sharing the departure by size equals plain proportions for positive loads, and stays tame for net loads.
+        # Sharing the departure by size equals plain proportions for positive loads, and stays stable for net loads.
         size = np.abs(usual) + ~usual.any(axis=-1, keepdims=True)
         departure = x[..., parent, None] - usual.sum(axis=-1, keepdims=True)
         shared = usual + departure * size / size.sum(axis=-1, keepdims=True)

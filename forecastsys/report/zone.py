@@ -91,9 +91,9 @@ class ZoneText:
             f"  and its 90% interval is {self._load(row['q05'])} to {self._load(row['q95'])} {self._unit}.",
         ]
 
-    def experts(self, standing: pd.DataFrame, lead: int) -> Table:
-        """`standing` has the zone's rows of `forecast.experts`."""
-        rows = standing[standing["lead_hours"] == lead].dropna(subset="weight")
+    def experts(self, diagnostics: pd.DataFrame, lead: int) -> Table:
+        """`diagnostics` has the zone's rows of `forecast.experts`."""
+        rows = diagnostics[diagnostics["lead_hours"] == lead].dropna(subset="weight")
         rows = rows.sort_values("weight", ascending=False, kind="stable")
         columns: dict[str, Any] = {"expert": rows["expert"]}
         forms = {"competence": ".2f", "weight": ".1%", "mean_loss": f",.{self._decimals + 1}f"}
@@ -101,14 +101,14 @@ class ZoneText:
             columns[name.replace("_", " ")] = ["-" if pd.isna(value) else format(value, form) for value in rows[name]]
         return _table(f"Experts at lead {lead}; loss and regret in {self._unit}", columns)
 
-    def by_lead(self, standing: pd.DataFrame) -> Table:
+    def by_lead(self, diagnostics: pd.DataFrame) -> Table:
         rows = []
         for first, last in BANDS:
             forecasts = self._forecasts[self._forecasts["lead_hours"].between(first, last)]
             if forecasts.empty:
                 continue
             shift, last = forecasts["mean"] - forecasts["base_mean"], forecasts["lead_hours"].max()
-            weights = standing[standing["lead_hours"].between(first, last)].groupby("expert")["weight"].mean()
+            weights = diagnostics[diagnostics["lead_hours"].between(first, last)].groupby("expert")["weight"].mean()
             heaviest = ", ".join(f"{name} {weight:.0%}" for name, weight in weights[weights > 0].nlargest(3).items())
             shifts = [self._shift(shift.mean()), self._shift(max(shift, key=abs))]
             rows.append([str(first) if first == last else f"{first}-{last}", *shifts, heaviest])

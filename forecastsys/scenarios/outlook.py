@@ -33,7 +33,7 @@ def draw_paths(
     return np.moveaxis(np.moveaxis(paths, 0, -1).astype(np.float32, order="C", copy=False), -1, 0)
 
 
-def look_out(grid: Grid, issue: Hour, quantiles: Floats, paths: Floats | None, load: Floats) -> Outlook:
+def compute_outlook(grid: Grid, issue: Hour, quantiles: Floats, paths: Floats | None, load: Floats) -> Outlook:
     """`load` is (zones, hours up to the issue time), NaN where unknown."""
     zones = grid.all_zones.values()
     days = local_days([zone.timezone for zone in zones], issue, quantiles.shape[1])

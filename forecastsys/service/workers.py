@@ -49,7 +49,7 @@ def _local_count() -> int:
 @contextmanager
 def _local_executor(count: int) -> Iterator[Executor]:
     # A forked worker would share the database's connections, and hold their locks after this process died.
-    executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+    executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_exit_with_parent)
     try:
         yield executor
     except BrokenProcessPool:
@@ -59,7 +59,7 @@ def _local_executor(count: int) -> Iterator[Executor]:
         executor.shutdown(cancel_futures=True)
 
 
-def _follow_parent() -> None:
+def _exit_with_parent() -> None:
     """Leave Ctrl-C to the parent, and end with it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
@@ -88,12 +88,12 @@ def _dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
 def _in_order(executor: Executor, width: int, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
     """The results in the order of the tasks, with only a few tasks made and held at a time."""
     tasks = iter(tasks)
-    head = list(islice(tasks, 2))
-    if len(head) < 2:
-        yield from map(function, head)
+    first_tasks = list(islice(tasks, 2))
+    if len(first_tasks) < 2:
+        yield from map(function, first_tasks)
         return
     running: deque[Future[Any]] = deque()
-    for task in chain(head, tasks):
+    for task in chain(first_tasks, tasks):
         running.append(executor.submit(_on_one_thread, function, task))
         if len(running) > 2 * width:
             yield running.popleft().result()

@@ -1,4 +1,4 @@
-"""The jobs of one term as leader. APScheduler only wakes them: the database says what is due."""
+"""The jobs that run while this process leads. APScheduler only wakes them: the database says what is due."""
 
 import pickle
 import time
@@ -11,7 +11,7 @@ from forecastsys.store.db.leader_lock import fenced_database
 from jobs.job import Job
 from jobs.scheduler.runner import Runner
 
-_HEAD_START_SECONDS = 20
+_INGEST_WAIT_SECONDS = 20
 
 
 class Leadership:
@@ -20,8 +20,8 @@ class Leadership:
         self.grid_version: int | None = None
         self._database = fenced_database(url, token, "forecastsys")
         self._runners: dict[str, Runner] = {}
-        self._held_back: list[Runner] = []
-        self._head_start_ends = time.monotonic() + _HEAD_START_SECONDS
+        self._deferred: list[Runner] = []
+        self._deferred_until = time.monotonic() + _INGEST_WAIT_SECONDS
         self._clock = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
         self._clock.start()
 
@@ -33,22 +33,22 @@ class Leadership:
         self._stop_jobs(gone, grace=0)
         for job in jobs:
             if job.name not in self._runners:
-                runner = Runner(job, self._database, self.token, self._wake_followers)
+                runner = Runner(job, self._database, self.token, self._wake_dependents)
                 self._runners = self._runners | {job.name: runner}  # Other threads may be reading the old one.
                 trigger = IntervalTrigger(seconds=job.every.total_seconds(), timezone=UTC)
                 self._clock.add_job(runner.wake, trigger, id=job.name)
-                if job.feeds_tick:
+                if job.ingests_data:
                     runner.start()
                 else:
-                    self._held_back.append(runner)
+                    self._deferred.append(runner)
             self._runners[job.name].wake()
 
-    def release_held_back(self) -> None:
+    def start_deferred(self) -> None:
         """Start the other jobs once the feeds have caught up with the downtime, or have had their time."""
-        feeds = [runner for runner in self._runners.values() if runner.job.feeds_tick]
-        if time.monotonic() > self._head_start_ends or all(feed.caught_up.is_set() for feed in feeds):
-            while self._held_back:
-                self._held_back.pop().start()
+        feeds = [runner for runner in self._runners.values() if runner.job.ingests_data]
+        if time.monotonic() > self._deferred_until or all(feed.caught_up.is_set() for feed in feeds):
+            while self._deferred:
+                self._deferred.pop().start()
 
     def end(self, grace: float = 0) -> None:
         """Give the runs under way `grace` seconds to finish, and kill the rest."""
@@ -63,12 +63,12 @@ class Leadership:
             self._clock.remove_job(runner.job.name)
             runner.stop()
         for runner in runners:
-            if runner in self._held_back:
-                self._held_back.remove(runner)
+            if runner in self._deferred:
+                self._deferred.remove(runner)
             else:
                 runner.join(0 if runner.job.background else max(deadline - time.monotonic(), 0))
 
-    def _wake_followers(self, name: str) -> None:
+    def _wake_dependents(self, name: str) -> None:
         for runner in self._runners.values():
             if name in runner.job.after:
                 runner.wake()

@@ -79,7 +79,7 @@ class Runner:
             result = self.run_once()
             if not result.may_have_more:
                 self.caught_up.set()
-            elif result.message and self.job.feeds_tick and not self.caught_up.is_set():
+            elif result.message and self.job.ingests_data and not self.caught_up.is_set():
                 self._woken.set()
             if result.status != "ok":
                 self._stopping.wait(min(2 ** min(self._failures, 10), _LONGEST_BACK_OFF_SECONDS))
@@ -100,8 +100,8 @@ class Runner:
             return
         JOB_RUNS.labels(name, result.status).inc()
         JOB_SECONDS.labels(name).set(seconds)
-        tell = log.info if is_ok else log.error
-        tell("job ran", job=name, status=result.status, seconds=round(seconds, 3), message=message)
+        write_log = log.info if is_ok else log.error
+        write_log("job ran", job=name, status=result.status, seconds=round(seconds, 3), message=message)
         if is_ok and result.message and self.job.records_itself:
             return
         try:

@@ -21,7 +21,7 @@ from jobs.scheduler.worker import Result
 
 log = structlog.get_logger(__name__)
 
-_BEAT_SECONDS = 1.0
+_HEARTBEAT_SECONDS = 1.0
 _GRACE_SECONDS = 8
 """Within the ten that Docker allows."""
 
@@ -41,36 +41,36 @@ class Scheduler:
         try:
             while not self._is_stopping:
                 try:
-                    self._beat()
+                    self._heartbeat()
                 except DatabaseUnavailable as error:
-                    self._stand_down()
+                    self._resign()
                     self._enter("waiting for the database", message=str(error))
-                time.sleep(_BEAT_SECONDS)
+                time.sleep(_HEARTBEAT_SECONDS)
             self._enter("stopping")
         finally:
-            self._stand_down(_GRACE_SECONDS)
+            self._resign(_GRACE_SECONDS)
         self._enter("stopped")
 
     def run_each_once(self) -> Iterator[tuple[str, Result]]:
         """Lead for just long enough to run the jobs one after another. Yields each job's name and result."""
         try:
-            if (token := self._leader_lock.beat()) is None:
+            if (token := self._leader_lock.heartbeat()) is None:
                 raise ForecastsysError(f"a scheduler already runs on {self._database.label}: stop it first")
             with self._database.snapshot() as connection:
                 grid = current_grid(connection).grid
             for job in self._jobs_for(grid):
-                self._leader_lock.beat()
+                self._leader_lock.heartbeat()
                 with closing(Runner(job, self._database, token, lambda _: None)) as runner:
                     while True:
                         yield job.name, (result := runner.run_once())
-                        if not (job.feeds_tick and result.may_have_more):
+                        if not (job.ingests_data and result.may_have_more):
                             break
-                        time.sleep(0 if result.message else _BEAT_SECONDS)
+                        time.sleep(0 if result.message else _HEARTBEAT_SECONDS)
         finally:
             self._leader_lock.resign()
 
-    def _beat(self) -> None:
-        if (token := self._leader_lock.beat()) is None:
+    def _heartbeat(self) -> None:
+        if (token := self._leader_lock.heartbeat()) is None:
             self._enter("standing by")
             return
         LEADING.set(1)
@@ -87,9 +87,9 @@ class Scheduler:
             log.info("grid in force", version=stored.version, jobs=[job.name for job in jobs])
             leadership.set_jobs(jobs)
             leadership.grid_version = stored.version
-        leadership.release_held_back()
+        leadership.start_deferred()
 
-    def _stand_down(self, grace: float = 0) -> None:
+    def _resign(self, grace: float = 0) -> None:
         if self._leadership:
             self._leadership.end(grace)
             self._leadership = None

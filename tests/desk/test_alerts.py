@@ -46,7 +46,7 @@ def listening(database):
     return closing(connection)
 
 
-def heard(listener):
+def received_payloads(listener):
     """All that was committed so far: notifications arrive in order, so a last one of our own marks the end."""
     listener.execute("NOTIFY forecastsys_tick, 'null'")
     messages = []
@@ -66,11 +66,11 @@ def at(step):
     return to_time(ISSUE + step)
 
 
-def test_a_wavering_chance_raises_once_and_clears_once(database, issue):
+def test_a_fluctuating_chance_raises_once_and_clears_once(database, issue):
     with listening(database) as listener:
         for chance in 0.19, 0.2, 0.15, 0.6, 0.1, NO_FORECAST, 0.09, 0.15, 0.0, 0.3:
             issue(chance)
-        messages = heard(listener)
+        messages = received_payloads(listener)
     assert stored(database) == [("north", "live", at(1), at(6)), ("north", "live", at(9), None)]
     assert [(each["event"], each["id"]) for each in messages] == [("raised", 1), ("cleared", 1), ("raised", 2)]
     assert messages[0] == {
@@ -95,19 +95,19 @@ def test_removing_the_limit_clears_its_alert(database, issue):
 def test_replays_neither_announce_nor_hide_nor_clear_live_alerts(database, issue):
     with listening(database) as listener:
         issue(0.9, live=False)
-        assert heard(listener) == []
+        assert received_payloads(listener) == []
         issue(0.9)
         issue(0.0, live=False)
-        assert [each["event"] for each in heard(listener)] == ["raised"]
+        assert [each["event"] for each in received_payloads(listener)] == ["raised"]
     assert stored(database) == [("north", "replay", at(0), at(1)), ("north", "live", at(1), None)]
 
 
 def test_real_ticks_notify_and_only_the_live_one_pages(replayed):
     with listening(replayed) as listener:
         Ticker(replayed).tick(ISSUE + 1)
-        assert heard(listener) == [{"issued_at": at(1).isoformat(), "origin": "replay", "zones": 4}]
+        assert received_payloads(listener) == [{"issued_at": at(1).isoformat(), "origin": "replay", "zones": 4}]
         Ticker(replayed).tick()
-        *alerts, tick = heard(listener)
+        *alerts, tick = received_payloads(listener)
     assert tick["origin"] == "live"
     assert ("raised", "south") in [(each["event"], each["zone"]) for each in alerts]
 
@@ -166,7 +166,7 @@ def test_a_rejected_message_holds_up_only_its_own_zone(database, issue, receiver
     assert receiver.events() == [(QUOTED, "raised"), ("north", "raised"), ("north", "cleared")]
 
 
-def test_old_news_is_not_sent(database, issue, receiver, monkeypatch):
+def test_expired_messages_are_not_sent(database, issue, receiver, monkeypatch):
     issue(0.9)
     with monkeypatch.context() as unset:
         unset.delenv("FORECASTSYS_WEBHOOK_URL")

@@ -72,7 +72,7 @@ def test_the_report_holds_what_is_stored(cli, replayed_url, reader, tmp_path):
     assert None not in zones["total"]["series"]["load"][:73]
 
 
-def test_a_zone_with_no_data_spoils_no_command(cli, replayed, replayed_url, tmp_path):
+def test_a_zone_with_no_data_breaks_no_command(cli, replayed, replayed_url, tmp_path):
     apply_grid(replayed, small_grid({"new": {"limit": 1}}))
     Ticker(replayed).tick(ISSUE + 1)
     cli("report", "--out", tmp_path / "page.html", url=replayed_url)

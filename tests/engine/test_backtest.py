@@ -45,11 +45,11 @@ def test_nothing_unknown_at_the_cutoff_changes_a_forecast(weather):
     issue, rng = FIRST + 25, np.random.default_rng(0)
     runs = history(temperature + 1, delay_hours=-9)
 
-    def forecast(spoil):
-        parts = [spoil(history(load, delay_hours=1)), spoil(history(temperature)), spoil(runs)]
+    def forecast(corrupt):
+        parts = [corrupt(history(load, delay_hours=1)), corrupt(history(temperature)), corrupt(runs)]
         return list(backtest(Records(GRID, *parts), range(FIRST, issue + 2), weather))[-2:]
 
-    def spoil(rows):
+    def corrupt(rows):
         """Changes what arrives after the cutoff, and revises all the rest just after it."""
         late = issue * MICROSECONDS_PER_HOUR + 5 * 60_000_000 + 1
         noisy = rows.value * rng.uniform(2, 3, len(rows.value))
@@ -57,13 +57,13 @@ def test_nothing_unknown_at_the_cutoff_changes_a_forecast(weather):
         second = replace(rows, value=noisy, known_at=np.maximum(rows.known_at, late))
         return Revisions(*map(np.concatenate, zip(vars(first).values(), vars(second).values(), strict=True)))
 
-    clean, spoilt = forecast(lambda rows: rows), forecast(spoil)
-    assert same(clean[0], spoilt[0])
-    assert not same(clean[1], spoilt[1])
+    clean, corrupted = forecast(lambda rows: rows), forecast(corrupt)
+    assert same(clean[0], corrupted[0])
+    assert not same(clean[1], corrupted[1])
 
 
 @pytest.fixture(scope="module")
-def seasoned():
+def trained_setup():
     """A world, and an engine trained on its first 90 days. The clocks go forward on day 69."""
     grid = small_grid()
     load, temperature = simulate(grid, 112)
@@ -71,8 +71,8 @@ def seasoned():
     return grid, load, temperature, trained
 
 
-def ticks(seasoned, hours, load=None, weather="actual"):
-    grid, true_load, temperature, trained = seasoned
+def ticks(trained_setup, hours, load=None, weather="actual"):
+    grid, true_load, temperature, trained = trained_setup
     records = records_of(grid, true_load if load is None else load, temperature)
     engine = Engine(grid, trained.models, trained.states)
     issues = [engine.tick(records.past(START + 24 * 90 + hour, weather)) for hour in hours]
@@ -83,8 +83,8 @@ def width(issue):
     return issue.quantiles[..., 94] - issue.quantiles[..., 4]
 
 
-def test_forecasts_are_sharp_calibrated_ordered_and_coherent(seasoned):
-    issues, actual = ticks(seasoned, range(0, 400, 2))
+def test_forecasts_are_sharp_calibrated_ordered_and_coherent(trained_setup):
+    issues, actual = ticks(trained_setup, range(0, 400, 2))
     quantiles, mean = np.array([i.quantiles for i in issues]), np.array([i.mean for i in issues])
     error = np.abs(mean / actual - 1)
     # The simulation's own noise is 0.64% an hour ahead and 1.5% a day ahead.
@@ -95,27 +95,27 @@ def test_forecasts_are_sharp_calibrated_ordered_and_coherent(seasoned):
     assert issues[0].status == ["ok"] * 3
 
 
-def test_late_load_is_forecast_and_widened_at_its_true_distance(seasoned):
-    late = seasoned[1].copy()
+def test_late_load_is_forecast_and_widened_at_its_true_distance(trained_setup):
+    late = trained_setup[1].copy()
     late[1, 24 * 90 :] = np.nan
-    (early, _), _ = ticks(seasoned, [0, 6])
-    (_, issue), _ = ticks(seasoned, [0, 6], late)
+    (early, _), _ = ticks(trained_setup, [0, 6])
+    (_, issue), _ = ticks(trained_setup, [0, 6], late)
     assert issue.status == ["late-load", "late-load", "ok"]
     assert issue.base_mean[1, :6] == pytest.approx(early.base_mean[1, 6:12], rel=0.01)
     assert width(issue)[1, 0] == pytest.approx(width(early)[1, 6], rel=0.3)
     assert width(issue)[1, 0] > 1.4 * width(early)[1, 0]
 
 
-def test_intervals_widen_at_once_when_the_weather_is_only_modelled(seasoned):
-    (known,), _ = ticks(seasoned, [0])
-    (modelled,), _ = ticks(seasoned, [0], weather="none")
+def test_intervals_widen_at_once_when_the_weather_is_only_modelled(trained_setup):
+    (known,), _ = ticks(trained_setup, [0])
+    (modelled,), _ = ticks(trained_setup, [0], weather="none")
     assert width(modelled)[:, 24:].mean() > 1.3 * width(known)[:, 24:].mean()
 
 
-def test_a_fourfold_jump_is_followed_within_two_days_and_spares_the_other_zone(seasoned):
-    jumped = seasoned[1].copy()
+def test_a_fourfold_jump_is_followed_within_two_days_and_spares_the_other_zone(trained_setup):
+    jumped = trained_setup[1].copy()
     jumped[1, 24 * 91 :] *= 4
-    issues, actual = ticks(seasoned, range(72), jumped)
+    issues, actual = ticks(trained_setup, range(72), jumped)
     error = np.abs(issues[-1].mean / actual[-1] - 1).mean(axis=1)
     assert error[1] < 0.08 and error[2] < 0.04
 

@@ -50,7 +50,7 @@ def test_load_that_leaves_the_log_scale_is_followed_and_refitted(before, after):
 
 
 @pytest.mark.parametrize("overlap", [100, 200, 340])
-def test_a_young_parent_is_due_only_when_a_fit_would_take_it(overlap):
+def test_a_parent_with_short_history_is_due_only_when_a_fit_would_take_it(overlap):
     grid = grid_of()
     load, temperature = simulate(grid, DAYS)
     load[1, : NOW + 1 - START - overlap] = np.nan

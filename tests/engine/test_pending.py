@@ -7,22 +7,22 @@ ZONES, LEADS = 3, 4
 
 
 class Recorder:
-    def __init__(self, lessons):
+    def __init__(self, learnt):
         self.state = {"count": np.zeros(ZONES)}
-        self._lessons = lessons
+        self._learnt = learnt
 
     def learn(self, hour, memo, actual):
         for zone, lead in zip(*np.nonzero(np.isfinite(actual)), strict=True):
             assert memo["issue"][zone, lead] + lead == hour == actual[zone, lead]
-            self._lessons.append((zone, hour, lead))
+            self._learnt.append((zone, hour, lead))
             self.state["count"][zone] += 1
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_each_forecast_is_learnt_from_once_whatever_the_delays_gaps_and_restarts(seed):
-    rng, lessons, issued = np.random.default_rng(seed), [], []
+    rng, learnt, issued = np.random.default_rng(seed), [], []
     arrives = np.arange(300) + rng.choice([1, 1, 1, 3, 40], (ZONES, 300))
-    learner = Recorder(lessons)
+    learner = Recorder(learnt)
     pending = Pending(learner, "v", ZONES, LEADS)
     for issue in [*np.flatnonzero(rng.random(100) < 0.7).tolist(), 150]:
         hours = np.arange(issue - 200, issue)
@@ -31,11 +31,11 @@ def test_each_forecast_is_learnt_from_once_whatever_the_delays_gaps_and_restarts
         pending.remember(issue, {"issue": np.full((ZONES, LEADS), issue)}, waiting)
         issued += [(zone, issue + lead, lead) for zone, lead in zip(*np.nonzero(waiting), strict=True)]
         if rng.random() < 0.3:
-            saved, learner = [pending.save(zone) for zone in range(ZONES)], Recorder(lessons)
+            saved, learner = [pending.save(zone) for zone in range(ZONES)], Recorder(learnt)
             pending = Pending(learner, "v", ZONES, LEADS)
             for zone, state in enumerate(saved):
                 pending.restore(zone, state)
-    assert sorted(lessons) == sorted(issued)
+    assert sorted(learnt) == sorted(issued)
     assert learner.state["count"].sum() == len(issued)
 
 

@@ -58,7 +58,7 @@ def test_the_newest_run_known_at_the_cutoff_serves(weather, first, sources):
     assert [WEATHER_LABELS[source] for source in past.source[0]] == sources
 
 
-def test_late_load_is_unseen_until_it_arrives_and_a_past_survives_storage():
+def test_late_load_is_unseen_until_it_arrives_and_a_tick_input_survives_storage():
     grid = small_grid()
     load, temperature = simulate(grid, 20)
     past = Records(grid, history(load, delay_hours=2), history(temperature), Revisions.empty()).past(ISSUE)

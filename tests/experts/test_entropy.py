@@ -169,6 +169,6 @@ def test_quantiles_and_delta():
         ({"phases": [0, 1]}, "phase for each"),
     ],
 )
-def test_senseless_arguments_are_refused(arguments, message):
+def test_invalid_arguments_are_refused(arguments, message):
     with pytest.raises(ForecastsysError, match=message):
         fit_regression(np.arange(5.0), **arguments)

@@ -116,7 +116,7 @@ def test_a_training_row_sees_no_load_after_its_origin_and_matches_the_live_one()
     np.testing.assert_allclose(trained.anchor, asked.anchor)
 
 
-def test_cubic_recovers_a_cubic_and_does_not_run_wild():
+def test_cubic_recovers_a_cubic_and_does_not_extrapolate_far():
     x = np.linspace(-10, 30, 50)
     cubic = fit_cubic(x, 100 - 2 * x + 0.01 * x**3)
     assert predict_cubic(cubic, 12.0) == pytest.approx(100 - 24 + 17.28)

@@ -40,6 +40,6 @@ def test_an_unset_calibration_suits_the_other_keys(keys, calibration):
         ({"experts": [["gmm"]], "aggregator": ["aa"]}, "Input should be"),
     ],
 )
-def test_senseless_keys_are_refused_with_the_reason(keys, reason):
+def test_invalid_keys_are_refused_with_the_reason(keys, reason):
     with pytest.raises(ValidationError, match=reason):
         Settings.model_validate(keys)

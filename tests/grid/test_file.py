@@ -139,7 +139,7 @@ def test_a_mistake_is_named(text, message):
         ({"a": {"children": [["b"], ["c"]]}, "b": {"min": 3}, "c": {"max": 2}}, 'bounds of zone "a"'),
     ],
 )
-def test_a_senseless_hierarchy_is_refused(zones, message):
+def test_an_invalid_hierarchy_is_refused(zones, message):
     with pytest.raises(ForecastsysError) as refusal:
         check_grid(grid_of(**zones))
     assert message in str(refusal.value)

@@ -124,7 +124,7 @@ def test_a_frozen_leader_that_loses_its_lock_writes_nothing(paused, start):
 
 def test_the_fence_holds_for_any_job(database):
     leader_lock = LeaderLock(database)
-    with fenced_database(database.url, leader_lock.beat(), "a job") as fenced:
+    with fenced_database(database.url, leader_lock.heartbeat(), "a job") as fenced:
         with fenced.transaction() as connection:
             connection.execute(text("CREATE TABLE kept ()"))
         with pytest.raises(LeadershipLost), fenced.transaction() as connection:
@@ -178,7 +178,7 @@ def test_it_outlasts_a_read_only_database(paused, databases, start):
     assert_live_ticks_are_whole(paused)
 
 
-def test_jobs_that_hang_die_or_throw_are_recorded_and_stop_no_other(database, start):
+def test_jobs_that_hang_die_or_raise_are_recorded_and_stop_no_other(database, start):
     apply_grid(database, grid_of())
     service = start(database.url, module=["tests.jobs.odd_jobs"])
     query = "SELECT DISTINCT job, status FROM forecast.runs"

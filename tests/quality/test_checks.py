@@ -45,7 +45,7 @@ def test_a_spike_is_flagged_and_the_return_is_not(factor, hours):
     assert flags(load) == span("spike", AT, hours)
 
 
-def test_one_spike_does_not_excuse_the_next():
+def test_one_spike_does_not_mask_the_next():
     load, places = town(), [AT, AT + 2, AT + 24, AT + 72, AT + 100]
     load[places] *= 10
     assert flags(load) == dict.fromkeys(places, "spike")
@@ -147,7 +147,7 @@ def test_bounds_need_no_history_and_cannot_be_switched_off():
     assert flags(load, min=0, checks={"enabled": False}) == {0: "out_of_bounds", 5: "out_of_bounds"}
 
 
-def test_a_zone_overrules_the_grid_which_overrules_the_default():
+def test_a_zone_overrides_the_grid_which_overrides_the_default():
     load = town()
     load[AT:] *= 4
     assert flags(load, defaults={"spike_hours": 6}) == span("spike", AT, 6)

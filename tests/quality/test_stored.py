@@ -119,7 +119,7 @@ def test_an_excluded_period_is_shown_and_hidden_until_it_is_taken_back(database)
 
 
 @pytest.mark.parametrize("order", [("total", "a", "b"), ("a", "b", "total")])
-def test_steady_losses_are_pointed_out_and_blind_nobody(database, order):
+def test_steady_losses_are_reported_and_hide_no_load(database, order):
     for zone in order:
         store(database, zone, 2.1 * LOAD if zone == "total" else LOAD)
     assert flags(database, "total") == dict.fromkeys(HOURS, "mismatch")

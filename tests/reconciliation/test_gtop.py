@@ -229,6 +229,6 @@ def test_a_forecast_outside_the_domain_is_named(divergence, base):
         (lambda: gtop([1, 2, 3], Constraints([[1, -1]])), "2 zones last"),
     ],
 )
-def test_senseless_arguments_are_refused(call, message):
+def test_invalid_arguments_are_refused(call, message):
     with pytest.raises(ForecastsysError, match=message):
         call()

@@ -18,7 +18,7 @@ TABLE = pd.DataFrame(
 PARTS = [TABLE[:3], TABLE[3:]]
 
 
-def test_csv_disarms_formulas_and_keeps_negative_numbers(tmp_path):
+def test_csv_escapes_formulas_and_keeps_negative_numbers(tmp_path):
     assert write_table(PARTS, tmp_path / "out.CSV", "latest") == len(NAMES)
     with (tmp_path / "out.CSV").open(encoding="utf-8", newline="") as file:
         rows = list(csv.reader(file))[1:]

@@ -87,7 +87,7 @@ def test_charts_are_drawn_and_follow_the_chosen_zone(show):
     assert listed(page) == ["total", "south", "north"]
 
 
-def test_a_live_page_shows_trouble_first_and_names_as_text(show):
+def test_a_live_page_shows_problems_first_and_names_as_text(show):
     report = simulated_backtest(["total", MARKUP, "south", "silent"], experts=(MARKUP, "trees"))
     forecasts = report.forecasts[report.forecasts["zone"] != "silent"]
     risk = np.where(forecasts["zone"] == "total", 0.4, np.nan)

@@ -7,7 +7,7 @@ from forecastsys.arrays import LEVELS
 from forecastsys.grid.model import Grid
 from forecastsys.hours import to_hour
 from forecastsys.scenarios.days import day_outlooks, local_days
-from forecastsys.scenarios.outlook import look_out
+from forecastsys.scenarios.outlook import compute_outlook
 
 
 def hour(text):
@@ -72,7 +72,7 @@ def test_a_few_missing_hours_are_bridged_and_counted_and_many_drop_the_day():
 def risk_of(paths, **zone):
     grid = Grid.model_validate({"zones": {"a": {"timezone": "UTC", **zone}}})
     quantiles = np.broadcast_to(100 * LEVELS, (1, 48, 99))
-    return look_out(grid, ISSUE, quantiles, paths, np.full((1, 48), 500.0)).risk
+    return compute_outlook(grid, ISSUE, quantiles, paths, np.full((1, 48), 500.0)).risk
 
 
 def test_a_days_risk_is_that_of_any_hour_still_to_come():

@@ -73,7 +73,7 @@ def test_a_new_zone_moves_with_the_others():
     assert correlation(filled[:, 0, 6], filled[:, 2, 6]) > 0.5
 
 
-def test_a_skipped_zone_has_no_paths_and_spoils_no_other():
+def test_a_skipped_zone_has_no_paths_and_breaks_no_other():
     quantiles, errors = normal_quantiles(), opposed_errors(100)
     quantiles[1] = errors[:, 1] = np.nan
     paths = sample_paths(quantiles, errors, 100, random())

@@ -15,7 +15,7 @@ TRAINING_HOURS = 14 * 24
 _FEWEST_STEPS = 47
 _SPIN_UP = 72
 """Hours after which a path has forgotten where it started."""
-_WILD = 5
+_OUTLIER_FACTOR = 5
 """An hour's change that departs from the usual one this many times as far as nine in ten do is a fault, not noise."""
 
 
@@ -78,8 +78,8 @@ def _forecast(training: Arrays, view: View, zone: int, rng: np.random.Generator)
     load, phases = training["load"] - level, training["hour"][1:]
     if _steps(training) >= TRAINING_HOURS / 2:
         phases = phases + 24 * training["rest_day"][1:]
-    sound = _sound(np.diff(load), phases)
-    model = LoadModel.fit(load, np.where(sound, training["temperature"][1:] - usual, np.nan), phases=phases)
+    is_inlier = _inliers(np.diff(load), phases)
+    model = LoadModel.fit(load, np.where(is_inlier, training["temperature"][1:] - usual, np.nan), phases=phases)
 
     known = np.flatnonzero(np.isfinite(view.load[zone]))
     newest, start = (known[-1], view.load[zone, known[-1]] - level) if len(known) else (view.now - _SPIN_UP, 0.0)
@@ -90,21 +90,21 @@ def _forecast(training: Arrays, view: View, zone: int, rng: np.random.Generator)
         error = _zone_mean(view.temperature_error, view.stations[zone])
         temperature[:, -view.horizon :] += rng.normal(size=(PATHS, 1)) * error
     calendar = view.calendar[zone : zone + 1, columns]
-    replay = _like_days(training, calendar.day[0], calendar.hour[0], calendar.rest_day[0], rng)
+    replay = _similar_day_steps(training, calendar.day[0], calendar.hour[0], calendar.rest_day[0], rng)
     return Ensemble(level + model.ensemble(start, temperature, PATHS, rng, replay).paths[:, -view.horizon :])
 
 
-def _sound(changes: Floats, phases: Ints) -> Bools:
+def _inliers(changes: Floats, phases: Ints) -> Bools:
     """Which steps to learn from. One outage would otherwise widen its hour's interval for two weeks."""
     known = np.isfinite(changes)
     counts = np.bincount(phases)
     middle = np.cumsum(counts) - counts + np.bincount(phases[known], minlength=len(counts)) // 2
     departure = np.abs(changes - changes[np.lexsort((changes, phases))][middle[phases]])
     typical = np.quantile(departure[known], 0.9)
-    return departure <= (_WILD * typical if typical > 0 else np.inf)
+    return departure <= (_OUTLIER_FACTOR * typical if typical > 0 else np.inf)
 
 
-def _like_days(training: Arrays, days: Ints, hours: Ints, rest_days: Bools, rng: np.random.Generator) -> Ints:
+def _similar_day_steps(training: Arrays, days: Ints, hours: Ints, rest_days: Bools, rng: np.random.Generator) -> Ints:
     """(paths, steps): the training step whose noise each step draws.
 
     For each coming day a path takes one past day of its kind, so that a day's noises keep their shape together.

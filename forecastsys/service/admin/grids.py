@@ -6,7 +6,7 @@ from forecastsys.errors import ForecastsysError
 from forecastsys.grid.changes import describe_changes
 from forecastsys.grid.model import Grid
 from forecastsys.grid.validation import check_grid
-from forecastsys.service.ingestion.quality import follow_grid
+from forecastsys.service.ingestion.quality import update_flags_for_grid
 from forecastsys.store.db.connection import Database
 from forecastsys.store.db.locks import Lock, hold
 from forecastsys.store.grids import find_grid, grid_at, store_grid
@@ -39,6 +39,6 @@ def apply_grid(database: Database, grid: Grid, *, dry_run: bool = False) -> Appl
         if dry_run or not changes:
             return Applied(old.version if old else 0, changes)
         version = store_grid(connection, grid)
-        follow_grid(connection, old.grid if old else None, grid_at(connection, version))
+        update_flags_for_grid(connection, old.grid if old else None, grid_at(connection, version))
         register_feeds(connection, grid)
     return Applied(version, changes)

@@ -56,7 +56,7 @@ def open_demo(folder: Path) -> Iterator[Database]:
             server.stop()
 
 
-def prepare_demo(database: Database, workers: Workers, progress: Progress, tell: Callable[[str], None]) -> Simulation:
+def prepare_demo(database: Database, workers: Workers, progress: Progress, notify: Callable[[str], None]) -> Simulation:
     """Store the history, train, and replay the last days. The present hour is left to the scheduler."""
     now = to_hour(datetime.now(UTC))
     simulation, first = Simulation(now - 24 * _HISTORY_DAYS), now - 24 * _REPLAY_DAYS
@@ -65,9 +65,9 @@ def prepare_demo(database: Database, workers: Workers, progress: Progress, tell:
     ingest_table(database, "temperature", STATIONS, simulation.start, simulation.temperature(now - 1))
     for hour in range(now - 24 * _WEATHER_RUN_DAYS, now, 24):
         ingest_table(database, "weather-forecast", STATIONS, hour, simulation.weather_run(hour), to_time(hour))
-    tell(f"Training on {_HISTORY_DAYS - _REPLAY_DAYS} days of load and temperature")
+    notify(f"Training on {_HISTORY_DAYS - _REPLAY_DAYS} days of load and temperature")
     train_grid(database, first, workers=workers, progress=progress)
-    tell(f"Replaying the last {_REPLAY_DAYS} days")
+    notify(f"Replaying the last {_REPLAY_DAYS} days")
     replay(database, range(first, now), workers=workers, progress=progress)
     return simulation
 

@@ -57,9 +57,9 @@ class Simulation:
         """(stations, hours) in °C."""
         hours = np.arange(self.start, stop)
         season, day = -np.cos(2 * np.pi * (hours / 8766 - 0.06)), -np.cos(2 * np.pi * (hours - 9) / 24)
-        fronts = self._noise(0, 1, stop, memory=0.985, spread=3.5)
-        local = self._noise(1, len(STATIONS), stop, memory=0.9, spread=0.8)
-        return 12 + np.array([[1.0], [0.75]]) * (12 * season + 4.5 * day + fronts) + local
+        regional = self._noise(0, 1, stop, persistence=0.985, spread=3.5)
+        local = self._noise(1, len(STATIONS), stop, persistence=0.9, spread=0.8)
+        return 12 + np.array([[1.0], [0.75]]) * (12 * season + 4.5 * day + regional) + local
 
     def load(self, stop: Hour) -> Floats:
         """(feeders, hours) in MW."""
@@ -72,19 +72,19 @@ class Simulation:
         homes = 0.65 + 0.3 * bump(np.where(working, 7.5, 10.0), 2) + 0.55 * bump(19, 3)
         work = 0.7 + np.where(working, 0.5, 0.1) * bump(13, 4.5)
         air = self.temperature(stop)
-        felt = air[:, :1] + lfilter([0.25], [1, -0.75], air - air[:, :1])  # Buildings follow the air slowly.
-        comfort = 0.014 * np.maximum(14 - felt, 0) + 0.03 * np.maximum(felt - 20, 0)
+        smoothed = air[:, :1] + lfilter([0.25], [1, -0.75], air - air[:, :1])  # Buildings follow the air slowly.
+        heating_cooling = 0.014 * np.maximum(14 - smoothed, 0) + 0.03 * np.maximum(smoothed - 20, 0)
         clean = [
-            each.size * (each.homes * homes * (1 + comfort[each.station]) + (1 - each.homes) * work)
+            each.size * (each.homes * homes * (1 + heating_cooling[each.station]) + (1 - each.homes) * work)
             for each in _FEEDERS.values()
         ]
-        return np.array(clean) * (1 + self._noise(2, len(clean), stop, memory=0.9, spread=0.02))
+        return np.array(clean) * (1 + self._noise(2, len(clean), stop, persistence=0.9, spread=0.02))
 
     def weather_run(self, hour: Hour, leads: int = 96) -> Floats:
         """(stations, leads): a forecast of the temperature from `hour` on, whose error grows with the lead."""
         drift = np.random.default_rng([3, hour]).normal(0, 0.18, leads).cumsum()
         return self.temperature(hour + leads)[:, -leads:] + drift
 
-    def _noise(self, stream: int, series: int, stop: Hour, memory: float, spread: float) -> Floats:
+    def _noise(self, stream: int, series: int, stop: Hour, persistence: float, spread: float) -> Floats:
         shocks = np.random.default_rng(stream).normal(size=(stop - self.start, series)).T
-        return lfilter([spread * np.sqrt(1 - memory**2)], [1, -memory], shocks)
+        return lfilter([spread * np.sqrt(1 - persistence**2)], [1, -persistence], shocks)

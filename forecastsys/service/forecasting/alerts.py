@@ -22,9 +22,9 @@ class _WorstDay:
 
 
 def update_alerts(connection: Connection, stored: StoredGrid, issue: Hour, risk: Risk, live: bool) -> None:
-    """Replayed issues keep alerts of their own, which nobody hears of and which end with the next live issue.
+    """Replayed issues keep alerts of their own, which are never announced and end with the next live issue.
 
-    An alert stays open while its zone has no forecast: no news is not good news.
+    An alert stays open while its zone has no forecast: a missing forecast does not show that the risk is over.
     """
     settings, zones = stored.grid.alerts, stored.grid.all_zones
     worst_days = _worst_days(stored, issue, risk)

@@ -18,7 +18,7 @@ from forecastsys.service.forecasting.issue_cache import IssueCache
 from forecastsys.store.grids import StoredGrid, grid_at
 from forecastsys.store.state import learning
 from forecastsys.store.state.last_tick import LastTick
-from forecastsys.store.state.trainings import Training, drop_unused, put_in_service
+from forecastsys.store.state.trainings import Training, activate_pending, drop_unused
 
 CHECKPOINT_TICKS = 24
 
@@ -81,7 +81,7 @@ def engine_for_tick(
         {name: model for name, model in known.stations.items() if name in stored.station_ids},
     )
     learning.write_checkpoint(connection, states.items())
-    put_in_service(connection)
+    activate_pending(connection)
     drop_unused(connection, models.zones, models.stations)
     issue_cache = cache.issue_cache if cache and cache.stored.version == stored.version else IssueCache(stored.version)
     return EngineCache(stored, models, Engine(stored.grid, models, states), uuid4(), issue_cache=issue_cache)

@@ -42,7 +42,7 @@ def settle_arrivals(database: Database) -> int:
 def settle(
     connection: Connection, last_tick: LastTick, issue: Hour, observations: ObservationCache, issue_cache: IssueCache
 ) -> int:
-    """Bring the losses from `last_tick` up to a new issue time and to `observations.load_arrival`, and count them."""
+    """Score what is new since `last_tick`, up to this issue time and `observations.load_arrival`; count the losses."""
     stored = observations.stored
     if last_tick.issue is None:
         return 0
@@ -60,7 +60,7 @@ def _score_arrivals(connection: Connection, stored: StoredGrid, last_tick: LastT
         return 0
     rows, hours = arrived_since(connection, stored, "load", last_tick.scored_arrival)
     # A value is also the naive forecast for the week after it.
-    return _score_again(connection, stored, last_tick.issue, np.tile(rows, 2), np.append(hours, hours + NAIVE_LAG))
+    return _rescore(connection, stored, last_tick.issue, np.tile(rows, 2), np.append(hours, hours + NAIVE_LAG))
 
 
 def _score_exclusions(connection: Connection, stored: StoredGrid, last_tick: LastTick) -> int:
@@ -71,13 +71,13 @@ def _score_exclusions(connection: Connection, stored: StoredGrid, last_tick: Las
     for name in before.keys() & stored.grid.zones.keys():
         for start, stop in set(before[name].excluded_hours) ^ set(stored.grid.zones[name].excluded_hours):
             hours = np.arange(max(start, oldest), min(stop + NAIVE_LAG, last_tick.issue))
-            count += _score_again(
+            count += _rescore(
                 connection, stored, last_tick.issue, np.full_like(hours, stored.grid.zone_rows[name]), hours
             )
     return count
 
 
-def _score_again(connection: Connection, stored: StoredGrid, settled_until: Hour, rows: Ints, hours: Ints) -> int:
+def _rescore(connection: Connection, stored: StoredGrid, settled_until: Hour, rows: Ints, hours: Ints) -> int:
     """Replace the losses that rest on the given zones and hours, a day at a time."""
     if not (hours < settled_until).any():
         return 0

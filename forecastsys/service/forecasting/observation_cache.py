@@ -56,13 +56,13 @@ class _Window:
 
     def move(self, connection: Connection, hours: range) -> Revisions:
         # The arrival is read before any value, so that what commits meanwhile is read again.
-        arrival, unread = self._look(connection, hours)
+        arrival, unread = self._find_changes(connection, hours)
         kept = self._rows[(self._rows.hour >= hours.start) & (self._rows.hour < unread)]
         self._rows = kept + read_revisions(connection, self._stored, self._kind, unread, hours.stop)
         self.hours, self.arrival = hours, arrival
         return self._rows
 
-    def _look(self, connection: Connection, hours: range) -> tuple[int, Hour]:
+    def _find_changes(self, connection: Connection, hours: range) -> tuple[int, Hour]:
         """The newest arrival, and the hour from which `hours` must be read."""
         # All is read once a day, in case the tables were changed by hand or replaced from a backup.
         if hours.start not in self.hours or hours.start // 24 != self.hours.start // 24:

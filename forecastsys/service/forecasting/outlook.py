@@ -9,7 +9,7 @@ from forecastsys.engine.engine import Engine
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.records import TickInput
 from forecastsys.hours import to_time
-from forecastsys.scenarios.outlook import draw_paths, look_out
+from forecastsys.scenarios.outlook import compute_outlook, draw_paths
 from forecastsys.service.forecasting.alerts import update_alerts
 from forecastsys.store.forecasts.alerts import TICK_CHANNEL, notify
 from forecastsys.store.forecasts.outlook import replace_outlook, store_daily_weights, store_days
@@ -30,7 +30,7 @@ def record_outlook(
     grid, paths = stored.grid, None
     if grid.scenarios.paths:
         paths = draw_paths(grid, issue.hour, issue.quantiles, engine.past_errors(), engine.project)
-    outlook = look_out(grid, issue.hour, issue.quantiles, paths, past.load)
+    outlook = compute_outlook(grid, issue.hour, issue.quantiles, paths, past.load)
 
     zone_ids = STORAGE["load"].id_array(stored)
     limits = np.array([zone.limit for zone in grid.all_zones.values()], dtype=float)

@@ -76,7 +76,7 @@ def _ensure_trained(
     trained = steps.run_training(given, workers, progress)
     steps.require_a_model(given, trained)
     steps.store_pending(connection, given, trained)
-    steps.start_afresh(connection, last_tick, trainings, stored, steps.unstored_tick(given, trained))
+    steps.reset_learning(connection, last_tick, trainings, stored, steps.preview_tick(given, trained))
 
 
 def _retrain(

@@ -71,7 +71,7 @@ class Ticker:
 
         The forecast is live if its hour is the present one, unless `replay` says otherwise.
         """
-        check_pending(self._database, hurry=True)
+        check_pending(self._database, skip_locked=True)
         # If anything fails, the engine may be ahead of the database, and must not be used again.
         cache, observations, self._cache, self._observations = self._cache, self._observations, None, None
         with self._database.transaction() as connection:
@@ -84,7 +84,7 @@ class Ticker:
                 require_issued(connection, last_tick.issue, range(when.hour, when.hour + 1))
             else:
                 past = observations.read_past(connection, when.hour, weather, when.cutoff)
-                cache = self._ready(connection, last_tick, observations.stored, when, past, cache)
+                cache = self._prepare_engine(connection, last_tick, observations.stored, when, past, cache)
                 ticked = _issue(connection, last_tick, when, past, cache, observations, keep_paths)
         self._cache, self._observations = cache, observations
         return ticked
@@ -98,14 +98,14 @@ class Ticker:
                 return None
             trainings = read_trainings(connection)
             if not trainings or not is_readable(last_tick, trainings):
-                return None  # The training job is about to see to that.
+                return None  # The training job will fit the models shortly.
             if runs.newest_issue(connection, "live") == hour - 1:
                 delay = timedelta(minutes=current_grid(connection).grid.forecast.issue_delay_minutes)
                 if now < to_time(hour) + delay:
                     return None
         return self.tick()
 
-    def _ready(
+    def _prepare_engine(
         self,
         connection: Connection,
         last_tick: LastTick,
@@ -124,7 +124,7 @@ class Ticker:
         return engine_for_tick(connection, cache, stored, pending)
 
 
-def tick_by_hand(database: Database, hour: Hour | None) -> TickResult | None:
+def manual_tick(database: Database, hour: Hour | None) -> TickResult | None:
     """A tick, but not a first live one on old load, which would be useless and bar all replays of that load."""
     if hour is None:
         with database.snapshot() as connection:
@@ -140,13 +140,13 @@ def tick_by_hand(database: Database, hour: Hour | None) -> TickResult | None:
 
 def require_issued(connection: Connection, newest: Hour, hours: range) -> None:
     """Hours up to the `newest` issue can be passed over if they were issued, but cannot be issued any more."""
-    if not (wanting := set(hours) - runs.issued_hours(connection, hours)):
+    if not (unissued := set(hours) - runs.issued_hours(connection, hours)):
         return
-    first = format_hour(min(wanting))
+    first = format_hour(min(unissued))
     live = runs.newest_issue(connection, "live")
     way = (
         "look at the past with `forecastsys backtest`"
-        if live is not None and live > min(wanting)
+        if live is not None and live > min(unissued)
         else f"delete the later replays with `forecastsys train --reset --as-of {first}`"
     )
     raise ForecastsysError(

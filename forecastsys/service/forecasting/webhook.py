@@ -10,7 +10,7 @@ import httpx
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.store.db.connection import Database
-from forecastsys.store.forecasts.alerts import Message, forget_message, forget_messages_older_than, queued_messages
+from forecastsys.store.forecasts.alerts import Message, delete_message, delete_messages_older_than, queued_messages
 
 URL_VARIABLE = "FORECASTSYS_WEBHOOK_URL"
 SECRET_VARIABLE = "FORECASTSYS_WEBHOOK_SECRET"
@@ -25,7 +25,7 @@ def deliver(database: Database) -> str | None:
     """One try for each message. Those that fail stay queued, and the error makes the scheduler come back later."""
     url = os.environ.get(URL_VARIABLE, "").strip()
     with database.transaction() as connection:
-        expired = forget_messages_older_than(connection, timedelta(hours=KEPT_HOURS if url else 0))
+        expired = delete_messages_older_than(connection, timedelta(hours=KEPT_HOURS if url else 0))
         messages = queued_messages(connection)
     if not url or not (messages or expired):
         return None
@@ -50,7 +50,7 @@ def _post_all(database: Database, url: str, messages: list[Message]) -> tuple[in
                 return sent, f"could not be reached, with a {type(error).__name__}"
             if httpx.codes.is_success(status):
                 with database.transaction() as connection:
-                    forget_message(connection, message.id)
+                    delete_message(connection, message.id)
                 sent += 1
                 continue
             failure = f"answered {status}"

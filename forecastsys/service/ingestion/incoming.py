@@ -20,7 +20,7 @@ MAX_MAGNITUDE = 1e15
 """Far above the world's load in watts, and far below where sums of squares overflow."""
 
 
-def tidy(
+def validate_and_sort(
     stored: StoredGrid, kind: Kind, hour: Any, name: Any, value: ArrayLike, known_at: int
 ) -> tuple[Revisions, int]:
     """The values sorted by series and hour, each once, and the number of blanks that were left out."""
@@ -32,9 +32,9 @@ def tidy(
     if (np.diff(key) < 0).any():
         order = order[np.argsort(key, kind="stable")]
     incoming = Revisions(series[order], hours[order], values[order], np.broadcast_to(known_at, order.shape))
-    if (absurd := np.abs(incoming.value) >= MAX_MAGNITUDE).any():
+    if (too_large := np.abs(incoming.value) >= MAX_MAGNITUDE).any():
         raise ForecastsysError(
-            f"{describe_cell(stored, kind, incoming, absurd)} has the value {incoming.value[absurd][0]:g}, "
+            f"{describe_cell(stored, kind, incoming, too_large)} has the value {incoming.value[too_large][0]:g}, "
             "which is no measurement: leave it blank"
         )
     return _without_repeats(stored, kind, incoming), len(values) - len(order)

@@ -1,4 +1,4 @@
-"""Stores load, temperature and weather forecasts: whole or not at all, and again without effect."""
+"""Stores load, temperature and weather forecasts: atomically and idempotently."""
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -14,7 +14,7 @@ from forecastsys.errors import ForecastsysError
 from forecastsys.grid.reading import Kind
 from forecastsys.hours import MICROSECONDS_PER_HOUR, Hour, format_hour, to_microseconds
 from forecastsys.revisions import Revisions
-from forecastsys.service.ingestion.incoming import describe_cell, tidy
+from forecastsys.service.ingestion.incoming import describe_cell, validate_and_sort
 from forecastsys.service.ingestion.mismatch import compare_parents
 from forecastsys.service.ingestion.quality import flag_values
 from forecastsys.store.db.connection import Database
@@ -86,7 +86,7 @@ def ingest_into(
     now = now or datetime.now(UTC)
     if known_at and known_at > now + _CLOCK_SKEW:
         raise ForecastsysError(f"--known-at {known_at.isoformat()} is in the future: give when the values became known")
-    incoming, blank = tidy(stored, kind, hour, name, value, to_microseconds(known_at or now))
+    incoming, blank = validate_and_sort(stored, kind, hour, name, value, to_microseconds(known_at or now))
     if not len(incoming.hour):
         return IngestSummary(blank=blank)
     if kind == "weather-forecast":
@@ -103,27 +103,27 @@ def _store_observations(
     # A value that arrives undated follows all that is stored, even if another machine's clock ran ahead of ours.
     dated = incoming if is_dated else replace(incoming, known_at=np.broadcast_to(LATEST, incoming.hour.shape))
     comparison = compare(dated, _existing(connection, stored, kind, incoming))
-    if (overtaken := ~comparison.same & (comparison.earlier < comparison.stored)).any():
+    if (outdated := ~comparison.same & (comparison.earlier < comparison.stored)).any():
         raise ForecastsysError(
-            f"{describe_cell(stored, kind, incoming, overtaken)} has another value that became known after --known-at: "
+            f"{describe_cell(stored, kind, incoming, outdated)} has another value that became known after --known-at: "
             "give a later time, or none"
         )
-    is_news = ~comparison.same | _come_due(connection, stored, kind, incoming, comparison)
+    is_new_or_revised = ~comparison.same | _no_longer_future(connection, stored, kind, incoming, comparison)
     live_from = write.live_from(connection, stored, kind)
     known_at = knowledge_times(incoming, comparison, live_from, to_microseconds(now))
-    news, revision = replace(incoming, known_at=known_at)[is_news], comparison.stored[is_news]
+    to_store, revision = replace(incoming, known_at=known_at)[is_new_or_revised], comparison.stored[is_new_or_revised]
     if not len(revision):
-        return IngestSummary(unchanged=len(is_news))
-    flags = flag_values(connection, stored, kind, news)
-    write.insert_observations(connection, stored, kind, news, revision, flags)
+        return IngestSummary(unchanged=len(is_new_or_revised))
+    flags = flag_values(connection, stored, kind, to_store)
+    write.insert_observations(connection, stored, kind, to_store, revision, flags)
     if kind == "load":
-        compare_parents(connection, stored, news.series, news.hour)
+        compare_parents(connection, stored, to_store.series, to_store.hour)
     revised = int(np.count_nonzero(revision))
     flagged = int(np.array([flag is not None for flag in flags.names])[flags.codes].sum())
-    return IngestSummary(len(revision) - revised, revised, len(is_news) - len(revision), flagged=flagged)
+    return IngestSummary(len(revision) - revised, revised, len(is_new_or_revised) - len(revision), flagged=flagged)
 
 
-def _come_due(
+def _no_longer_future(
     connection: Connection, stored: StoredGrid, kind: Kind, incoming: Revisions, comparison: Comparison
 ) -> Bools:
     """The values that were refused as lying in the future, and now come again after their hour has ended."""

@@ -36,7 +36,7 @@ def compare_parents(connection: Connection, stored: StoredGrid, series: Ints, ho
         replace_mismatches(connection, [stored.zone_ids[name] for name in families], hours, shares)
 
 
-def follow_hierarchy(connection: Connection, old: Grid, stored: StoredGrid, *, reflagged: bool) -> None:
+def update_mismatches_for_grid(connection: Connection, old: Grid, stored: StoredGrid, *, reflagged: bool) -> None:
     """Start the record afresh if a new version of the grid changes what is compared."""
     if not reflagged and _comparisons(old) == _comparisons(stored.grid):
         return

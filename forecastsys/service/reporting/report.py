@@ -33,17 +33,17 @@ def write_report(database: Database, path: Path, title: str = TITLE, days: int =
 
     with database.snapshot() as connection:
         stored = current_grid(connection)
-        report = _with_record(connection, read_present(connection, stored, list(stored.zone_ids)), days)
+        report = _with_scores_and_health(connection, read_latest(connection, stored, list(stored.zone_ids)), days)
     write_page(replace(report, title=title), path)
 
 
-def read_present(connection: Connection, stored: StoredGrid, zones: list[str]) -> Report:
+def read_latest(connection: Connection, stored: StoredGrid, zones: list[str]) -> Report:
     """The newest forecasts of `zones` with the hours before them, but no scores."""
     forecasts = read_frame(connection, queries.FORECASTS, {"zones": zones})
     if forecasts.empty:
-        whose = f'zone "{zones[0]}"' if len(zones) == 1 else "the grid"
+        subject = f'zone "{zones[0]}"' if len(zones) == 1 else "the grid"
         raise NoForecast(
-            f"{whose} has no forecast yet: ingest load, then run `forecastsys train` and `forecastsys tick`"
+            f"{subject} has no forecast yet: ingest load, then run `forecastsys train` and `forecastsys tick`"
         )
     issued_at = forecasts["issued_at"].max().to_pydatetime()
     load, temperature = _observations(connection, stored, to_hour(issued_at))
@@ -72,14 +72,14 @@ def _observations(connection: Connection, stored: StoredGrid, issue: Hour) -> tu
     )
 
 
-def _with_record(connection: Connection, report: Report, days: int) -> Report:
-    """Add how the forecasts have fared, and the health of their inputs."""
+def _with_scores_and_health(connection: Connection, report: Report, days: int) -> Report:
+    """Add the scores of past forecasts, and the health of their inputs."""
     issued_at, lead = report.forecasts["issued_at"].max().to_pydatetime(), earlier_lead(report.grid)
     zones = {"zones": list(report.grid.zone_names)}
     last = issued_at - lead * ONE_HOUR
     earlier = zones | {"first": last - (PAST_HOURS - 1) * ONE_HOUR, "last": last, "lead": lead}
     scored = zones | {"since": issued_at - timedelta(days=days), "bins": PIT_BINS}
-    weighed = zones | {"since": issued_at - timedelta(days=max(days, WEIGHT_DAYS))}
+    weight_filter = zones | {"since": issued_at - timedelta(days=max(days, WEIGHT_DAYS))}
     scores = read_frame(connection, queries.SCORES, scored)
     return replace(
         report,
@@ -87,7 +87,7 @@ def _with_record(connection: Connection, report: Report, days: int) -> Report:
         scored=(scores["first"].min(), scores["last"].max()) if len(scores) else None,
         scores=scores,
         pit=read_frame(connection, queries.PIT, scored),
-        weights=read_frame(connection, queries.WEIGHTS, weighed),
+        weights=read_frame(connection, queries.WEIGHTS, weight_filter),
         faults=pd.DataFrame(recent_faults(connection)),
         feeds=pd.DataFrame(feed_states(connection)),
     )

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from forecastsys.report.content import Report
-from forecastsys.service.reporting.report import read_present
+from forecastsys.service.reporting.report import read_latest
 from forecastsys.store.db.connection import Database
 from forecastsys.store.grids import current_grid
 from forecastsys.store.queries.frames import read_frame
@@ -15,4 +15,4 @@ def read_zone(database: Database, zone: str) -> tuple[Report, pd.DataFrame]:
     with database.snapshot() as connection:
         stored = current_grid(connection)
         stored.zone_id(zone)
-        return read_present(connection, stored, [zone]), read_frame(connection, EXPERTS, {"zones": [zone]})
+        return read_latest(connection, stored, [zone]), read_frame(connection, EXPERTS, {"zones": [zone]})

@@ -123,13 +123,13 @@ def store_pending(connection: Connection, given: TrainingInput, trained: Trained
     return training, outcome
 
 
-def unstored_tick(given: TrainingInput, trained: Trained) -> Issue:
-    """A tick that is not stored, to show how the experts stand before the first real one."""
+def preview_tick(given: TrainingInput, trained: Trained) -> Issue:
+    """A tick that is not stored, to show the experts' diagnostics before the first real one."""
     past = given.records.past(given.as_of, given.weather, to_microseconds(given.cutoff))
     return Engine(given.stored.grid, trained.models, trained.states).tick(past)
 
 
-def start_afresh(
+def reset_learning(
     connection: Connection, last_tick: LastTick, old: Sequence[Training], stored: StoredGrid, first: Issue
 ) -> None:
     """Forget the `old` trainings and all that ticks have learnt. The caller holds the writer's lock."""

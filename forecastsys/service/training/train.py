@@ -32,7 +32,7 @@ class _Plan:
     given: TrainingInput
     seen: list[Training]
     """The trainings there were when this was planned."""
-    afresh: bool = False
+    from_scratch: bool = False
     rewind: bool = False
 
 
@@ -71,7 +71,7 @@ def _train(
         if plan is None:
             return None
         try:
-            return _carry_out(database, plan, workers, progress)
+            return _run_plan(database, plan, workers, progress)
         except _Superseded:
             continue
 
@@ -95,10 +95,10 @@ def _plan_all(connection: Connection, as_of: Hour | None, weather: Weather, rese
                 f"forecasts are issued up to {format_hour(last_tick.issue)}, after --as-of {format_hour(hour)}: "
                 "give a later time, or add --reset to delete the replayed ones from then on"
             )
-    afresh = reset or last_tick.checkpoint is None or not is_readable(last_tick, trainings)
-    in_service = [] if afresh else [each for each in trainings if each.in_service]
+    from_scratch = reset or last_tick.checkpoint is None or not is_readable(last_tick, trainings)
+    in_service = [] if from_scratch else [each for each in trainings if each.in_service]
     given = read_input(connection, stored, hour, cutoff, weather, now, in_service)
-    return _Plan(given, trainings, afresh, rewind=reset and as_of is not None)
+    return _Plan(given, trainings, from_scratch, rewind=reset and as_of is not None)
 
 
 def _newest_hour(connection: Connection, stored: StoredGrid, last_tick: LastTick, now: datetime) -> Hour:
@@ -123,15 +123,15 @@ def _plan_due(connection: Connection) -> _Plan | None:
     given = read_input(
         connection, stored, hour, now, "forecast", now, usable, zones if usable else list(stored.zone_ids)
     )
-    return _Plan(given, trainings, afresh=not usable)
+    return _Plan(given, trainings, from_scratch=not usable)
 
 
-def _carry_out(database: Database, plan: _Plan, workers: Workers, progress: Progress | None) -> TrainingResult:
+def _run_plan(database: Database, plan: _Plan, workers: Workers, progress: Progress | None) -> TrainingResult:
     given = plan.given
     trained = steps.run_training(given, workers, progress)
     if given.zones is None:
         steps.require_a_model(given, trained)
-    first_issue = steps.unstored_tick(given, trained) if plan.afresh else None
+    first_issue = steps.preview_tick(given, trained) if plan.from_scratch else None
     with database.transaction() as connection:
         new, outcome = steps.store_pending(connection, given, trained)
         last_tick = lock_last_tick(connection)
@@ -141,7 +141,7 @@ def _carry_out(database: Database, plan: _Plan, workers: Workers, progress: Prog
         if plan.rewind:
             last_tick = _rewind(connection, last_tick, given.as_of)
         if first_issue is not None:
-            steps.start_afresh(connection, last_tick, others, given.stored, first_issue)
+            steps.reset_learning(connection, last_tick, others, given.stored, first_issue)
         elif given.zones is None:
             # A training of all zones makes the pending ones obsolete.
             drop_trainings(connection, [each for each in others if not each.in_service])

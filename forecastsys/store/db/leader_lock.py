@@ -27,14 +27,14 @@ class LeadershipLost(ForecastsysError):
 
 
 class LeaderLock:
-    """A session that holds, or waits for, the leader's lock. With it, it holds a random key: its term's token."""
+    """A session that holds, or waits for, the leader's lock. A leader also locks a random key: its fencing token."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
         self._session: psycopg.Connection[Any] | None = None
         self.token: int | None = None
 
-    def beat(self) -> int | None:
+    def heartbeat(self) -> int | None:
         """Keep the lock or try for it, and return the token if we lead. Call `resign` if this raises."""
         with self._database.explaining_errors():
             if self._session is None:
@@ -63,7 +63,7 @@ def fenced_database(url: str, token: int, application: str) -> Database:
     database = Database(url, application=application)
 
     @event.listens_for(database.engine, "commit")
-    def refuse_if_deposed(connection: Connection) -> None:
+    def require_leadership(connection: Connection) -> None:
         session = raw(connection)
         if session.execute("SELECT pg_try_advisory_xact_lock_shared(%s::bigint)", [token]).fetchone() == (True,):
             session.rollback()

@@ -66,9 +66,9 @@ def queued_messages(connection: Connection) -> list[Message]:
     return [Message(*row) for row in rows]
 
 
-def forget_message(connection: Connection, message_id: int) -> None:
+def delete_message(connection: Connection, message_id: int) -> None:
     connection.execute(delete(webhook_message).where(webhook_message.c.id == message_id))
 
 
-def forget_messages_older_than(connection: Connection, age: timedelta) -> int:
+def delete_messages_older_than(connection: Connection, age: timedelta) -> int:
     return connection.execute(delete(webhook_message).where(webhook_message.c.queued_at <= func.now() - age)).rowcount

@@ -1,4 +1,4 @@
-"""Writes an issue: its forecasts, the copy that `forecast.latest` reads, and the experts' standing."""
+"""Writes an issue: its forecasts, the copy that `forecast.latest` reads, and the experts' diagnostics."""
 
 import numpy as np
 from sqlalchemy import Connection, delete, text
@@ -67,7 +67,7 @@ def _write_zones(connection: Connection, ids: Ints, rows: Ints, issue: Issue, or
 
 
 def write_diagnostics(connection: Connection, stored: StoredGrid, issue: Issue) -> None:
-    """Replace the standing of all zones. `LastTick.experts` must be set to `issue.experts` along with it."""
+    """Replace the diagnostics of all zones. `LastTick.experts` must be set to `issue.experts` with them."""
     trained = np.isfinite(issue.diagnostics.weight).any(axis=(1, 2))
     connection.execute(delete(diagnostics))
     if trained.any():

@@ -39,15 +39,15 @@ def replace_outlook(
 
 def store_days(connection: Connection, zone_ids: Ints, issue: Hour, days: Sequence[DayOutlook]) -> None:
     for length in {each.peak_hour.shape[1] for each in days}:
-        alike = [each for each in days if each.peak_hour.shape[1] == length]
-        sizes = [len(each.day.rows) for each in alike]
+        same_length = [each for each in days if each.peak_hour.shape[1] == length]
+        sizes = [len(each.day.rows) for each in same_length]
         measures = "missing_hours", "peak_mean", "energy_mean", "peak_quantiles", "energy_quantiles", "peak_hour"
         columns = {
-            "zone_id": zone_ids[np.concatenate([each.day.rows for each in alike])],
+            "zone_id": zone_ids[np.concatenate([each.day.rows for each in same_length])],
             "issued_at": to_time(issue),
-            "day": np.array([each.day.date for each in alike], "datetime64[D]").repeat(sizes),
-            "starts_at": np.array([each.day.start for each in alike], "datetime64[h]").repeat(sizes),
-            **{name: np.concatenate([getattr(each, name) for each in alike]) for name in measures},
+            "day": np.array([each.day.date for each in same_length], "datetime64[D]").repeat(sizes),
+            "starts_at": np.array([each.day.start for each in same_length], "datetime64[h]").repeat(sizes),
+            **{name: np.concatenate([getattr(each, name) for each in same_length]) for name in measures},
         }
         copy_in(connection, day_outlook, columns)
 

@@ -85,11 +85,13 @@ def read_timeline(
 ) -> Timeline:
     """`read_revisions` for a long history, a few series at a time: rows take eight times a timeline's memory."""
     rows = np.arange(len(STORAGE[kind].ids(stored)))
-    parts = (read_revisions(connection, stored, kind, start, stop, known_by, series=some) for some in in_parts(rows))
+    parts = (
+        read_revisions(connection, stored, kind, start, stop, known_by, series=some) for some in series_batches(rows)
+    )
     return Timeline(parts, len(rows))
 
 
-def in_parts(series: Ints) -> Iterator[Ints]:
+def series_batches(series: Ints) -> Iterator[Ints]:
     """As many series at a time as may have their whole history in memory as rows."""
     return (series[first : first + _SERIES_AT_ONCE] for first in range(0, len(series), _SERIES_AT_ONCE))
 

@@ -1,4 +1,4 @@
-"""Decides which incoming values are news, and when each counts as known. sql/views/30_adding.sql does the same."""
+"""Decides which incoming values are new or revised, and when each counts as known, as sql/views/30_adding.sql does."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ _HOUR_BITS = 24
 
 @dataclass(frozen=True)
 class Comparison:
-    """How each incoming value stands to what is stored for its series and hour."""
+    """How each incoming value compares with what is stored for its series and hour."""
 
     stored: Ints
     """How many values that hour has."""

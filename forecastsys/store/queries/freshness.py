@@ -14,5 +14,5 @@ _ZONES = text("""
 
 
 def zone_freshness(connection: Connection) -> list[dict[str, Any]]:
-    """A row for each zone of the grid. `newest_load` is the last hour with a sound value of the zone's own."""
+    """A row for each zone of the grid. `newest_load` is the last hour with an unflagged value of the zone's own."""
     return [dict(row) for row in connection.execute(_ZONES).mappings()]

@@ -43,8 +43,8 @@ def drop_trainings(connection: Connection, trainings: Sequence[Training]) -> Non
     connection.execute(delete(training).where(training.c.id.in_([each.id for each in trainings])))
 
 
-def put_in_service(connection: Connection) -> None:
-    """Adopt the pending trainings, whose warm-up states the caller has moved into the checkpoint."""
+def activate_pending(connection: Connection) -> None:
+    """Put the pending trainings in service. The caller has moved their warm-up states into the checkpoint."""
     connection.execute(update(training).where(~training.c.in_service).values(in_service=True))
     connection.execute(
         text("""

@@ -1,4 +1,4 @@
-"""Forecasts, their losses and the experts' standing.
+"""Forecasts, their losses and the experts' diagnostics.
 
 The big tables have no foreign key to the zone, whose check would cost more than writing the row. Zones are never
 deleted. Their weekly partitions are made as they are needed: see store/forecasts/partitions.py.

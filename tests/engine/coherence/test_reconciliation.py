@@ -37,7 +37,7 @@ def reconciliation(forecast, **changes):
     )
 
 
-def teach(learner, hours, errors, scale=1.0):
+def issue_and_settle(learner, hours, errors, scale=1.0):
     """Issues and settles; returns the squared errors of the base and the reconciled means."""
     losses = []
     for hour in hours:
@@ -56,7 +56,7 @@ def noise(seed):
 @each_method
 def test_means_and_paths_add_up_and_a_restart_changes_nothing(forecast):
     learner, restarted = reconciliation(forecast), reconciliation(forecast)
-    teach(learner, range(START, START + 30, 5), noise(0))
+    issue_and_settle(learner, range(START, START + 30, 5), noise(0))
     for name, array in learner.state.items():
         assert len(array) == 4
         restarted.state[name][:] = array
@@ -77,9 +77,9 @@ def test_means_and_paths_add_up_and_a_restart_changes_nothing(forecast):
 
 
 @each_method
-def test_a_zone_with_no_forecast_spoils_nothing_and_an_unknown_load_teaches_nothing(forecast):
+def test_a_zone_with_no_forecast_breaks_nothing_and_an_unknown_load_is_not_learnt_from(forecast):
     learner = reconciliation(forecast)
-    teach(learner, range(START, START + 3), noise(0))
+    issue_and_settle(learner, range(START, START + 3), noise(0))
     base, scale = TYPICAL + noise(1)(), np.ones_like(TYPICAL)
     base[2] = scale[2] = np.nan
     mean, status, memo = learner.issue(START + 3, base, scale)
@@ -98,8 +98,8 @@ def test_the_correlation_is_learnt_used_and_forgotten():
         return rng.normal() * np.array([[1], [-1], [0], [0]]) + 0.1 * rng.normal(size=(4, 1))
 
     learner = reconciliation({"reconciler": "shrunk"})
-    correlated = teach(learner, range(START, START + 300), errors, np.array([[1], [1], [0.5], [0.5]]))[100:]
-    plain = teach(
+    correlated = issue_and_settle(learner, range(START, START + 300), errors, np.array([[1], [1], [0.5], [0.5]]))[100:]
+    plain = issue_and_settle(
         reconciliation({"reconciler": "mgtop"}), range(START, START + 200), errors, np.array([[1], [1], [0.5], [0.5]])
     )
     assert correlated[:, 1].mean() < 0.8 * plain[:, 1].mean()
@@ -123,18 +123,23 @@ def test_a_zone_settled_late_ends_in_the_same_state():
     np.testing.assert_equal(late.state, prompt.state)
 
 
-def test_cross_validation_learns_to_distrust_a_total_whose_scale_flatters_it():
+def test_cross_validation_learns_to_downweight_a_total_whose_scale_understates_its_error():
     rng = np.random.default_rng(0)
 
     def errors():
         return rng.normal(size=(4, 1)) * [[8], [0.5], [0.5], [0.5]]
 
     hours = range(START, START + 60)
-    validated = teach(reconciliation({"reconciler": "mgtop", "zone_weights": "cross-validated"}), hours, errors)
-    assert validated[10:, 1].mean() < 0.1 * teach(reconciliation({"reconciler": "mgtop"}), hours, errors)[:, 1].mean()
+    validated = issue_and_settle(
+        reconciliation({"reconciler": "mgtop", "zone_weights": "cross-validated"}), hours, errors
+    )
+    assert (
+        validated[10:, 1].mean()
+        < 0.1 * issue_and_settle(reconciliation({"reconciler": "mgtop"}), hours, errors)[:, 1].mean()
+    )
 
 
-def test_a_heavier_zone_moves_less():
+def test_a_zone_with_more_weight_moves_less():
     base = TYPICAL + np.array([[7], [0], [0], [0]])
     learner = reconciliation({"reconciler": "mgtop", "zone_weights": "fixed"}, a={"weight": 2})
     np.testing.assert_allclose((learner.issue(START, base, TYPICAL)[0] - base)[:, 0], [-2, 1, 2, 2])
@@ -142,7 +147,7 @@ def test_a_heavier_zone_moves_less():
 
 def test_top_down_uses_past_proportions_and_the_forecasts_until_it_has_them():
     learner, base = reconciliation({"reconciler": "top-down"}), np.array([[120.0], [1], [1], [1]]) * np.ones(LEADS)
-    teach(learner, [START], noise(0))
+    issue_and_settle(learner, [START], noise(0))
     mean = learner.issue(START + 24, base, TYPICAL)[0]
     np.testing.assert_allclose(mean[:, :2].T, [[120, 20, 40, 60], [120, 40, 40, 40]])
 
@@ -194,7 +199,7 @@ def test_none_only_keeps_the_bounds():
         ({"reconciler": "gtop", "divergence": "non-homogeneous", "divergence_parameter": 0}, "other than 0"),
     ],
 )
-def test_senseless_settings_are_refused(forecast, reason):
+def test_invalid_settings_are_refused(forecast, reason):
     with pytest.raises(ValidationError, match=reason):
         grid_of(forecast)
 

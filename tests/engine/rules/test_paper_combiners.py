@@ -79,7 +79,7 @@ def test_the_best_expert_is_found_within_the_bound_and_errors_grow_with_lead(key
 
 
 @pytest.mark.parametrize("keys", [{"errors": np.outer([1, 3, 10], NORMAL)}, {"experts": ["gmm"]}], ids=["cp+", "own"])
-def test_the_ledger_holds_the_crps_of_what_was_issued(keys):
+def test_the_regret_tracker_holds_the_crps_of_what_was_issued(keys):
     game = Game(**keys)
     quantiles, actual = game.play(range(48, 149))
     issued = scoringrules.crps_quantile(actual[:-1, 0], quantiles[:-1, 0], LEVELS, backend="numpy").mean()
@@ -123,7 +123,7 @@ def test_an_expert_sleeps_until_it_has_errors_enough():
     assert game.diagnostics.weight[..., 0].all()
 
 
-def test_one_wild_forecast_does_not_slow_the_learning_for_ever():
+def test_one_extreme_forecast_does_not_slow_the_learning_for_ever():
     game = Game(experts=["gmm"])
     game.tick(48, sizes=(1, 3, 1e4))
     wild = game.combiner.state["rule/width"].copy()

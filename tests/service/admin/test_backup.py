@@ -70,7 +70,7 @@ def oldest_server():
         pytest.skip("needs Debian's postgresql package")
     folder = Path(tempfile.mkdtemp())
     launcher, data = replace(Launcher.for_folder(folder), programs=programs[0]), folder / "data"
-    launcher.hand_over(folder)
+    launcher.chown_to_account(folder)
     try:
         made = launcher.run("initdb", "--username=postgres", "--encoding=UTF8", "--no-sync", data=data)
         assert made.returncode == 0, made.stdout
@@ -103,7 +103,7 @@ def contents(database, tables=None):
         }
 
 
-def goes_on_alike(database, databases, used_url):
+def continues_identically(database, databases, used_url):
     """Whether further ingests and ticks give what they give on a copy of the original."""
     forecasts = []
     with Database(databases.create(used_url)) as original:
@@ -121,7 +121,7 @@ def test_everything_comes_back_and_the_service_goes_on(cli, database, databases,
         expected = contents(used)
     assert all(expected[name] for name in ("load", "weather_forecast", "forecast", "loss", "model", "run"))
     assert contents(database) == expected
-    assert goes_on_alike(database, databases, used_url)
+    assert continues_identically(database, databases, used_url)
 
 
 def test_into_an_older_server_as_a_plain_owner(cli, oldest_server, databases, used_url, backup):
@@ -133,7 +133,7 @@ def test_into_an_older_server_as_a_plain_owner(cli, oldest_server, databases, us
     with Database(url) as database:
         with Database(used_url) as used:
             assert contents(database) == contents(used)
-        assert goes_on_alike(database, databases, used_url)
+        assert continues_identically(database, databases, used_url)
     server.execute("CREATE ROLE forecastsys_reader LOGIN; CREATE ROLE forecastsys_feeder")
     assert cli("init", url=url).stderr == ""
     as_reader = url.replace("owner@", "forecastsys_reader@")
@@ -164,7 +164,7 @@ def test_a_database_or_a_backup_of_each_earlier_revision_upgrades_whole(revision
         assert rows(restored, "SELECT count(*) FROM forecast.load") == [(2 * 24 * DAYS,)]
 
 
-def test_nothing_is_overwritten_unasked(cli, used_url, backup, tmp_path):
+def test_nothing_is_overwritten_without_force(cli, used_url, backup, tmp_path):
     assert "never overwrites" in cli("db", "restore", backup, url=used_url, check=False).stderr
     (path := tmp_path / "precious").write_text("mine")
     assert "--force" in cli("db", "backup", path, check=False).stderr
@@ -200,10 +200,10 @@ def from_the_future(backup, path):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "message"), [(flipped, "damaged"), (cut_short, "damaged"), (from_the_future, "upgrade")]
+    ("corrupt", "message"), [(flipped, "damaged"), (cut_short, "damaged"), (from_the_future, "upgrade")]
 )
-def test_a_bad_backup_leaves_the_database_untouched(empty, backup, tmp_path, spoil, message):
-    spoil(backup, tmp_path / "bad")
+def test_a_bad_backup_leaves_the_database_untouched(empty, backup, tmp_path, corrupt, message):
+    corrupt(backup, tmp_path / "bad")
     with pytest.raises(ForecastsysError, match=message):
         restore_backup(empty, tmp_path / "bad")
     assert rows(empty, "SELECT to_regnamespace('forecastsys')") == [(None,)]

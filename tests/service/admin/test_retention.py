@@ -14,7 +14,7 @@ SCORES = "SELECT * FROM forecast.daily_scores ORDER BY 1, 2, 3"
 
 
 @pytest.fixture
-def aged(replayed):
+def with_expired_week(replayed):
     """Its first week of forecasts has just expired."""
     apply_grid(replayed, changed(grid_of(), retention={"days": 8}))
     ticker = Ticker(replayed)
@@ -25,24 +25,24 @@ def aged(replayed):
     return replayed
 
 
-def test_an_expired_week_goes_but_its_scores_and_all_observations_stay(aged, cli):
-    scores, load = frame(aged, SCORES), rows(aged, "SELECT count(*) FROM forecast.load")
-    assert scores.forecasts.sum() == one(aged, "SELECT count(*) FROM forecast.loss")
-    assert "1 week" in cli("db", "prune", url=aged.url).stdout
+def test_an_expired_week_goes_but_its_scores_and_all_observations_stay(with_expired_week, cli):
+    scores, load = frame(with_expired_week, SCORES), rows(with_expired_week, "SELECT count(*) FROM forecast.load")
+    assert scores.forecasts.sum() == one(with_expired_week, "SELECT count(*) FROM forecast.loss")
+    assert "1 week" in cli("db", "prune", url=with_expired_week.url).stdout
     for view in ("history", "loss", "runs"):
-        assert one(aged, f"SELECT min(issued_at) FROM forecast.{view}") == to_time(SECOND_WEEK)
-    pd.testing.assert_frame_equal(frame(aged, SCORES), scores)
-    assert rows(aged, "SELECT count(*) FROM forecast.load") == load
-    put(aged, "north", FIRST + 3, true_load("north", FIRST + 3) + 1)
-    assert settle_arrivals(aged) == 0
+        assert one(with_expired_week, f"SELECT min(issued_at) FROM forecast.{view}") == to_time(SECOND_WEEK)
+    pd.testing.assert_frame_equal(frame(with_expired_week, SCORES), scores)
+    assert rows(with_expired_week, "SELECT count(*) FROM forecast.load") == load
+    put(with_expired_week, "north", FIRST + 3, true_load("north", FIRST + 3) + 1)
+    assert settle_arrivals(with_expired_week) == 0
 
 
-def test_a_week_that_is_being_read_is_left_for_next_time(aged):
-    with aged.snapshot() as reader:
+def test_a_week_that_is_being_read_is_left_for_next_time(with_expired_week):
+    with with_expired_week.snapshot() as reader:
         reader.execute(text("SELECT count(*) FROM forecast.history"))
-        assert apply_retention(aged) == []
-    assert one(aged, "SELECT count(*) FROM forecastsys.daily_score") == 0
-    assert len(apply_retention(aged)) == 1
+        assert apply_retention(with_expired_week) == []
+    assert one(with_expired_week, "SELECT count(*) FROM forecastsys.daily_score") == 0
+    assert len(apply_retention(with_expired_week)) == 1
 
 
 def test_a_reader_does_not_hold_up_the_tick_that_starts_a_week(replayed):

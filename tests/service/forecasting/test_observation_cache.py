@@ -66,7 +66,7 @@ def test_rows_that_vanish_as_after_a_restore_are_forgotten(trained, condition, h
 def test_load_that_is_revised_during_a_tick_is_scored_again_by_the_next(replayed):
     revised = true_load("north", FIRST + 29) + 3
 
-    def revise(connection, stored, moment, past, memory, pending):
+    def revise(connection, stored, when, past, cache, pending):
         put(replayed, "north", FIRST + 29, revised)
         return pending
 

@@ -111,7 +111,7 @@ def test_status_says_why_a_zone_has_no_forecast(copy_of, odd_template, cli):
     assert "skipped" in cli("status", url=url).stdout
 
 
-def test_an_expert_that_throws_stops_no_tick(replayed, monkeypatch):
+def test_an_expert_that_raises_stops_no_tick(replayed, monkeypatch):
     [family] = families(grid_of().forecast).values()
     monkeypatch.setattr(type(family), "panel", lambda *_: SimpleNamespace(predict=lambda _: 1 / 0))
     Ticker(replayed).tick(FIRST + 30)

@@ -55,7 +55,7 @@ def test_status_imports_no_numerical_library(replayed, cli_env):
     assert "sqlalchemy" in imported and not imported & {"numpy", "pandas", "scipy", "sklearn", "pyarrow"}
 
 
-def test_the_scheduler_forecasts_a_grid_too_young_to_be_fitted(database):
+def test_the_scheduler_forecasts_a_grid_with_too_little_history_to_be_fitted(database):
     fill_to_now(database, 1)
     ticker = Ticker(database)
     assert ticker.tick_if_due() is None

@@ -59,7 +59,7 @@ def test_ticks_go_on_during_a_training_and_take_up_its_models_afterwards(replaye
     assert one(replayed, pending) == 0
 
 
-def test_a_training_that_another_overtakes_is_made_again(replayed):
+def test_a_training_that_another_supersedes_is_made_again(replayed):
     calls = []
 
     def train_meanwhile(*_):
@@ -227,13 +227,13 @@ def test_a_mistake_gets_one_line_and_stores_nothing(replayed, cli, arguments, me
 
 
 def test_each_missing_step_is_named(database, cli):
-    def complaint(*arguments):
+    def error_message(*arguments):
         return cli(*arguments, check=False).stderr
 
-    assert "grid apply" in complaint("train")
+    assert "grid apply" in error_message("train")
     apply_grid(database, grid_of())
-    assert "ingest load" in complaint("train")
+    assert "ingest load" in error_message("train")
     fill(database, grid_of(), *simulate(grid_of(), 1, start=present() - 24), start=present() - 24)
-    assert "too little history" in complaint("train")
-    assert "run `forecastsys train`" in complaint("tick")
+    assert "too little history" in error_message("train")
+    assert "run `forecastsys train`" in error_message("tick")
     assert rows(database, "SELECT * FROM forecast.runs") == []

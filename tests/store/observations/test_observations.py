@@ -90,7 +90,7 @@ def test_no_value_is_known_later_than_it_arrived(database, add):
     assert known_at(database)[0] < datetime.now(UTC) + timedelta(minutes=1)
 
 
-def test_dated_values_can_be_stored_again_but_not_slipped_under_later_ones(database):
+def test_dated_values_can_be_stored_again_but_not_inserted_before_later_ones(database):
     issue(database, "north", HOUR)
     for _ in range(2):
         put(database, "north", [1], known_at=LATER)

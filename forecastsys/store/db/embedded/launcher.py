@@ -64,7 +64,7 @@ class Launcher:
     def can_enter(self, folder: Path) -> bool:
         return self.account is None or self._run(["test", "-x", str(folder)], None, None, "").returncode == 0
 
-    def hand_over(self, path: Path) -> None:
+    def chown_to_account(self, path: Path) -> None:
         """Give a file or folder that we made to the service account, if there is one."""
         if self.account:
             os.chown(path, *self.account, follow_symlinks=False)

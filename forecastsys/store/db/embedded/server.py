@@ -85,7 +85,7 @@ class EmbeddedServer:
         try:
             if not self._is_ready():
                 with self._lock():
-                    self._start_alone()
+                    self._start_locked()
         except OSError as error:
             raise self._unusable(error) from error
 
@@ -102,7 +102,7 @@ class EmbeddedServer:
                 raise ForecastsysError(f"the embedded server did not stop ({_cause(done.stdout)}): see {self.log}")
         return True
 
-    def _start_alone(self) -> None:
+    def _start_locked(self) -> None:
         deadline = time.monotonic() + _START_SECONDS
         while self._is_alive() and not self._is_ready():  # It is recovering or shutting down.
             if time.monotonic() > deadline:
@@ -130,7 +130,7 @@ class EmbeddedServer:
                 self.folder.mkdir(mode=0o700)
             else:
                 self.folder.symlink_to(service_folder())
-        launcher.hand_over(self.folder)
+        launcher.chown_to_account(self.folder)
         draft = self.folder / "data.new"
         shutil.rmtree(draft, ignore_errors=True)
         options = ["--username", NAME, "--auth-local=trust", "--auth-host=reject", "--encoding=UTF8", "--locale=C"]
@@ -166,7 +166,7 @@ class EmbeddedServer:
         """Make the socket's folder and the settings, and clear what a killed server left behind."""
         if not os.path.lexists(self.socket_folder):
             self.socket_folder.mkdir(mode=0o700)
-            launcher.hand_over(self.socket_folder)
+            launcher.chown_to_account(self.socket_folder)
         self._check_private()
         # By now another process may have the pid in these, which would keep the server from starting.
         for stale in (self.data / "postmaster.pid", self.socket_folder / f"{_SOCKET}.lock"):
@@ -178,7 +178,7 @@ class EmbeddedServer:
         with path.open("x", encoding="utf-8") as file:
             file.write("# Rewritten at each start. Change settings with ALTER SYSTEM.\n")
             file.writelines(f"{name} = {_quoted(value)}\n" for name, value in settings.items())
-        launcher.hand_over(path)
+        launcher.chown_to_account(path)
 
     def _launch(self, launcher: Launcher) -> None:
         if self.log.exists():
@@ -213,7 +213,7 @@ class EmbeddedServer:
             return probe.connect_ex(str(self.socket_folder / _SOCKET)) == 0
 
     def _is_alive(self) -> bool:
-        """Whether the pid file names a live server of this very folder, not a stranger that was given its pid."""
+        """Whether the pid file names a live server of this very folder, not another process that reuses its pid."""
         import psutil
 
         try:
