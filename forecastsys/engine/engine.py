@@ -56,7 +56,7 @@ class Engine:
         return self._states(self._shards)
 
     def retire(self) -> dict[str, Arrays]:
-        """`states`, from an engine that cannot be used again. It frees its shards as it goes, to make room for the next."""
+        """`states`, from an engine that cannot be used again. It frees its shards, to make room for the next."""
         shards, self._shards = self._shards, []
         states = dict(self._states(shards.pop() for _ in range(len(shards))))
         del self._grid_stage

@@ -1,4 +1,4 @@
-"""The default method's calibration: conformal distributions from the scaled errors of the final, reconciled forecasts."""
+"""The default method's calibration: conformal distributions from the scaled errors of the reconciled forecasts."""
 
 import numpy as np
 

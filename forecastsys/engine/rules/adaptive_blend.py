@@ -49,7 +49,7 @@ class AdaptiveBlend:
 
 
 def _spread(opinions: Opinions, view: View, mean: Floats) -> Floats:
-    """The error that the experts expect, else a share of the load that grows with the distance from its newest value."""
+    """The experts' expected error, else a share of the load that grows with the distance from its newest value."""
     spread = np.full(mean.shape, np.nan) if opinions.spread is None else opinions.spread
     size = np.abs(mean).mean(axis=1, keepdims=True)
     if np.isnan(spread).any():
