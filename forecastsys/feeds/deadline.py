@@ -17,17 +17,17 @@ FIRST_PAUSE = 1.0
 """Seconds before the first retry. Each further pause is twice as long."""
 
 
-class OutOfTime(ForecastsysError):
+class DeadlineExceeded(ForecastsysError):
     """The feed's time limit has passed."""
 
 
-class Transient(ForecastsysError):
+class TransientError(ForecastsysError):
     """A failure that may be gone at the next try."""
 
     def __init__(self, message: str, retry_after: float = 0.0) -> None:
         super().__init__(message)
         self.retry_after = retry_after
-        """Seconds for which the source asked to be left alone."""
+        """Seconds for which the source asked us to wait before the next request."""
 
 
 @dataclass(frozen=True)
@@ -43,22 +43,22 @@ class Deadline:
         return time.monotonic() >= self.started + self.seconds
 
     def left(self) -> float:
-        """Seconds to go. Raises `OutOfTime` if there are none."""
+        """Seconds to go. Raises `DeadlineExceeded` if there are none."""
         left = self.started + self.seconds - time.monotonic()
         if left <= 0:
-            raise self._out_of_time()
+            raise self._exceeded()
         return left
 
     def retrying(self, attempt: Callable[[], T]) -> T:
-        """Repeat `attempt` after a `Transient` failure, unless the pause would outlast the limit."""
+        """Repeat `attempt` after a `TransientError` failure, unless the pause would outlast the limit."""
         back_off = tenacity.wait_exponential(FIRST_PAUSE, max=60) + tenacity.wait_random(0, FIRST_PAUSE)
 
         def pause(state: tenacity.RetryCallState) -> float:
             error = state.outcome.exception() if state.outcome else None
-            return max(back_off(state), error.retry_after if isinstance(error, Transient) else 0)
+            return max(back_off(state), error.retry_after if isinstance(error, TransientError) else 0)
 
         return tenacity.Retrying(
-            retry=tenacity.retry_if_exception_type(Transient),
+            retry=tenacity.retry_if_exception_type(TransientError),
             wait=pause,
             stop=tenacity.stop_after_attempt(self.retries + 1) | tenacity.stop_before_delay(self.left()),
             reraise=True,
@@ -80,8 +80,8 @@ class Deadline:
         thread.start()
         thread.join(left)
         if not result.done():
-            raise self._out_of_time()
+            raise self._exceeded()
         return result.result()
 
-    def _out_of_time(self) -> OutOfTime:
-        return OutOfTime(f"not finished within {self.seconds:g} s: check the source, or raise timeout_seconds")
+    def _exceeded(self) -> DeadlineExceeded:
+        return DeadlineExceeded(f"not finished within {self.seconds:g} s: check the source, or raise timeout_seconds")

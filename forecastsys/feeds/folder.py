@@ -1,4 +1,4 @@
-"""A watched folder: which files are whole, and where they go once they have been dealt with."""
+"""A watched folder: which files are complete, and where they are moved once processed."""
 
 import fcntl
 import os
@@ -17,35 +17,46 @@ from forecastsys.errors import ForecastsysError
 
 DONE, REJECTED = "done", "rejected"
 REASON = ".reason.txt"
-IN_TRANSIT = (".*", "~$*", "*~", "*.tmp", "*.temp", "*.part", "*.partial", "*.filepart", "*.crdownload", "thumbs.db")
-GRACE = 6
-"""A file that may have been cut short waits this many times as long as others."""
+TEMPORARY_FILES = (
+    ".*",
+    "~$*",
+    "*~",
+    "*.tmp",
+    "*.temp",
+    "*.part",
+    "*.partial",
+    "*.filepart",
+    "*.crdownload",
+    "thumbs.db",
+)
+TRUNCATED_WAIT_FACTOR = 6
+"""A file that may be truncated waits this many times `settle_seconds`."""
 
 
 @dataclass(frozen=True)
-class DroppedFile:
-    """A file, as it was when last looked at."""
+class IncomingFile:
+    """A file, as it was at the last scan."""
 
     path: Path
-    stamp: tuple[int, int, int]
+    signature: tuple[int, int, int]
     """Time of the last write, size and inode."""
-    quiet_seconds: float
+    idle_seconds: float
 
     def has_changed(self) -> bool:
         try:
-            return _stamp(self.path.lstat()) != self.stamp
+            return _signature(self.path.lstat()) != self.signature
         except FileNotFoundError:
             return True
 
-    def may_be_cut_short(self) -> bool:
-        """Whether it lacks the line end that a whole text file has."""
+    def may_be_truncated(self) -> bool:
+        """Whether it lacks the line end that a complete text file has."""
         with suppress(OSError), self.path.open("rb") as file:
-            file.seek(max(self.stamp[1] - 2, 0))
+            file.seek(max(self.signature[1] - 2, 0))
             return not file.read().rstrip(b"\0").endswith((b"\n", b"\r"))
         return True
 
     def is_text_table(self) -> bool:
-        """Cut short, JSON and the binary formats cannot be read. Plain text can, with a wrong last number."""
+        """Truncated JSON or binary files fail to parse. Truncated text parses, with a wrong last number."""
         with suppress(OSError), self.path.open("rb") as file:
             start = file.read(64)
             is_utf16 = start.startswith((b"\xff\xfe", b"\xfe\xff"))
@@ -54,35 +65,35 @@ class DroppedFile:
 
 
 class Folder:
-    """Remembers what it has seen, so that files also settle on a share whose clock is ahead of ours."""
+    """Times each file from its first scan too, so it becomes ready even if a network share's clock is ahead."""
 
     def __init__(self, path: Path, pattern: str, settle_seconds: float, *, create: bool = False) -> None:
         self.path, self._pattern, self._settle_seconds, self._create = path, pattern, settle_seconds, create
         self._seen: dict[tuple[Path, tuple[int, int, int]], float] = {}
         self.waiting = 0
-        """Files at the last look that were not ready."""
+        """Files at the last scan that were not ready."""
 
-    def ready(self) -> list[DroppedFile]:
+    def ready(self) -> list[IncomingFile]:
         """The files that nobody is writing any more, oldest first, so that a correction follows what it corrects."""
-        drops = self._look()
-        ready = [drop for drop in drops if self._has_settled(drop)]
-        self.waiting = len(drops) - len(ready)
-        return sorted(ready, key=lambda drop: (drop.stamp[0], drop.path))
+        files = self._scan()
+        ready = [file for file in files if self._is_ready(file)]
+        self.waiting = len(files) - len(ready)
+        return sorted(ready, key=lambda file: (file.signature[0], file.path))
 
-    def deserves_grace(self, drop: DroppedFile) -> bool:
+    def may_be_incomplete(self, file: IncomingFile) -> bool:
         """Whether the rest of the file may still come."""
-        return drop.quiet_seconds < GRACE * self._settle_seconds and drop.may_be_cut_short()
+        return file.idle_seconds < TRUNCATED_WAIT_FACTOR * self._settle_seconds and file.may_be_truncated()
 
-    def accept(self, drop: DroppedFile) -> None:
-        self._move(drop, DONE)
+    def accept(self, file: IncomingFile) -> None:
+        self._move(file, DONE)
 
-    def reject(self, drop: DroppedFile, reason: str) -> None:
-        self._move(drop, REJECTED, reason)
+    def reject(self, file: IncomingFile, reason: str) -> None:
+        self._move(file, REJECTED, reason)
 
     def count_rejected(self) -> int:
         return sum(not path.name.endswith(REASON) for path in (self.path / REJECTED).glob("[!.]*"))
 
-    def _look(self) -> list[DroppedFile]:
+    def _scan(self) -> list[IncomingFile]:
         try:
             if self._create:
                 self.path.mkdir(parents=True, exist_ok=True)
@@ -92,45 +103,45 @@ class Folder:
         # A file that could not be moved away would be stored again and again, over its own corrections.
         if not os.access(self.path, os.W_OK):
             raise ForecastsysError(f"cannot move files out of {self.path}: give forecastsys leave to write there")
-        drops, seen, now = [], {}, time.monotonic()
+        files, seen, now = [], {}, time.monotonic()
         for path in paths:
             with suppress(FileNotFoundError):
                 if stat.S_ISREG((status := path.lstat()).st_mode):
-                    key = path, _stamp(status)
+                    key = path, _signature(status)
                     seen[key] = self._seen.get(key, now)
                     # ctime, since a copy may be given the mtime of its original while it is still being written.
-                    quiet = max(time.time() - status.st_ctime, now - seen[key])
-                    drops.append(DroppedFile(*key, quiet))
+                    idle = max(time.time() - status.st_ctime, now - seen[key])
+                    files.append(IncomingFile(*key, idle))
         self._seen = seen
-        return drops
+        return files
 
     def _is_wanted(self, name: str) -> bool:
         name = name.lower()
-        return fnmatch(name, self._pattern.lower()) and not any(fnmatch(name, pattern) for pattern in IN_TRANSIT)
+        return fnmatch(name, self._pattern.lower()) and not any(fnmatch(name, pattern) for pattern in TEMPORARY_FILES)
 
-    def _has_settled(self, drop: DroppedFile) -> bool:
-        if drop.quiet_seconds < self._settle_seconds or _is_open_for_writing(drop.path):
+    def _is_ready(self, file: IncomingFile) -> bool:
+        if file.idle_seconds < self._settle_seconds or _is_open_for_writing(file.path):
             return False
-        return not (self.deserves_grace(drop) and drop.is_text_table())
+        return not (self.may_be_incomplete(file) and file.is_text_table())
 
-    def _move(self, drop: DroppedFile, name: str, reason: str | None = None) -> None:
-        if drop.has_changed():
+    def _move(self, file: IncomingFile, name: str, reason: str | None = None) -> None:
+        if file.has_changed():
             return
-        # Cut, to leave room in a file name for a number and the reason's ending.
-        stem, suffix = (os.fsdecode(os.fsencode(part)[:100]) for part in (drop.path.stem, drop.path.suffix))
+        # Shortened, to leave room in the file name for a number and the `REASON` suffix.
+        stem, suffix = (os.fsdecode(os.fsencode(part)[:100]) for part in (file.path.stem, file.path.suffix))
         names = (f"{stem}.{number}{suffix}" if number else stem + suffix for number in count())
         try:
-            (shelf := self.path / name).mkdir(exist_ok=True)
-            target = next(shelf / free for free in names if not os.path.lexists(shelf / free))
+            (directory := self.path / name).mkdir(exist_ok=True)
+            target = next(directory / free for free in names if not os.path.lexists(directory / free))
             if reason is not None:
                 target.with_name(target.name + REASON).write_text(reason + "\n", encoding="utf-8")
             with suppress(FileNotFoundError):
-                drop.path.rename(target)
+                file.path.rename(target)
         except OSError as error:
             raise ForecastsysError(f"cannot move a file to {self.path / name} ({error.strerror}): mend that") from None
 
 
-def _stamp(status: os.stat_result) -> tuple[int, int, int]:
+def _signature(status: os.stat_result) -> tuple[int, int, int]:
     return status.st_mtime_ns, status.st_size, status.st_ino
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from forecastsys.feeds.deadline import Deadline, OutOfTime, Transient
+from forecastsys.feeds.deadline import Deadline, DeadlineExceeded, TransientError
 from forecastsys.feeds.messages import explain, one_line
 from forecastsys.feeds.schedule import Window
 from forecastsys.feeds.secrets import Secrets
@@ -23,7 +23,7 @@ from forecastsys.hours import Hour, format_hour, to_hour
 
 SOURCES: dict[str, Callable[[Any, Poll], Source]] = {"url": Url, "sql": Sql, "open-meteo": OpenMeteo, "eia": Eia}
 
-ENOUGH_VALUES = 5_000_000
+MAX_POLL_VALUES = 5_000_000
 """A poll that holds this many stores them, and leaves the rest to the next."""
 
 
@@ -48,9 +48,9 @@ def fetch(feed: RemoteFeed, grid: Grid, start: Hour, now: datetime) -> Fetched:
     def work(source: Source) -> None:
         values = 0
         for window in planned:
-            done.append([_finished(batch, poll) for batch in source.fetch(window)])
+            done.append([_clean_batch(batch, poll) for batch in source.fetch(window)])
             values += sum(len(rows.hour) for _, rows in done[-1])
-            if values >= ENOUGH_VALUES:
+            if values >= MAX_POLL_VALUES:
                 return
 
     error = None
@@ -67,18 +67,18 @@ def fetch(feed: RemoteFeed, grid: Grid, start: Hour, now: datetime) -> Fetched:
     if 0 < len(whole) < len(planned):
         fetched = replace(fetched, resume_from=planned[len(whole)].start)
     # A long backfill that runs out of time has not failed, as long as it moves on.
-    if error is None or (whole and isinstance(error, OutOfTime)):
+    if error is None or (whole and isinstance(error, DeadlineExceeded)):
         return fetched
-    retry_after = error.retry_after if isinstance(error, Transient) else 0.0
-    failure = poll.secrets.hide(explain(error))
+    retry_after = error.retry_after if isinstance(error, TransientError) else 0.0
+    failure = poll.secrets.redact(explain(error))
     if len(whole) < len(planned) - 1:
-        # A source may lack its oldest data for good, and a shorter backfill is then the way on.
+        # A source may lack its oldest data for good, and a shorter backfill is then the remedy.
         failure = f"in the history from {format_hour(planned[len(whole)].start)} (see backfill_days), {failure}"
     return replace(fetched, failure=one_line(failure), retry_after=retry_after)
 
 
-def _finished(batch: Batch, poll: Poll) -> Batch:
-    """Without the load of the hour in progress, which is still changing, and with no secret in what is said of it."""
+def _clean_batch(batch: Batch, poll: Poll) -> Batch:
+    """Remove the load of the hour in progress, which is still changing, and redact secrets from the warnings."""
     kind, rows = batch
-    rows = replace(rows, notes=(), warnings=tuple(map(poll.secrets.hide, rows.warnings)))
+    rows = replace(rows, notes=(), warnings=tuple(map(poll.secrets.redact, rows.warnings)))
     return kind, only(rows, np.not_equal(rows.hour, to_hour(poll.now))) if kind == "load" else rows

@@ -7,7 +7,7 @@ from forecastsys.grid.tables.feeds import Remote
 from forecastsys.hours import EPOCH, Hour, to_hour, to_time
 
 MINUTE = timedelta(minutes=1)
-LONGEST_WAIT_HOURS = 31 * 24
+MAX_LOOKBACK_HOURS = 31 * 24
 """How far back a poll reaches for the data of a source that answers but has fallen behind."""
 
 
@@ -35,7 +35,7 @@ class Window:
 
 
 def is_due(feed: Remote, progress: FeedProgress, now: datetime, issue_delay: timedelta) -> bool:
-    """Polls keep to the clock, a minute past the hour and every `every_minutes` from there.
+    """Polls are aligned to the clock: a minute past the hour and every `every_minutes` from there.
 
     A feed that still lacks the last hour gets one more poll, a minute before the tick.
     """
@@ -64,7 +64,7 @@ def first_hour(feed: Remote, progress: FeedProgress, now: datetime) -> Hour:
         return to_hour(now) - max(24 * feed.backfill_days, feed.window_hours)
     polled = to_hour(min(progress.succeeded_at, now))
     lacking = to_hour(progress.newest_hour) + 1 if progress.newest_hour else polled
-    return min(max(lacking, polled - LONGEST_WAIT_HOURS), polled) - feed.window_hours
+    return min(max(lacking, polled - MAX_LOOKBACK_HOURS), polled) - feed.window_hours
 
 
 def windows(start: Hour, now: datetime, days: int) -> list[Window]:

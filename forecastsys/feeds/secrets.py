@@ -1,4 +1,4 @@
-"""Secrets come from the environment, and are struck out of whatever is said about a poll."""
+"""Secrets come from the environment, and are redacted from every message about a poll."""
 
 import base64
 import os
@@ -33,7 +33,7 @@ class Secrets:
         self._forms |= {base64.b64encode(unquote(login).encode()).decode() for login in _LOGIN.findall(filled)}
         return filled
 
-    def hide(self, text: str) -> str:
+    def redact(self, text: str) -> str:
         for form in sorted(self._forms, key=len, reverse=True):
             text = text.replace(form, "***")
         return text

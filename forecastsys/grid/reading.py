@@ -16,7 +16,7 @@ TEMPERATURE_UNITS = ("C", "F", "K")
 
 
 class Reading(Section):
-    """What a table cannot say about itself. Whatever is left out is worked out from the whole table, or asked for."""
+    """Options for reading a table. One that is unset is inferred from the table, or else an error asks for it."""
 
     timezone: str | None = None
     stamps: Literal["start", "end"] | None = None

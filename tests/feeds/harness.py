@@ -1,4 +1,4 @@
-"""Stand-ins for the web services, written from their documented behaviour."""
+"""Fakes of the web services, written from their documented behaviour."""
 
 import json
 import threading
@@ -63,7 +63,7 @@ class Reply:
     body: object = b""
     status: int = 200
     headers: dict = field(default_factory=dict)
-    drip: bool = False
+    slow: bool = False
     """Send a byte every 50 ms, headers included."""
 
 
@@ -92,9 +92,9 @@ class Server:
         headers = {"Content-Length": len(body)} | reply.headers
         lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items() if value is not None)
         whole = f"HTTP/1.0 {reply.status} X\r\n{lines}\r\n".encode() + body
-        for part in [bytes([byte]) for byte in whole] if reply.drip else [whole]:
+        for part in [bytes([byte]) for byte in whole] if reply.slow else [whole]:
             stream.write(part)
-            if reply.drip and self._closing.wait(0.05):
+            if reply.slow and self._closing.wait(0.05):
                 return
 
     def __enter__(self):

@@ -51,7 +51,7 @@ def test_an_address_with_no_secret_is_accepted_and_kept_as_written(url):
 
 
 @pytest.mark.parametrize(
-    ("keys", "complaint"),
+    ("keys", "message_part"),
     [
         ('type = "ftp"', "open-meteo"),
         ('path = "drop"', '"type" is missing'),
@@ -63,8 +63,8 @@ def test_an_address_with_no_secret_is_accepted_and_kept_as_written(url):
         ('type = "open-meteo"\n[feeds.inbox]\ntype = "open-meteo"', "inbox"),
     ],
 )
-def test_a_mistake_is_named(keys, complaint):
-    with pytest.raises(ForecastsysError, match=complaint):
+def test_a_mistake_is_named(keys, message_part):
+    with pytest.raises(ForecastsysError, match=message_part):
         parse(keys)
 
 

@@ -12,7 +12,7 @@ from tests.feeds.harness import Reply
 
 
 def test_a_hanging_and_a_failing_feed_hold_up_neither_a_good_one_nor_the_tick(feeds, server, cli, cli_env, tmp_path):
-    replies = {"/hanging": Reply(headers={"Padding": "x" * 50_000}, drip=True), "/failing": Reply("", 401)}
+    replies = {"/hanging": Reply(headers={"Padding": "x" * 50_000}, slow=True), "/failing": Reply("", 401)}
     server.answer = lambda request: replies.get(request.path) or harness.table(request)
     others = "".join(
         f'[feeds.{path[1:]}]\ntype = "url"\nurl = "{server.url}{path}?token=${{KEY}}"\ntimeout_seconds = 3000\n'

@@ -1,1 +1,1 @@
-"""The general reader of tables. `reader.py` is the way in."""
+"""The general reader of tables. `reader.py` is the entry point."""

@@ -24,4 +24,4 @@ class Hourly:
     warnings: tuple[str, ...] = ()
     """What the user should check."""
     units: frozenset[str] = frozenset()
-    """Those that the table's values were in."""
+    """The units of the table's values before conversion."""

@@ -8,17 +8,17 @@ import numpy as np
 from forecastsys.arrays import Floats, Ints
 from forecastsys.feeds.files.layout.columns import Layout, choose_layout, find_name_column
 from forecastsys.feeds.files.layout.names import Names
-from forecastsys.feeds.files.layout.skipped_rows import judge_timeless, select_rows
+from forecastsys.feeds.files.layout.skipped_rows import check_rows_without_time, select_rows
 from forecastsys.feeds.files.summary import Summary, counted, quoted
 from forecastsys.feeds.files.table import Column, Table
 from forecastsys.feeds.files.time import times
 from forecastsys.feeds.files.time.clocks import HOUR
 from forecastsys.feeds.files.time.dates import DAY
-from forecastsys.feeds.files.time.offsets import Locale
+from forecastsys.feeds.files.time.offsets import TimeZoneResolver
 from forecastsys.feeds.files.time.stamps import Stamps
 from forecastsys.feeds.files.time.time_columns import TimeColumns, choose_time_columns, is_about_time
 from forecastsys.feeds.files.values import units
-from forecastsys.feeds.files.values.intervals import Hours, common_step
+from forecastsys.feeds.files.values.intervals import HourlySeries, common_step
 from forecastsys.feeds.files.values.numbers import read_numbers
 from forecastsys.feeds.files.values.series import Series, SeriesReader
 from forecastsys.feeds.files.words import tidy
@@ -27,11 +27,11 @@ from forecastsys.grid.reading import Kind, Reading
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class TableSeries:
     """The hours of each series in a table, in the grid's unit or °C. A name may come twice."""
 
     source: str
-    series: list[tuple[str, Hours]]
+    series: list[tuple[str, HourlySeries]]
     blank: int = 0
     units: frozenset[str] = frozenset()
 
@@ -44,26 +44,26 @@ class Interpreter:
     names: Names
     summary: Summary
 
-    def read(self, table: Table) -> Found:
+    def read(self, table: Table) -> TableSeries:
         if not any(column.sample for column in table.columns):
             self.summary.warn("there are no rows below the header")
-            return Found(table.source, [])
+            return TableSeries(table.source, [])
         if self.reading.where:
             table = select_rows(table, self.reading.where, self.summary)
         columns = choose_time_columns(table, self.reading, self.names)
         self.summary.note(f"times from {table.names(columns.read)}")
-        locale = Locale(
+        resolver = TimeZoneResolver(
             table, columns.title, None if columns.in_utc else self.reading.timezone, self.grid, self.summary
         )
-        stamps, periods = times.read_rows(columns, self.reading, locale)
+        stamps, periods = times.read_rows(columns, self.reading, resolver)
         if not stamps.valid.all():
-            judge_timeless(table, stamps.valid, columns, self.summary)
+            check_rows_without_time(table, stamps.valid, columns, self.summary)
             periods = None if periods is None else periods[stamps.valid]
             kept = table.take(stamps.valid)
             columns = columns.moved(dict(zip(table.columns, kept.columns, strict=True)))
-            table, stamps, locale = kept, stamps.take(stamps.valid), replace(locale, table=kept)
+            table, stamps, resolver = kept, stamps.take(stamps.valid), replace(resolver, table=kept)
         layout = self._layout(table, columns, stamps.wall if periods is None else stamps.wall + periods)
-        when = self._times(stamps, periods, columns, locale)
+        when = self._times(stamps, periods, columns, resolver)
         series = list(self._series(table, layout, max(1, len(columns.across))))
         return self._to_hours(table, series, when, max(1, len(columns.across)))
 
@@ -79,19 +79,21 @@ class Interpreter:
         self.summary.note("a day a row" + (f", names in {quoted(table.name(name_column))}" if name_column else ""))
         return Layout(columns.across, () if name_column else (self.kind,), name_column)
 
-    def _times(self, stamps: Stamps, periods: Ints | None, columns: TimeColumns, locale: Locale) -> times.Times:
+    def _times(
+        self, stamps: Stamps, periods: Ints | None, columns: TimeColumns, resolver: TimeZoneResolver
+    ) -> times.Times:
         if columns.across:
-            return times.spread_across(stamps, columns, self.reading, locale)
+            return times.spread_across(stamps, columns, self.reading, resolver)
         if periods is not None and self.reading.period_minutes:
-            return times.from_periods(stamps, periods, self.reading.period_minutes, locale)
+            return times.from_periods(stamps, periods, self.reading.period_minutes, resolver)
         if stamps.dates_only and not columns.clock:
-            raise locale.table.error(
-                f"{locale.table.names(columns.date)} has dates but no times of day; give the column that has them "
+            raise resolver.table.error(
+                f"{resolver.table.names(columns.date)} has dates but no times of day; give the column that has them "
                 "as a second --time, or export steps of 1 to 60 minutes",
                 0,
             )
         first, last = int(stamps.wall.min()), int(stamps.wall.max())
-        when = times.from_stamps(stamps, columns, self.reading, locale)
+        when = times.from_stamps(stamps, columns, self.reading, resolver)
         may_be_ends = not (when.ends or self.reading.stamps) and stamps.offset is None and when.length is None
         if may_be_ends and self.kind == "load" and 0 < first % DAY <= HOUR and last % DAY == 0:
             self.summary.warn(
@@ -112,7 +114,7 @@ class Interpreter:
             elif not np.isnan(value).all():
                 unknown.append(text)
         if unknown:
-            self.names.settle_unknown(table.source, unknown, not layout.name_column and per_row == 1, self.summary)
+            self.names.check_unknown(table.source, unknown, not layout.name_column and per_row == 1, self.summary)
 
     def _unit(self, table: Table, column: Column, unit_column: Column | None, rows: Ints | slice) -> str:
         stated = units.stated_unit(column, self.kind, is_name=bool(self.names.in_grid(column.title)))
@@ -120,14 +122,14 @@ class Interpreter:
             stated = units.unit_of_rows(table, unit_column, rows, self.kind)
         if not (stated or self.reading.unit):
             stated = units.other_kind(column, self.kind)
-            units.warn_of_foreign_unit(column, self.summary)
+            units.warn_of_unsupported_unit(column, self.summary)
         return units.choose_unit(table, stated, self.reading.unit, self.kind, self._target, self.summary)
 
     @property
     def _target(self) -> str:
         return "C" if self.kind != "load" else self.grid.unit if self.grid else "MW"
 
-    def _to_hours(self, table: Table, series: list[Series], when: times.Times, per_row: int) -> Found:
+    def _to_hours(self, table: Table, series: list[Series], when: times.Times, per_row: int) -> TableSeries:
         step = common_step(when.instant + 1 if when.ends else when.instant)
         reader = SeriesReader(table, when, per_row, step, self.kind, self.reading, self.summary)
         found = []
@@ -136,9 +138,9 @@ class Interpreter:
             found.append((each.name, replace(hours, value=units.convert(hours.value, each.unit, self._target))))
         self._report_steps([hours for _, hours in found])
         blank = sum(int(np.isnan(each.value).sum()) for each in series)
-        return Found(table.source, found, blank, frozenset(each.unit for each in series))
+        return TableSeries(table.source, found, blank, frozenset(each.unit for each in series))
 
-    def _report_steps(self, found: list[Hours]) -> None:
+    def _report_steps(self, found: list[HourlySeries]) -> None:
         steps = sorted({step for hours in found for step in hours.steps})
         if self.kind != "load" and 0 in steps:
             self.summary.note("the mean of each hour's readings")

@@ -13,13 +13,13 @@ from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.formats import cells, limits
 from forecastsys.feeds.files.formats.containers import Part, Unpacker
 from forecastsys.feeds.files.hourly import Hourly
-from forecastsys.feeds.files.interpret import Found, Interpreter
+from forecastsys.feeds.files.interpret import Interpreter, TableSeries
 from forecastsys.feeds.files.layout.names import Names
 from forecastsys.feeds.files.summary import NoTableError, Summary, listed, quoted
 from forecastsys.feeds.files.table import Table, stack_tables
 from forecastsys.feeds.files.time.time_columns import choose_time_columns
-from forecastsys.feeds.files.values.intervals import Hours
-from forecastsys.feeds.files.values.series import settle_duplicates
+from forecastsys.feeds.files.values.intervals import HourlySeries
+from forecastsys.feeds.files.values.series import resolve_duplicates
 from forecastsys.feeds.files.words import key
 from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind, Reading
@@ -69,8 +69,8 @@ def _choose_parts(parts: list[Part], source: str, sheet: str | None) -> list[Par
     return chosen
 
 
-def _read_parts(parts: list[Part], source: str, interpreter: Interpreter) -> list[Found]:
-    """Every part that holds readings. Those that hold none, such as a sheet of notes, are passed over."""
+def _read_parts(parts: list[Part], source: str, interpreter: Interpreter) -> list[TableSeries]:
+    """Every part that holds readings. Those that hold none, such as a sheet of notes, are skipped."""
     summary, reading = interpreter.summary, interpreter.reading
     if len(parts) == 1:
         return [interpreter.read(parts[0].read(summary))]
@@ -107,8 +107,8 @@ def _require_columns(table: Table, reading: Reading, names: Names) -> None:
     choose_time_columns(table, reading, names)
 
 
-def _merge(source: str, tables: list[Found], interpreter: Interpreter) -> Hourly:
-    by_name: dict[str, list[tuple[str, Hours]]] = defaultdict(list)
+def _merge(source: str, tables: list[TableSeries], interpreter: Interpreter) -> Hourly:
+    by_name: dict[str, list[tuple[str, HourlySeries]]] = defaultdict(list)
     for found in tables:
         for name, hours in found.series:
             if len(hours.hour):
@@ -127,17 +127,17 @@ def _merge(source: str, tables: list[Found], interpreter: Interpreter) -> Hourly
     )
 
 
-def _join(name: str, pieces: list[tuple[str, Hours]], rule: str | None) -> Hours:
+def _join(name: str, pieces: list[tuple[str, HourlySeries]], rule: str | None) -> HourlySeries:
     """One series from the columns or tables that share its name."""
     if len(pieces) == 1:
         return pieces[0][1]
     hour = np.concatenate([hours.hour for _, hours in pieces])
-    chosen, value, clash = settle_duplicates(hour, np.concatenate([hours.value for _, hours in pieces]), rule)
-    if clash and not rule:
-        sources = np.repeat(np.arange(len(pieces)), [len(hours.hour) for _, hours in pieces])[list(clash)]
+    chosen, value, conflict = resolve_duplicates(hour, np.concatenate([hours.value for _, hours in pieces]), rule)
+    if conflict and not rule:
+        sources = np.repeat(np.arange(len(pieces)), [len(hours.hour) for _, hours in pieces])[list(conflict)]
         raise ForecastsysError(
             f"{' and '.join(dict.fromkeys(pieces[index][0] for index in sources))}: two columns give {quoted(name)} "
-            f"different values for {format_hour(hour[clash[0]])}; choose one with --column or --sheet, "
+            f"different values for {format_hour(hour[conflict[0]])}; choose one with --column or --sheet, "
             "or give --duplicates first, last or mean"
         )
     return replace(pieces[0][1], hour=hour[chosen], value=value)

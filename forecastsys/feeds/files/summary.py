@@ -7,7 +7,7 @@ from forecastsys.errors import ForecastsysError
 
 
 class NoTableError(ForecastsysError):
-    """There are no readings here at all. In an archive or a workbook, such a part is passed over."""
+    """There are no readings here at all. In an archive or a workbook, such a part is skipped."""
 
 
 @dataclass

@@ -42,7 +42,7 @@ def cell_text(cell: Any) -> str:
 class Column:
     title: str
     """Empty if the table gives none."""
-    held: pa.Array
+    raw: pa.Array
     """Text with no nulls, perhaps as a dictionary array."""
     labels: tuple[str, ...] = ()
     """What each row of the header says above this column."""
@@ -58,12 +58,12 @@ class Column:
 
     @cached_property
     def cells(self) -> pa.Array:
-        return self.held.cast(arrow.TEXT)
+        return self.raw.cast(arrow.TEXT)
 
     @cached_property
     def encoded(self) -> tuple[pa.Array, Ints]:
         """The distinct cells, and each row's position among them."""
-        encoded = self.held.dictionary_encode()
+        encoded = self.raw.dictionary_encode()
         return encoded.dictionary, arrow.to_numpy(encoded.indices, np.int32)
 
     @cached_property
@@ -85,28 +85,28 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """A few cells that are not blank, from all over the column."""
-        texts = _spread(self.held)
+        texts = _sample_evenly(self.raw)
         if not all(texts):
-            texts = _spread(self.cells.filter(pc.binary_length(self.cells).cast(pa.bool_())))
+            texts = _sample_evenly(self.cells.filter(pc.binary_length(self.cells).cast(pa.bool_())))
         return [text for text in texts if text]
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether the sample is all short, plain numbers. It spares a wide table a closer look at every column."""
+        """Whether the sample is all short, plain numbers. A fast path for the columns of a wide table."""
         return bool(re.fullmatch(r"(?:-?\d{1,7}(?:[.,]\d+)?\n)+", "\n".join(self.sample) + "\n"))
 
     def text(self, row: int) -> str:
-        return self.held[int(row)].as_py().strip()
+        return self.raw[int(row)].as_py().strip()
 
     def take(self, rows: NDArray[Any]) -> "Column":
         return replace(
             self,
-            held=arrow.take(self.held, rows).cast(arrow.TEXT),
+            raw=arrow.take(self.raw, rows).cast(arrow.TEXT),
             typed=None if self.typed is None else self.typed[rows],
         )
 
 
-def _spread(cells: pa.Array) -> list[str]:
+def _sample_evenly(cells: pa.Array) -> list[str]:
     rows = np.arange(min(SAMPLE, len(cells))) * max(1, len(cells) // SAMPLE | 1) % max(1, len(cells))
     return [text.strip() for text in arrow.take(cells, rows).to_pylist()]
 
@@ -116,7 +116,7 @@ def stack(columns: Sequence[Column]) -> Column:
     typed = None
     if any(column.typed is not None for column in columns):
         typed = np.concatenate([np.zeros(len(c.cells), bool) if c.typed is None else c.typed for c in columns])
-    return replace(columns[0], held=pa.concat_arrays([column.cells for column in columns]), typed=typed)
+    return replace(columns[0], raw=pa.concat_arrays([column.cells for column in columns]), typed=typed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,16 +135,16 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def place(self, row: int) -> str:
+    def location(self, row: int) -> str:
         return f"{self.source if self.members is None else self.members[row]}, {self.line_word} {self.lines[row]}"
 
-    def places(self, first: int, second: int) -> str:
+    def locations(self, first: int, second: int) -> str:
         if self.members is None or self.members[first] == self.members[second]:
-            return f"{self.place(first)} and {self.line_word} {self.lines[second]}"
-        return f"{self.place(first)} and {self.place(second)}"
+            return f"{self.location(first)} and {self.line_word} {self.lines[second]}"
+        return f"{self.location(first)} and {self.location(second)}"
 
     def error(self, message: str, row: int | None = None) -> ForecastsysError:
-        return ForecastsysError(f"{self.source if row is None else self.place(row)}: {message}")
+        return ForecastsysError(f"{self.source if row is None else self.location(row)}: {message}")
 
     def name(self, column: Column) -> str:
         """What an option calls `column`: its title, or else its number."""

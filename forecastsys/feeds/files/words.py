@@ -8,13 +8,13 @@ _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200
 
 
 def tidy(text: str) -> str:
-    """`text` without stray spaces and control codes, and with its accents composed."""
+    """`text` without extra spaces and control codes, and with its accents composed."""
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
 @lru_cache(maxsize=2**16)
 def key(text: str) -> str:
-    """What two spellings of one name have in common."""
+    """A normalized form for comparing names, whatever their case, spacing and Unicode form."""
     return tidy(unicodedata.normalize("NFKC", text)).casefold()
 
 
@@ -100,7 +100,7 @@ _WEEKDAYS = (
 
 @lru_cache(maxsize=1024)
 def month_number(word: str) -> int | None:
-    """The month that `word` names or abbreviates. English settles a clash: `mar` is March, not Finnish November."""
+    """The month that `word` names or abbreviates. English takes precedence: `mar` is March, not Finnish November."""
     start = _plain(word)
     for languages in (_MONTHS[:1], _MONTHS):
         found = {

@@ -42,7 +42,7 @@ class OpenMeteo:
         if self._feed.observed:
             batches.append(("temperature", only(rows, (rows.hour >= window.start) & (rows.hour < window.stop))))
         if self._feed.forecasts and window.is_last:
-            batches.append(("weather-forecast", only(rows, rows.hour >= self._poll.ahead.start)))
+            batches.append(("weather-forecast", only(rows, rows.hour >= self._poll.forecast_window.start)))
         return batches
 
     def close(self) -> None:
@@ -61,8 +61,8 @@ class OpenMeteo:
         reply = self._web.get_json(url.copy_merge_params(query), {})
         try:
             # Positions come back snapped to the model's grid, so only their order tells them apart.
-            places = zip(names, reply if isinstance(reply, list) else [reply], strict=True)
-            return {(name, hour): value for name, place in places for hour, value in _readings(place)}
+            locations = zip(names, reply if isinstance(reply, list) else [reply], strict=True)
+            return {(name, hour): value for name, location in locations for hour, value in _readings(location)}
         except (KeyError, TypeError, ValueError):
             raise ForecastsysError("the reply is not hourly temperature for each station: check the url") from None
 
@@ -70,13 +70,13 @@ class OpenMeteo:
         first, today = to_time(window.start).date(), to_time(to_hour(self._poll.now)).date()
         if not window.is_last:
             return {"start_date": first.isoformat(), "end_date": to_time(window.stop - 1).date().isoformat()}
-        ahead = to_time(self._poll.ahead.stop).date() - today if self._feed.forecasts else timedelta()
+        ahead = to_time(self._poll.forecast_window.stop).date() - today if self._feed.forecasts else timedelta()
         days: dict[str, str | int] = {"past_days": (today - first).days, "forecast_days": ahead.days + 1}
         return days | ({"models": self._feed.model} if self._feed.model else {})
 
 
-def _readings(place: Any) -> list[tuple[Hour, float | None]]:
-    hourly = place["hourly"]
+def _readings(location: Any) -> list[tuple[Hour, float | None]]:
+    hourly = location["hourly"]
     return [
         (to_hour(datetime.fromisoformat(time).replace(tzinfo=UTC)), None if value is None else float(value))
         for time, value in zip(hourly["time"], hourly["temperature_2m"], strict=True)

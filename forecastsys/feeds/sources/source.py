@@ -21,7 +21,7 @@ Batch = tuple[Kind, Hourly]
 
 @dataclass(frozen=True)
 class Poll:
-    """The circumstances of one poll."""
+    """The context of one poll."""
 
     grid: Grid
     now: datetime
@@ -29,7 +29,7 @@ class Poll:
     secrets: Secrets
 
     @property
-    def ahead(self) -> Window:
+    def forecast_window(self) -> Window:
         """The hours of a weather forecast: the horizon, and two days more in case the next polls fail."""
         hour = to_hour(self.now)
         return Window(hour, hour + self.grid.forecast.horizon_hours + 48, is_last=True)
@@ -58,7 +58,7 @@ def from_values(source: str, names: Iterable[str], values: Mapping[tuple[str, Ho
 
 
 def combine(batches: list[Batch]) -> list[Batch]:
-    """One batch of each kind. Where windows overlap, the later has the last word."""
+    """One batch of each kind. Where windows overlap, the later value is kept."""
     kinds = dict.fromkeys(kind for kind, _ in batches)
     return [(kind, _stack([rows for its_kind, rows in batches if its_kind == kind])) for kind in kinds]
 
@@ -77,5 +77,5 @@ def only(rows: Hourly, kept: Bools) -> Hourly:
 
 
 def inside(rows: Hourly, window: Window) -> Hourly:
-    """The rows of `window`. The last one keeps later hours too: their `future` flag gives away a wrong time zone."""
+    """The rows of `window`. The last one keeps later hours too: their `future` flag reveals a wrong time zone."""
     return only(rows, (rows.hour >= window.start) & ((rows.hour < window.stop) | window.is_last))

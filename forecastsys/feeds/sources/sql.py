@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.deadline import Transient
+from forecastsys.feeds.deadline import TransientError
 from forecastsys.feeds.files.reader import read_rows
 from forecastsys.feeds.schedule import Window, windows
 from forecastsys.feeds.sources.source import Batch, Poll, inside
@@ -30,7 +30,7 @@ class Sql:
 
     def windows(self, start: Hour) -> list[Window]:
         if self._feed.data == "weather-forecast":
-            return [self._poll.ahead]
+            return [self._poll.forecast_window]
         if self._bound == {"start", "end"}:
             return windows(start, self._poll.now, self._feed.request_days)
         return [Window(start, to_hour(self._poll.now) + 1, is_last=True)]
@@ -49,17 +49,17 @@ class Sql:
         try:
             # Never committed: leaving the block rolls back.
             with self._engine.connect() as connection:
-                self._restrain(connection)
+                self._restrict(connection)
                 query = sa.text(self._feed.query).bindparams(*bounds)
                 with connection.execute(query, execution_options={"stream_results": True}) as result:
                     return list(result.keys()), self._collect(result)
         except sa.exc.SQLAlchemyError as error:
             cause = str(getattr(error, "orig", None) or error).partition("\n")[0]
             if isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError):
-                raise Transient(f"the source database failed ({cause}): check it and the url") from None
+                raise TransientError(f"the source database failed ({cause}): check it and the url") from None
             raise ForecastsysError(f"the query failed ({cause}): correct it") from None
 
-    def _restrain(self, connection: sa.Connection) -> None:
+    def _restrict(self, connection: sa.Connection) -> None:
         """Where the database allows it, forbid writes and have it abandon the query when we do."""
         if connection.dialect.name == "postgresql":
             limit = str(math.ceil(1000 * self._poll.deadline.left()))

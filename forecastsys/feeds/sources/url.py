@@ -26,7 +26,7 @@ class Url:
     def windows(self, start: Hour) -> list[Window]:
         feed, now = self._feed, self._poll.now
         if feed.data == "weather-forecast":
-            return [self._poll.ahead]
+            return [self._poll.forecast_window]
         if "day" in feed.placeholders:
             return self._days(start)
         if {"start", "end"} <= feed.placeholders:

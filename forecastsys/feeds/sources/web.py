@@ -1,4 +1,4 @@
-"""HTTP for feeds: bounded in time and size, retried, and silent about addresses, which may hold a key."""
+"""HTTP for feeds: bounded in time and size, and retried. URLs may hold a key, so they are never logged."""
 
 import json
 import logging
@@ -12,13 +12,13 @@ from typing import Any
 import httpx
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.deadline import Deadline, Transient
+from forecastsys.feeds.deadline import Deadline, TransientError
 from forecastsys.feeds.secrets import Secrets
 
 MAX_BYTES = 256 * 2**20
-SILENCE_SECONDS = 60.0
-"""A server that says nothing for this long is asked again."""
-LONGEST_RETRY_AFTER = 24 * 3600.0
+READ_TIMEOUT_SECONDS = 60.0
+"""A request is retried if the server sends nothing for this long."""
+MAX_RETRY_AFTER = 24 * 3600.0
 MAX_REDIRECTS = 5
 MAX_PAGES = 1000
 
@@ -64,13 +64,13 @@ class Web:
         return self._deadline.retrying(lambda: self._get(url, headers))
 
     def get_json(self, url: httpx.URL, headers: Mapping[str, str]) -> Any:
-        """A service that fails in mid-reply has already said 200, so broken JSON is retried too."""
+        """A service that fails in mid-reply has already sent status 200, so broken JSON is retried too."""
 
         def attempt() -> Any:
             try:
                 return json.loads(self._get(url, headers).body)
             except (ValueError, RecursionError):
-                raise Transient(f"{url.host} sent broken JSON: check the url, or wait for the service") from None
+                raise TransientError(f"{url.host} sent broken JSON: check the url, or wait for the service") from None
 
         return self._deadline.retrying(attempt)
 
@@ -82,12 +82,12 @@ class Web:
             raise ForecastsysError("the url or a header is not valid HTTP: correct it, or its variable") from None
         except (httpx.HTTPError, zlib.error) as error:
             cause = str(error) or type(error).__name__
-            raise Transient(f"no whole reply from {url.host} ({cause}): check the url and the network") from None
+            raise TransientError(f"no whole reply from {url.host} ({cause}): check the url and the network") from None
 
     def _follow(self, url: httpx.URL, headers: Mapping[str, str]) -> Reply:
         target = url
         for _ in range(MAX_REDIRECTS + 1):
-            timeout = min(self._deadline.left(), SILENCE_SECONDS)
+            timeout = min(self._deadline.left(), READ_TIMEOUT_SECONDS)
             # Headers may hold a key, which a redirect must not hand to another server.
             sent = headers if same_origin(url, target) else {}
             with self._client.stream("GET", target, headers=sent, timeout=timeout) as response:
@@ -96,7 +96,7 @@ class Web:
                     continue
                 body = self._read(response)
             if not response.is_success:
-                raise self._refusal(response, body)
+                raise self._status_error(response, body)
             return Reply(target, body, response.links.get("next", {}).get("url"))
         raise ForecastsysError(f"{url.host} redirects more than {MAX_REDIRECTS} times: check the url")
 
@@ -115,28 +115,28 @@ class Web:
             raise zlib.error("the packed body is cut short")
         return bytes(body)
 
-    def _refusal(self, response: httpx.Response, body: bytes) -> ForecastsysError:
+    def _status_error(self, response: httpx.Response, body: bytes) -> ForecastsysError:
         status = response.status_code
-        said = f"{response.url.host} answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
-        if reason := self._secrets.hide(_reason(body))[:200]:
-            said += f" ({reason})"
+        message = f"{response.url.host} answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
+        if reason := self._secrets.redact(_reason(body))[:200]:
+            message += f" ({reason})"
         if status == 429:
-            return Transient(f"{said}: poll less often if it lasts", _retry_after(response))
+            return TransientError(f"{message}: poll less often if it lasts", _retry_after(response))
         if status >= 500 or status == 408:
-            return Transient(f"{said}: wait for the service", _retry_after(response))
+            return TransientError(f"{message}: wait for the service", _retry_after(response))
         advice = "check the key or password" if status in (401, 403) else "check the feed's settings"
-        return (NotFound if status == 404 else ForecastsysError)(f"{said}: {advice}")
+        return (NotFound if status == 404 else ForecastsysError)(f"{message}: {advice}")
 
 
 def _reason(body: bytes) -> str:
     """The explanation in a JSON error. An HTML page has none worth a line."""
     try:
-        said = json.loads(body)
+        detail = json.loads(body)
     except (ValueError, RecursionError):
         return ""
-    while isinstance(said, dict):
-        said = said.get("reason") or said.get("message") or said.get("error")
-    return said if isinstance(said, str) else ""
+    while isinstance(detail, dict):
+        detail = detail.get("reason") or detail.get("message") or detail.get("error")
+    return detail if isinstance(detail, str) else ""
 
 
 def _retry_after(response: httpx.Response) -> float:
@@ -146,4 +146,4 @@ def _retry_after(response: httpx.Response) -> float:
         seconds = int(given) if given.isdigit() else (parsedate_to_datetime(given) - datetime.now(UTC)).total_seconds()
     except (ValueError, TypeError):
         return 0.0
-    return min(max(seconds, 0.0), LONGEST_RETRY_AFTER)
+    return min(max(seconds, 0.0), MAX_RETRY_AFTER)

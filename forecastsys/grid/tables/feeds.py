@@ -47,7 +47,7 @@ class Remote(Polled):
 
 
 class FolderFeed(Polled, Reading):
-    """Files that are dropped into a folder."""
+    """Files that arrive in a watched folder."""
 
     type: Literal["folder"]
     data: Kind = "load"
@@ -120,7 +120,7 @@ Feed: TypeAlias = Annotated[FolderFeed | RemoteFeed, Field(discriminator="type")
 
 
 def inbox_feeds(inbox: Path) -> dict[str, FolderFeed]:
-    """A folder for each kind of data. Files come when they like, so none is ever stale."""
+    """A folder for each kind of data. Files arrive on no schedule, so none is ever stale."""
     return {
         f"{INBOX}/{kind}": FolderFeed.model_validate(
             {"type": "folder", "data": kind, "path": str(inbox / kind), "stale_hours": 0}

@@ -23,14 +23,14 @@ from forecastsys.store.observations.feeds import read_state, write_state
 
 @dataclass(frozen=True)
 class PollResult:
-    """What came of a poll. A failure of our own database is raised instead."""
+    """The result of a poll. A failure of our own database is raised instead."""
 
     message: str
     failed: bool = False
     stored: int = 0
     """New and revised values."""
     unfinished: bool = False
-    """There is more to do at once: a long backfill, or a file that has yet to settle."""
+    """There is more to do at once: a long backfill, or a file that may still be being written."""
 
 
 def poll_remote(
@@ -47,9 +47,9 @@ def poll_remote(
         return None
     fetched = remote.fetch(feed, grid, first_hour(feed, progress, started), started)
 
-    def record(connection: Connection, fetched: remote.Fetched, said: str) -> str:
+    def record(connection: Connection, fetched: remote.Fetched, description: str) -> str:
         after = _advance(progress, feed, fetched, started, finished=now or datetime.now(UTC))
-        message = fetched.failure or said
+        message = fetched.failure or description
         write_state(connection, name, state["source"], asdict(after) | {"message": message})
         return message
 
@@ -77,7 +77,7 @@ def preview(grid: Grid, feed: RemoteFeed) -> list[Batch]:
 
 
 def newest_hour(before: datetime | None, batches: Iterable[Batch], now: datetime) -> datetime | None:
-    """Hours ahead of `now` say nothing of how fresh a feed is, but for a weather forecast, which counts as of now."""
+    """The newest hour received. Future hours are ignored, except that a weather forecast's count as `now`."""
     hours = [] if before is None else [to_hour(before)]
     for kind, rows in batches:
         hour = np.minimum(rows.hour, to_hour(now)) if kind == "weather-forecast" else rows.hour

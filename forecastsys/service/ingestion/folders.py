@@ -9,7 +9,7 @@ from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.deadline import Deadline
 from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.feeds.files.reader import read_path
-from forecastsys.feeds.folder import DroppedFile, Folder
+from forecastsys.feeds.folder import Folder, IncomingFile
 from forecastsys.feeds.messages import explain, one_line
 from forecastsys.feeds.secrets import Secrets
 from forecastsys.grid.model import Grid
@@ -22,7 +22,7 @@ from forecastsys.store.observations.feeds import read_state, register_inbox, wri
 
 
 class Watcher:
-    """One folder feed, from one look to the next."""
+    """Polls one folder feed, and keeps its state between scans."""
 
     def __init__(self, grid: Grid, name: str, feed: FolderFeed) -> None:
         self._grid, self._name, self._feed = grid, name, feed
@@ -30,9 +30,9 @@ class Watcher:
         """Files in rejected/ when the feed was last recorded as working; None if it has not been since."""
 
     def poll(self, database: Database) -> PollResult | None:
-        """Deal with the files that are ready. None if the folder is empty."""
+        """Ingest or reject the files that are ready. None if the folder is empty."""
         try:
-            outcomes = self._take_all(database)
+            outcomes = self._ingest_all(database)
         except DatabaseUnavailable:
             raise
         except ForecastsysError as error:
@@ -52,43 +52,43 @@ class Watcher:
         path = Path(feed.path) if is_ours else home() / Path(Secrets().fill(feed.path)).expanduser()
         return Folder(path, feed.pattern, feed.settle_seconds, create=is_ours)
 
-    def _take_all(self, database: Database) -> list[PollResult]:
+    def _ingest_all(self, database: Database) -> list[PollResult]:
         deadline = Deadline(self._feed.timeout_seconds)
         outcomes: list[PollResult] = []
-        for drop in self._folder.ready():
-            if not deadline.is_over and (outcome := self._take(database, drop)):
+        for file in self._folder.ready():
+            if not deadline.is_over and (outcome := self._ingest_file(database, file)):
                 outcomes.append(outcome)
             else:
                 self._folder.waiting += 1
         return outcomes
 
-    def _take(self, database: Database, drop: DroppedFile) -> PollResult | None:
+    def _ingest_file(self, database: Database, file: IncomingFile) -> PollResult | None:
         """None if the file turns out to be unfinished."""
         try:
-            rows = self._read(drop)
-            if drop.has_changed():
+            rows = self._read(file)
+            if file.has_changed():
                 return None
             with database.transaction() as connection:
                 summary = ingest_hourly(connection, self._feed.data, rows)
         except DatabaseUnavailable:
             raise
         except ForecastsysError as error:
-            if drop.has_changed() or self._folder.deserves_grace(drop):
+            if file.has_changed() or self._folder.may_be_incomplete(file):
                 return None
             reason = one_line(str(error))
-            self._folder.reject(drop, reason)
-            message = one_line(f"set aside {drop.path.name}: {reason}")
+            self._folder.reject(file, reason)
+            message = one_line(f"set aside {file.path.name}: {reason}")
             self._record(database, message)
             return PollResult(message, failed=True)
-        message = one_line("; ".join([f"{drop.path.name}: {summary}", *rows.warnings]))
+        message = one_line("; ".join([f"{file.path.name}: {summary}", *rows.warnings]))
         self._record(database, message, rows)
-        self._folder.accept(drop)
+        self._folder.accept(file)
         return PollResult(message, stored=summary.new + summary.revised)
 
-    def _read(self, drop: DroppedFile) -> Hourly:
+    def _read(self, file: IncomingFile) -> Hourly:
         feed, deadline = self._feed, Deadline(self._feed.timeout_seconds)
         try:
-            return deadline.within_limit(lambda: read_path(drop.path, feed.data, feed, self._grid))
+            return deadline.within_limit(lambda: read_path(file.path, feed.data, feed, self._grid))
         except Exception as error:
             # Whatever a file does to the reader, it must not block the files behind it.
             raise ForecastsysError(explain(error)) from None

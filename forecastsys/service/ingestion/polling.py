@@ -6,14 +6,14 @@ from functools import partial
 from pathlib import Path
 
 from forecastsys.errors import ForecastsysError, did_you_mean
-from forecastsys.feeds.folder import GRACE
+from forecastsys.feeds.folder import TRUNCATED_WAIT_FACTOR
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.feeds import INBOX, Feed, FolderFeed, inbox_feeds
 from forecastsys.service.ingestion.feeds import PollResult, poll_remote
 from forecastsys.service.ingestion.folders import Watcher
 from forecastsys.store.db.connection import Database
 
-LOOK_SECONDS = 0.25
+SCAN_INTERVAL_SECONDS = 0.25
 
 
 def choose_feeds(grid: Grid, names: Sequence[str], inbox: Path) -> dict[str, Feed]:
@@ -34,10 +34,10 @@ def choose_feeds(grid: Grid, names: Sequence[str], inbox: Path) -> dict[str, Fee
 
 
 def poll_through(database: Database, grid: Grid, name: str, feed: Feed) -> Iterator[PollResult]:
-    """Poll until a backfill is complete, or until the files that were there have had time to settle."""
+    """Poll until a backfill is complete, or until the files that were there have had time to be written in full."""
     if isinstance(feed, FolderFeed):
         poll = partial(Watcher(grid, name, feed).poll, database)
-        give_up = time.monotonic() + GRACE * feed.settle_seconds + 1
+        give_up = time.monotonic() + TRUNCATED_WAIT_FACTOR * feed.settle_seconds + 1
     else:
         poll = partial(poll_remote, database, grid, name, feed)
         give_up = 0
@@ -49,4 +49,4 @@ def poll_through(database: Database, grid: Grid, name: str, feed: Feed) -> Itera
             return
         if not outcome.unfinished:
             return
-        time.sleep(LOOK_SECONDS)
+        time.sleep(SCAN_INTERVAL_SECONDS)

@@ -16,8 +16,8 @@ from forecastsys.feeds.files.words import TOTAL, words
 from forecastsys.grid.file import parse_grid
 from forecastsys.grid.validation import folded
 
-_MOST_HOURS = 20_000
-_MOST_LOSSES = 0.15
+_MAX_HOURS = 20_000
+_MAX_LOSS_SHARE = 0.15
 
 
 def suggest_grid(load: Sequence[Hourly], temperature: Sequence[Hourly], timezone: str | None) -> str:
@@ -36,12 +36,12 @@ def suggest_grid(load: Sequence[Hourly], temperature: Sequence[Hourly], timezone
     for parent, parts in splits.items():
         children = [[names[child] for child in split] for split in parts]
         zones[names[parent]]["children"] = children if len(children) > 1 else children[0]
-    tops = sorted(set(range(len(names))) - {child for parts in splits.values() for split in parts for child in split})
-    if (total := _total_with_losses(names, values, tops)) is not None and total not in splits:
-        zones[names[total]] |= {"children": [names[row] for row in tops if row != total], "remainder": True}
-        tops = [total]
+    roots = sorted(set(range(len(names))) - {child for parts in splits.values() for split in parts for child in split})
+    if (total := _total_with_losses(names, values, roots)) is not None and total not in splits:
+        zones[names[total]] |= {"children": [names[row] for row in roots if row != total], "remainder": True}
+        roots = [total]
     document = {"unit": units.pop() if len(units) == 1 else "MW", "zones": zones}
-    text = _remarks(timezone, country, bool(shared["stations"]), len(tops)) + "\n" + tomli_w.dumps(document)
+    text = _header_comments(timezone, country, bool(shared["stations"]), len(roots)) + "\n" + tomli_w.dumps(document)
     parse_grid(text)
     return text
 
@@ -50,7 +50,7 @@ def _matrix(files: Sequence[Hourly]) -> tuple[list[str], Floats]:
     """The names in all files, and their values over the latest hours: (names, hours)."""
     spelling = {folded(name): name for rows in files for name in rows.names}
     row_of = {name: row for row, name in enumerate(spelling)}
-    hours = np.unique(np.concatenate([np.empty(0, np.int64), *(np.unique(rows.hour) for rows in files)]))[-_MOST_HOURS:]
+    hours = np.unique(np.concatenate([np.empty(0, np.int64), *(np.unique(rows.hour) for rows in files)]))[-_MAX_HOURS:]
     values = np.full((len(spelling), len(hours)), np.nan)
     for rows in (rows for rows in files if rows.names):
         recent = rows.hour >= hours[0]
@@ -67,19 +67,19 @@ def _country(timezone: str) -> str | None:
     return next((country for country in countries if country in known), None)
 
 
-def _total_with_losses(names: list[str], values: Floats, tops: list[int]) -> int | None:
+def _total_with_losses(names: list[str], values: Floats, roots: list[int]) -> int | None:
     """A series that is called a total and lies a little above the sum of the others, as a metered parent does."""
-    totals = [row for row in tops if TOTAL.search(words(names[row]))]
-    if len(totals) != 1 or len(tops) < 3:
+    totals = [row for row in roots if TOTAL.search(words(names[row]))]
+    if len(totals) != 1 or len(roots) < 3:
         return None
     whole = values[totals[0]]
-    gap = whole - values[[row for row in tops if row != totals[0]]].sum(axis=0)
+    gap = whole - values[[row for row in roots if row != totals[0]]].sum(axis=0)
     known = np.isfinite(gap)
-    near = known.any() and np.quantile(np.abs(gap[known]), 0.95) <= _MOST_LOSSES * np.abs(whole[known]).mean()
+    near = known.any() and np.quantile(np.abs(gap[known]), 0.95) <= _MAX_LOSS_SHARE * np.abs(whole[known]).mean()
     return totals[0] if near else None
 
 
-def _remarks(timezone: str | None, country: str | None, has_stations: bool, tops: int) -> str:
+def _header_comments(timezone: str | None, country: str | None, has_stations: bool, roots: int) -> str:
     remarks = ["A draft from your data. Check it, then run `forecastsys grid apply` on it."]
     if not timezone:
         remarks.append('Set each timezone to the clock that people there live by, such as "Europe/Berlin".')
@@ -92,6 +92,6 @@ def _remarks(timezone: str | None, country: str | None, has_stations: bool, tops
     else:
         remarks.append('With temperatures, forecasts are far better: add stations = ["airport"] to each zone.')
     remarks.append("min = 0 stands where the load was never negative. Remove it if a zone may export.")
-    if tops > 1:
+    if roots > 1:
         remarks.append("To forecast a total that the data does not have, add a zone and list its children.")
     return "".join(f"# {remark}\n" for remark in remarks)

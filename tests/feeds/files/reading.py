@@ -41,7 +41,7 @@ def refusal(data, kind="load", grid=None, **options):
     return str(raised.value)
 
 
-def said(found):
+def messages(found):
     return "; ".join([*found.notes, *found.warnings])
 
 

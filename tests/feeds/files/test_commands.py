@@ -32,7 +32,7 @@ def write(tmp_path):
 
 
 @pytest.fixture
-def gridded(cli, write):
+def cli_with_grid(cli, write):
     cli("grid", "apply", write("grid.toml", GRID))
     return cli
 
@@ -41,37 +41,43 @@ def stored(cli):
     return cli("sql", "--csv", "SELECT zone, hour, value FROM forecast.load ORDER BY 1, 2").stdout.splitlines()[1:]
 
 
-def test_a_file_is_stored_once_and_then_revised(gridded, write):
-    first = gridded("ingest", "load", write("a.csv", LOAD), "--unit", "MW")
+def test_a_file_is_stored_once_and_then_revised(cli_with_grid, write):
+    first = cli_with_grid("ingest", "load", write("a.csv", LOAD), "--unit", "MW")
     assert "3 new, 0 revised, 0 unchanged, 1 blank" in first.stdout
     assert "decimal comma" in first.stderr
     assert "Europe/Berlin" in first.stderr
-    assert stored(gridded)[0] == "north,2024-01-15 00:00:00+00,1500"
-    again = gridded("ingest", "load", "-", "--unit", "MW", input=gzip.compress(LOAD.encode()))
+    assert stored(cli_with_grid)[0] == "north,2024-01-15 00:00:00+00,1500"
+    again = cli_with_grid("ingest", "load", "-", "--unit", "MW", input=gzip.compress(LOAD.encode()))
     assert "standard input: 0 new, 0 revised, 3 unchanged" in again.stdout
-    assert "1 revised" in gridded("ingest", "load", write("a.csv", LOAD.replace(";4", ";5")), "--unit", "MW").stdout
+    assert (
+        "1 revised" in cli_with_grid("ingest", "load", write("a.csv", LOAD.replace(";4", ";5")), "--unit", "MW").stdout
+    )
 
 
-def test_one_bad_file_stores_none(gridded, write):
-    result = gridded("ingest", "load", write("a.csv", LOAD), write("b.csv", LOAD.replace(";4", ";four")), check=False)
+def test_one_bad_file_stores_none(cli_with_grid, write):
+    result = cli_with_grid(
+        "ingest", "load", write("a.csv", LOAD), write("b.csv", LOAD.replace(";4", ";four")), check=False
+    )
     assert result.exit_code == 1
     assert "b.csv, line 3" in result.stderr
-    assert stored(gridded) == []
+    assert stored(cli_with_grid) == []
 
 
-def test_temperatures_and_a_run_of_forecasts(gridded, write):
+def test_temperatures_and_a_run_of_forecasts(cli_with_grid, write):
     file = write("t.csv", "time,Airport\n2024-01-15T00:00Z,50\n")
-    gridded("ingest", "temperature", file, "--unit", "F")
-    assert gridded("sql", "--csv", "SELECT station, value FROM forecast.temperature").stdout.endswith("airport,10\n")
-    assert "1 new" in gridded("ingest", "weather-forecast", file, "--known-at", "2024-01-14T06:00Z").stdout
-    known = gridded("sql", "--csv", "SELECT known_at FROM forecastsys.weather_forecast").stdout
+    cli_with_grid("ingest", "temperature", file, "--unit", "F")
+    assert cli_with_grid("sql", "--csv", "SELECT station, value FROM forecast.temperature").stdout.endswith(
+        "airport,10\n"
+    )
+    assert "1 new" in cli_with_grid("ingest", "weather-forecast", file, "--known-at", "2024-01-14T06:00Z").stdout
+    known = cli_with_grid("sql", "--csv", "SELECT known_at FROM forecastsys.weather_forecast").stdout
     assert "2024-01-14 06:00:00+00" in known
 
 
-def test_a_dry_run_uses_the_grid_and_stores_nothing(gridded, write):
-    printed = gridded("ingest", "load", write("a.csv", LOAD), "--unit", "MW", "--dry-run").stdout
+def test_a_dry_run_uses_the_grid_and_stores_nothing(cli_with_grid, write):
+    printed = cli_with_grid("ingest", "load", write("a.csv", LOAD), "--unit", "MW", "--dry-run").stdout
     assert printed.splitlines()[:2] == ["hour,name,value", "2024-01-15T00:00Z,north,1500"]
-    assert stored(gridded) == []
+    assert stored(cli_with_grid) == []
 
 
 def test_a_dry_run_creates_nothing_and_imports_no_heavy_library(cli_env, write, tmp_path):

@@ -167,7 +167,7 @@ def test_a_backfill_keeps_what_it_got_and_goes_on_from_there(url, feeds, server,
     assert outcome.failed and outcome.stored > 0
     assert f"history from {format_hour(HOUR - 95)}" in outcome.message
 
-    monkeypatch.setattr(remote, "ENOUGH_VALUES", 1)
+    monkeypatch.setattr(remote, "MAX_POLL_VALUES", 1)
     assert feeds.poll().unfinished
     assert server.requests[3].query == server.requests[2].query
     assert not feeds.poll(if_due=True).unfinished

@@ -63,7 +63,7 @@ def test_a_busy_database_is_tried_again(feeds, source, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("query", "complaint"),
+    ("query", "message_part"),
     [
         ("SELECT * FROM nowhere", '"nowhere" does not exist'),
         ("SELECT * FROM meter WHERE at > :since", ":since"),
@@ -72,13 +72,13 @@ def test_a_busy_database_is_tried_again(feeds, source, monkeypatch):
         ("SELECT * FROM meter, generate_series(1, 100)", "over 500 cells"),
     ],
 )
-def test_a_bad_query_fails_and_changes_nothing(feeds, source, query, complaint, monkeypatch):
+def test_a_bad_query_fails_and_changes_nothing(feeds, source, query, message_part, monkeypatch):
     monkeypatch.setattr(sql, "MAX_CELLS", 500)
     fill(source, [HOUR - 1])
     source.execute("CREATE FUNCTION wipe() RETURNS void LANGUAGE sql AS 'DELETE FROM meter'")
     declare(feeds, query)
     outcome = feeds.poll()
-    assert outcome.failed and complaint in outcome.message
+    assert outcome.failed and message_part in outcome.message
     assert source.execute("SELECT count(*) FROM meter").fetchone() == (2,)
 
 

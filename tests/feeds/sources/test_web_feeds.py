@@ -45,7 +45,7 @@ def test_an_empty_reply_is_no_failure(declare, feeds, server):
     assert feeds.state()["status"] == "ok"
 
 
-def test_passing_trouble_is_retried(declare, feeds, server):
+def test_transient_errors_are_retried(declare, feeds, server):
     declare()
     cut_short = Reply("time,north\n2026-01-01T00:00Z,1", headers={"Content-Length": 500})
     server.script = [Reply("<html>", 503), cut_short, Reply("", 429)]
@@ -77,9 +77,9 @@ def test_a_long_retry_after_is_left_to_a_later_poll(declare, feeds, server):
     assert feeds.poll(NOW + timedelta(minutes=120), if_due=True) is not None
 
 
-def test_a_dripping_reply_meets_the_time_limit(declare, feeds, server):
+def test_a_slow_reply_hits_the_time_limit(declare, feeds, server):
     declare("timeout_seconds = 0.3")
-    server.script = [Reply(headers={"Padding": "x" * 10_000}, drip=True)]
+    server.script = [Reply(headers={"Padding": "x" * 10_000}, slow=True)]
     assert "timeout_seconds" in feeds.poll().message
     assert feeds.state()["status"] == "failing"
 
@@ -88,11 +88,11 @@ def test_the_secret_reaches_the_server_and_nothing_else(declare, feeds, server, 
     caplog.set_level(logging.DEBUG)
     declare()
     server.script = [Reply({"error": True, "reason": f"bad key {SECRET} or s3cr%2Fet%2B%26key"}, 403)]
-    said = feeds.poll().message
+    message = feeds.poll().message
     [request] = server.requests
     assert [SECRET] in request.query.values() or SECRET in request.headers.values()
-    assert "403 Forbidden (bad key *** or ***)" in said
-    assert "s3cr" not in said + caplog.text + str(feeds.state()) + cli("grid", "show").stdout
+    assert "403 Forbidden (bad key *** or ***)" in message
+    assert "s3cr" not in message + caplog.text + str(feeds.state()) + cli("grid", "show").stdout
 
     monkeypatch.delenv("KEY")
     assert "KEY is not set" in feeds.poll().message

@@ -1,4 +1,4 @@
-"""Rows of cells as a table: the common end of text files, workbooks and JSON."""
+"""Rows of cells as a table: the last step shared by text files, workbooks and JSON."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.formats import limits
-from forecastsys.feeds.files.layout.header import ROWS_SEARCHED, Header, Row, find_dated, find_header
+from forecastsys.feeds.files.layout.header import ROWS_SEARCHED, Header, Row, find_date_column, find_header
 from forecastsys.feeds.files.summary import NoTableError, Summary
 from forecastsys.feeds.files.table import Column, Table, cell_text
 from forecastsys.feeds.files.time.stamps import is_stamp
@@ -17,7 +17,7 @@ from forecastsys.feeds.files.values.numbers import is_number
 from forecastsys.feeds.files.words import TIME, tidy, words
 
 OFFSET_KEY = "utc_offset_seconds"
-"""A detail that gives the offset of every stamp in a file, whatever time zone the file also names."""
+"""A metadata key that gives the offset of every stamp in a file, whatever time zone the file also names."""
 
 
 def from_titled(source: str, titles: Sequence[str], rows: Sequence[Sequence[Any]], line_word: str = "row") -> Table:
@@ -33,14 +33,14 @@ def from_grid(source: str, rows: Sequence[Sequence[Any]], summary: Summary) -> T
     top = [[cell_text(cell).strip() for cell in row] for row in rows[:ROWS_SEARCHED]]
     if (across := row_of_times(top)) is not None:
         summary.note("times run across the columns")
-        turned = list(zip_longest(*rows[across:], fillvalue=""))
-        titles = [cell_text(cell) for cell in turned[0]]
-        table = from_titled(source, ["time", *titles[1:]], turned[1:], "column")
+        transposed = list(zip_longest(*rows[across:], fillvalue=""))
+        titles = [cell_text(cell) for cell in transposed[0]]
+        table = from_titled(source, ["time", *titles[1:]], transposed[1:], "column")
         return replace(table, lines=table.lines + 1)
-    dated = find_dated(top)
-    if dated is None:
+    date_column = find_date_column(top)
+    if date_column is None:
         return without_rows(source, top)
-    header = find_header(top, dated)
+    header = find_header(top, date_column)
     body = rows[header.start :]
     table = Table(source, columns_under(header, body), header.start + 1 + np.arange(len(body)))
     return with_preamble(table, header, top, summary)

@@ -25,7 +25,7 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_BROKEN = (
+_ARCHIVE_ERRORS = (
     OSError,
     EOFError,
     zlib.error,
@@ -51,7 +51,7 @@ class Part:
 
 
 class Unpacker:
-    """Finds the parts of one file, within one budget of unpacked bytes."""
+    """Finds the parts of one file, with one limit on the total of unpacked bytes."""
 
     def __init__(self, size: int, encoding: str | None, names: Sequence[str], summary: Summary) -> None:
         self._left = self._limit = limits.unpacked_limit(size)
@@ -61,7 +61,7 @@ class Unpacker:
         limits.check(source, depth, limits.MAX_NESTING, "archives inside one another")
         try:
             members = self._members(data, source)
-        except _BROKEN as error:
+        except _ARCHIVE_ERRORS as error:
             raise ForecastsysError(
                 f"{source}: the archive cannot be read ({quoted(str(error))}); copy it again"
             ) from None
@@ -73,7 +73,7 @@ class Unpacker:
             found += self.parts(inner, label, (*names, name) if name else names, depth + 1)
         return found
 
-    def _spend(self, size: int, source: str) -> None:
+    def _count_unpacked(self, size: int, source: str) -> None:
         self._left -= size
         limits.check(source, self._limit - self._left, self._limit, "bytes unpacked")
 
@@ -83,7 +83,7 @@ class Unpacker:
             if data.startswith(magic):
                 with unpack(io.BytesIO(data)) as stream:
                     inner = limits.read_limited(stream, source, self._limit, "bytes unpacked")
-                self._spend(len(inner), source)
+                self._count_unpacked(len(inner), source)
                 return [("", inner)]
         if data[257:262] == b"ustar":
             return sorted(self._tar_members(data, source))
@@ -92,7 +92,7 @@ class Unpacker:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             files = [entry for entry in archive.infolist() if not entry.is_dir() and _is_visible(entry.filename)]
             limits.check(source, len(files), limits.MAX_MEMBERS, "files in an archive")
-            self._spend(sum(entry.file_size for entry in files), source)
+            self._count_unpacked(sum(entry.file_size for entry in files), source)
             if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
                 return None
             return sorted((entry.filename, archive.read(entry)) for entry in files)

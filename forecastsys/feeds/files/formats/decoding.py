@@ -10,7 +10,7 @@ from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.summary import Summary
 from forecastsys.feeds.files.words import key
 
-_MARKS = (
+_BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -19,19 +19,19 @@ _MARKS = (
 _LATIN = ("cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac_roman")
 _CYRILLIC = ("cp1251", "koi8_r", "cp866")
 _OTHER = ("cp932", "gb18030", "cp949", "big5", "euc_jp", "cp1253", "cp1255", "cp1256", "cp874")
-_FOREIGN_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][\x80-\xff@-~]*")
+_NON_ASCII_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][\x80-\xff@-~]*")
 
 
 def to_utf8(data: bytes, source: str, encoding: str | None, names: Sequence[str], summary: Summary) -> bytes:
     """`names` are those that the options and the grid expect. A code page in which they appear is the right one."""
-    chosen = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    chosen = encoding or next((name for mark, name in _BOMS if data.startswith(mark)), None) or _utf16_without_bom(data)
     if chosen is None:
         data = data.removeprefix(codecs.BOM_UTF8)
         if data.isascii() or _decode(data, "utf-8") is not None:
             return data
-        if (mended := _mend_utf8(data)) is not None:
+        if (repaired := _repair_utf8(data)) is not None:
             summary.warn("some bytes are not UTF-8 and were read as cp1252; --encoding overrules that")
-            return mended.encode()
+            return repaired.encode()
         page = _code_page(data, source, names, summary)
         return data.decode(page, "replace").encode()
     try:
@@ -50,7 +50,7 @@ def _decode(data: bytes, encoding: str) -> str | None:
         return None
 
 
-def _unmarked_utf16(data: bytes) -> str | None:
+def _utf16_without_bom(data: bytes) -> str | None:
     even, odd = data[0:2000:2], data[1:2000:2]
     for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
@@ -58,58 +58,60 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _mend_utf8(data: bytes) -> str | None:
-    """UTF-8 with a few stray bytes from an older editor; None if it is more than a few."""
+def _repair_utf8(data: bytes) -> str | None:
+    """UTF-8 with a few invalid bytes, which are read as cp1252; None if there are many."""
     text = data.decode(errors="surrogateescape")
-    strays = len(re.findall("[\udc80-\udcff]", text))
-    if 4 * strays > len(re.findall("[^\x00-\x7f\udc80-\udcff]", text)):
+    invalid = len(re.findall("[\udc80-\udcff]", text))
+    if 4 * invalid > len(re.findall("[^\x00-\x7f\udc80-\udcff]", text)):
         return None
     return re.sub("[\udc80-\udcff]", lambda s: bytes([ord(s[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def _code_page(data: bytes, source: str, names: Sequence[str], summary: Summary) -> str:
-    # Digits say nothing about a code page and would drown the few words that do.
-    found = list(dict.fromkeys(_FOREIGN_WORD.findall(data[: 2**20]) or _FOREIGN_WORD.findall(data)))[:500]
+    # Digits say nothing about a code page and would outweigh the few words that do.
+    found = list(dict.fromkeys(_NON_ASCII_WORD.findall(data[: 2**20]) or _NON_ASCII_WORD.findall(data)))[:500]
     sample = b" ".join(found)
-    readings = {page: text for page in (*_LATIN, *_CYRILLIC, *_OTHER) if (text := _decode(sample, page)) is not None}
+    decoded = {page: text for page in (*_LATIN, *_CYRILLIC, *_OTHER) if (text := _decode(sample, page)) is not None}
     expected = {word for name in names for word in re.findall(r"\w+", key(name)) if not word.isascii()}
-    hits = {page: len(expected & set(re.findall(r"\w+", key(text)))) for page, text in readings.items()}
+    hits = {page: len(expected & set(re.findall(r"\w+", key(text)))) for page, text in decoded.items()}
     if any(hits.values()):
         matching = max(hits, key=hits.__getitem__)
         summary.note(f"{matching} text")
         return matching
-    page = _likeliest(sample, readings)
+    page = _likeliest(sample, decoded)
     if page is None:
         raise ForecastsysError(f"{source}: not text in a known encoding; give --encoding, or save it as UTF-8")
     (summary.warn if page in _OTHER else summary.note)(f"{page} text, by a guess (--encoding overrules it)")
     return page
 
 
-def _likeliest(sample: bytes, readings: dict[str, str]) -> str | None:
-    foreign = sum(byte > 127 for byte in sample)
-    # Accents here and there.
-    if 2 * sum(map(len, re.findall(rb"[\x80-\xff]{3,}|(?<!\S)[\xc0-\xff]{2}(?!\S)", sample))) < foreign:
-        return min((page for page in _LATIN if page in readings), key=lambda p: _oddity(readings[p]), default=None)
+def _likeliest(sample: bytes, decoded: dict[str, str]) -> str | None:
+    non_ascii = sum(byte > 127 for byte in sample)
+    # Mostly isolated non-ASCII bytes: accented letters in a Latin script.
+    if 2 * sum(map(len, re.findall(rb"[\x80-\xff]{3,}|(?<!\S)[\xc0-\xff]{2}(?!\S)", sample))) < non_ascii:
+        return min(
+            (page for page in _LATIN if page in decoded), key=lambda p: _count_misplaced(decoded[p]), default=None
+        )
     for page in _CYRILLIC:
-        if page in readings and _is_cyrillic(readings[page]):
+        if page in decoded and _is_cyrillic(decoded[page]):
             return page
     from charset_normalizer import from_bytes
 
-    pages = [page for page in (*_OTHER, *_CYRILLIC) if page in readings]
+    pages = [page for page in (*_OTHER, *_CYRILLIC) if page in decoded]
     best = from_bytes(sample, cp_isolation=pages).best() if pages else None
     guessed = [page for page in pages if best and codecs.lookup(page).name == codecs.lookup(best.encoding).name]
     return next(iter(guessed or pages), None)
 
 
-def _oddity(text: str) -> int:
-    """How many signs stand inside words, and capitals after small letters."""
+def _count_misplaced(text: str) -> int:
+    """Signs of a wrong code page: the count of symbols inside words, and of capitals after small letters."""
     return sum(
-        not letter.isascii() and before.isalpha() and ((letter.isupper() and before.islower()) or _is_sign(letter))
+        not letter.isascii() and before.isalpha() and ((letter.isupper() and before.islower()) or _is_symbol(letter))
         for before, letter in pairwise(text)
     )
 
 
-def _is_sign(letter: str) -> bool:
+def _is_symbol(letter: str) -> bool:
     return unicodedata.category(letter)[0] not in "LZ" and letter not in "°²’"
 
 

@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.formats import arrow, cells, limits
-from forecastsys.feeds.files.layout.header import ROWS_SEARCHED, Dated, Header, find_dated, find_header
+from forecastsys.feeds.files.layout.header import ROWS_SEARCHED, DateColumn, Header, find_date_column, find_header
 from forecastsys.feeds.files.summary import Summary, counted
 from forecastsys.feeds.files.table import Column, Table
 from forecastsys.feeds.files.time import dates
@@ -30,16 +30,16 @@ def read_delimited(data: bytes, source: str, summary: Summary) -> Table:
     """`data` is UTF-8."""
     data = _plain_lines(data, source)
     head = _head(data, source)
-    separator, dated = _find_separator(head, source)
+    separator, date_column = _find_separator(head, source)
     numbered = list(_records(head, separator, source))
     top = [[cell.strip() for cell in row] for _, row in numbered]
     summary.note(f"separated by {_SEPARATORS.get(separator, 'spaces')}")
     if cells.row_of_times(top) is not None:
         rows = [row for _, row in _records(data.decode(), separator, source)]
         return replace(cells.from_grid(source, rows, summary), separator=separator)
-    if dated is None:
+    if date_column is None:
         return cells.without_rows(source, top)
-    header = find_header(top, dated)
+    header = find_header(top, date_column)
     line = numbered[header.start][0]
     start = len("".join(text + "\n" for text in head.split("\n")[: line - 1]).encode())
     spaced_quotes = f'{separator} "' in head
@@ -47,7 +47,7 @@ def read_delimited(data: bytes, source: str, summary: Summary) -> Table:
         None if separator in _SPACES or spaced_quotes else _read_regular(data, start, line, separator, header, source)
     )
     if table is None:
-        table = _read_ragged(data[start:].decode(), line, separator, header, dated, source, summary)
+        table = _read_ragged(data[start:].decode(), line, separator, header, date_column, source, summary)
     return cells.with_preamble(replace(table, line_word="line", separator=separator), header, top, summary)
 
 
@@ -90,11 +90,11 @@ def _records(text: str, separator: str, source: str, first_line: int = 1) -> Ite
         raise ForecastsysError(f"{source}, line {line}: a cell does not end; look for an unclosed quote") from None
 
 
-def _find_separator(head: str, source: str) -> tuple[str, Dated | None]:
-    """The separator that sets the most dates free. Spaces are tried last, and must split the header alike."""
-    scored: list[tuple[float, str, Dated | None]] = []
+def _find_separator(head: str, source: str) -> tuple[str, DateColumn | None]:
+    """The separator that yields the most date cells. Spaces are tried last, and must split the header alike."""
+    scored: list[tuple[float, str, DateColumn | None]] = []
     for separator in (*(mark for mark in _SEPARATORS if mark in head), *_SPACES):
-        if separator == _SPACES[0] and any(dated for _, _, dated in scored):
+        if separator == _SPACES[0] and any(date_column for _, _, date_column in scored):
             break
         try:
             rows = [
@@ -103,12 +103,12 @@ def _find_separator(head: str, source: str) -> tuple[str, Dated | None]:
         except ForecastsysError:
             continue
         limits.check(source, max(map(len, rows), default=0) * (separator in _SEPARATORS), limits.MAX_COLUMNS, "columns")
-        dated = find_dated(rows)
-        if dated and separator in _SPACES:
-            header = find_header(rows, dated)
+        date_column = find_date_column(rows)
+        if date_column and separator in _SPACES:
+            header = find_header(rows, date_column)
             marked = any(re.search(r"[;|]|:\d\d,", cell) for cell in rows[header.start])
-            dated = dated if len(header.titles) == len(rows[header.start]) and not marked else None
-        scored.append((dated.weight if dated else 0, separator, dated))
+            date_column = date_column if len(header.titles) == len(rows[header.start]) and not marked else None
+        scored.append((date_column.weight if date_column else 0, separator, date_column))
     return max(scored, key=lambda entry: entry[0])[1:]
 
 
@@ -143,7 +143,7 @@ def _read_regular(data: bytes, start: int, line: int, separator: str, header: He
 
 
 def _read_ragged(
-    text: str, first_line: int, separator: str, header: Header, dated: Dated, source: str, summary: Summary
+    text: str, first_line: int, separator: str, header: Header, date_column: DateColumn, source: str, summary: Summary
 ) -> Table:
     width = len(header.titles)
     has_quotes = '"' in text
@@ -151,7 +151,7 @@ def _read_ragged(
     for line, row in _records(text, separator, source, first_line):
         if has_quotes and any("\n" in cell and dates.split(cell.partition("\n")[2]) for cell in row):
             raise ForecastsysError(f"{source}, line {line}: a quote is not closed; mend the line")
-        if len(row) != width and len(row) > dated.position and _is_dated(row[dated.position].strip()):
+        if len(row) != width and len(row) > date_column.position and _may_be_date(row[date_column.position].strip()):
             if any(cell.strip() for cell in row[width:]):
                 raise ForecastsysError(
                     f"{source}, line {line}: {len(row)} cells, but the header has {width}; "
@@ -175,5 +175,5 @@ def _read_ragged(
     return Table(source, cells.columns_under(header, rows), np.array(lines))
 
 
-def _is_dated(cell: str) -> bool:
+def _may_be_date(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell)

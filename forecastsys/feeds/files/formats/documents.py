@@ -12,7 +12,7 @@ from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.formats import cells
 from forecastsys.feeds.files.summary import Summary, quoted
 from forecastsys.feeds.files.table import Table, cell_text
-from forecastsys.feeds.files.time.stamps import is_counted_stamp, is_stamp
+from forecastsys.feeds.files.time.stamps import is_numeric_stamp, is_stamp
 
 Record = dict[str, Any]
 
@@ -63,7 +63,7 @@ def _is_scalar(node: Any) -> bool:
 
 def _is_keyed_by_time(node: Any) -> bool:
     keys = list(islice(node, 3)) if isinstance(node, dict) else []
-    return bool(keys) and all(is_stamp(name) or is_counted_stamp(name) for name in keys)
+    return bool(keys) and all(is_stamp(name) or is_numeric_stamp(name) for name in keys)
 
 
 def _flat(node: Record, prefix: str = "") -> Record:
@@ -78,7 +78,7 @@ def _flat(node: Record, prefix: str = "") -> Record:
 
 
 def _walk(node: Any, path: str, outer: Record, listed: bool) -> Iterator[tuple[str, list[Record]]]:
-    """Each table below `node`. In a list, the text beside a table tells it from its siblings, and joins its rows."""
+    """Each table below `node`. Inside a list, the string fields beside a table are added to each of its rows."""
     if isinstance(node, list):
         yield from _walk_list(node, path, outer)
     elif isinstance(node, dict):
@@ -103,10 +103,10 @@ def _walk_list(items: list[Any], path: str, outer: Record) -> Iterator[tuple[str
 
 
 def _is_table(records: list[Record], parent: Record) -> bool:
-    """Whether inner records have times. One alone must have its own, or it is only a detail of its parent."""
+    """Whether inner records have times. One alone must have its own, or it is only a field of its parent."""
     first = records[0] if records else {}
     texts = (cell_text(value) for name, value in first.items() if len(records) > 1 or name not in parent)
-    return any(is_stamp(text) or is_counted_stamp(text) for text in texts)
+    return any(is_stamp(text) or is_numeric_stamp(text) for text in texts)
 
 
 def _own_records(node: Record) -> list[Record] | None:

@@ -10,7 +10,7 @@ MAX_SHEET_CELLS = 200_000_000
 MAX_LINE_BYTES = 4 * 2**20
 MAX_MEMBERS = 20_000
 MAX_NESTING = 3
-# Meter data packs to a fifth or a twentieth. A file that packs far better is refused before it fills the memory.
+# Meter data compresses 5- to 20-fold. A file that compresses far better is refused before it fills the memory.
 MAX_RATIO = 200
 ANY_RATIO_BYTES = 256 * 2**20
 

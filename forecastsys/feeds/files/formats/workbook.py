@@ -39,7 +39,7 @@ def _read(book: CalamineWorkbook, name: str, source: str, summary: Summary) -> T
 
 
 def _check_extent(data: bytes, source: str) -> None:
-    """A sheet is held as a full rectangle, so one stray cell in its far corner would fill the memory."""
+    """A sheet is held as a full rectangle, so a single cell in its far corner would fill the memory."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for name in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):

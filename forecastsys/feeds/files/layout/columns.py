@@ -37,7 +37,7 @@ def choose_layout(
     if picked and not reading.name_column and (len(picked) > 1 or picked[0][1]):
         name_column = None
     else:
-        free = [c for c in free if names.in_grid(c.title) or not (_is_aside(table, c) or is_about_time(c))]
+        free = [c for c in free if names.in_grid(c.title) or not (_is_index_or_calendar(table, c) or is_about_time(c))]
         name_column = find_name_column(table, free, wall, reading, names, [column for column, _ in picked])
     free = [column for column in free if column is not name_column]
     values = [column for column, _ in picked] or [column for column in free if _may_hold_values(column, names)]
@@ -81,7 +81,7 @@ def _title(column: Column, names: Names) -> str:
     return next((label for label in (column.title, *reversed(column.labels)) if names.in_grid(label)), column.title)
 
 
-def _is_aside(table: Table, column: Column) -> bool:
+def _is_index_or_calendar(table: Table, column: Column) -> bool:
     """A row number, a weekday or the like."""
     title = words(column.title)
     if _INDEX.fullmatch(title) and column is table.columns[0]:
@@ -104,9 +104,9 @@ def _may_hold_values(column: Column, names: Names) -> bool:
 
 
 def _is_titled_as_names(column: Column) -> bool:
-    said = words(column.title).split()
-    return any(map(NAME.fullmatch, said)) and all(
-        NAME.fullmatch(w) or w in ("no", "nr", "number", "code") for w in said
+    title_words = words(column.title).split()
+    return any(map(NAME.fullmatch, title_words)) and all(
+        NAME.fullmatch(w) or w in ("no", "nr", "number", "code") for w in title_words
     )
 
 

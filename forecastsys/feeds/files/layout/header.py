@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from forecastsys.feeds.files.time.stamps import is_counted_stamp, is_stamp
+from forecastsys.feeds.files.time.stamps import is_numeric_stamp, is_stamp
 from forecastsys.feeds.files.values.numbers import is_missing, is_number
 from forecastsys.feeds.files.values.units import is_unit
 from forecastsys.feeds.files.words import TIME, YEAR, key, tidy, words
@@ -30,7 +30,7 @@ class Header:
 
 
 @dataclass(frozen=True)
-class Dated:
+class DateColumn:
     """The rows that have a date in one and the same column."""
 
     position: int
@@ -38,20 +38,20 @@ class Dated:
     weight: int
 
 
-def find_dated(rows: Sequence[Row]) -> Dated | None:
-    """The column that holds the most dates. One spelt out counts double: a bare number may well be a load."""
-    tests: tuple[tuple[Callable[[str], bool], int], ...] = ((is_stamp, 2), (_is_counted_or_year, 1))
+def find_date_column(rows: Sequence[Row]) -> DateColumn | None:
+    """The column that holds the most dates. A date in text counts double, since a bare number may be a load."""
+    tests: tuple[tuple[Callable[[str], bool], int], ...] = ((is_stamp, 2), (_is_numeric_stamp_or_year, 1))
     best = None
-    for looks_dated, weight in tests:
+    for is_date, weight in tests:
         hits = defaultdict(list)
         for index, row in enumerate(rows):
             for position in _outer_positions(row):
-                if looks_dated(row[position]):
+                if is_date(row[position]):
                     hits[position].append(index)
         for position, found in sorted(hits.items()):
             score = weight * (len(found) + 3 * sum(_has_number(rows[index], position) for index in found))
             if best is None or score > best.weight:
-                best = Dated(position, tuple(found), score)
+                best = DateColumn(position, tuple(found), score)
         if best and best.weight >= 4 * len(rows):
             break
     return best
@@ -61,8 +61,8 @@ def _outer_positions(row: Row) -> list[int]:
     return [] if len(row) < 2 else [*range(min(len(row), 20)), *range(max(20, len(row) - 8), len(row))]
 
 
-def _is_counted_or_year(text: str) -> bool:
-    return bool(re.fullmatch(r"(?:19|20)\d\d(?:\.0)?", text)) or is_counted_stamp(text)
+def _is_numeric_stamp_or_year(text: str) -> bool:
+    return bool(re.fullmatch(r"(?:19|20)\d\d(?:\.0)?", text)) or is_numeric_stamp(text)
 
 
 def _has_number(row: Row, but: int) -> bool:
@@ -86,22 +86,22 @@ def _is_heading(row: Row, position: int) -> bool:
     return len(filled) >= 2 and (2 * sum(map(_is_word, filled)) > len(filled) or _names_time(_cell(row, position)))
 
 
-def _first_data_row(rows: Sequence[Row], dated: Dated) -> int:
-    """The first dated row, passing over details such as `Exported,2024-01-05` that come before a header."""
-    position, start = dated.position, 0
-    for index in range(1, min(len(dated.rows), 12)):
-        if any(_is_heading(row, position) for row in rows[dated.rows[index - 1] + 1 : dated.rows[index]]):
-            headed = any(_is_heading(row, position) for row in rows[: dated.rows[start]])
-            if (headed or index > 3) and any(_has_number(rows[row], position) for row in dated.rows[start:index]):
+def _first_data_row(rows: Sequence[Row], date_column: DateColumn) -> int:
+    """The first dated row, skipping metadata such as `Exported,2024-01-05` that come before a header."""
+    position, start = date_column.position, 0
+    for index in range(1, min(len(date_column.rows), 12)):
+        if any(_is_heading(row, position) for row in rows[date_column.rows[index - 1] + 1 : date_column.rows[index]]):
+            headed = any(_is_heading(row, position) for row in rows[: date_column.rows[start]])
+            if (headed or index > 3) and any(_has_number(rows[row], position) for row in date_column.rows[start:index]):
                 break
             start = index
-    return dated.rows[start]
+    return date_column.rows[start]
 
 
-def find_header(rows: Sequence[Row], dated: Dated) -> Header:
+def find_header(rows: Sequence[Row], date_column: DateColumn) -> Header:
     """`rows` are the first of a file, each cell stripped."""
-    start, position = _first_data_row(rows, dated), dated.position
-    body = [rows[index] for index in dated.rows if index >= start][:20]
+    start, position = _first_data_row(rows, date_column), date_column.position
+    body = [rows[index] for index in date_column.rows if index >= start][:20]
     used = sorted({column for row in body for column, cell in enumerate(row) if cell} - {position})
     above = _rows_above(rows, start)
     # A row of numbers below the titles is data with a faulty date. It must be refused, not become the header.
@@ -166,7 +166,7 @@ def _title_row(rows: Sequence[Row], above: list[int], position: int, used: list[
 
 
 def _is_group_row(rows: Sequence[Row], index: int, top: int) -> bool:
-    """Whether a row names groups of columns. A title has only its first cell filled, and a detail is narrow."""
+    """Whether a row names groups of columns. A title has only its first cell filled, and metadata is narrow."""
     return index == top - 1 and any(rows[index][1:]) and len(rows[index]) >= len(rows[top]) - 1
 
 

@@ -11,13 +11,13 @@ from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind, Reading
 
 
-def _spelt(text: str) -> str:
-    """A name without stray spaces. A numbered zone that a spreadsheet wrote as 7.0 is 7."""
+def _cleaned(text: str) -> str:
+    """A name without extra spaces. A numbered zone that a spreadsheet wrote as 7.0 is 7."""
     return re.sub(r"^(\d+)\.0+$", r"\1", tidy(text))
 
 
 def _folded(text: str) -> str:
-    return key(_spelt(text)).replace(" ", "")
+    return key(_cleaned(text)).replace(" ", "")
 
 
 class Names:
@@ -45,9 +45,9 @@ class Names:
         """The zone or station that `text` names. With no grid, its first spelling."""
         if self.known is not None:
             return self.in_grid(text)
-        return self._first_spelling.setdefault(self.identity(text), _spelt(self._renamed.get(_folded(text), text)))
+        return self._first_spelling.setdefault(self.identity(text), _cleaned(self._renamed.get(_folded(text), text)))
 
-    def settle_unknown(self, source: str, unknown: Sequence[str], are_columns: bool, summary: Summary) -> None:
+    def check_unknown(self, source: str, unknown: Sequence[str], are_columns: bool, summary: Summary) -> None:
         """Refuse names that the grid lacks, unless the user asked to skip them."""
         if self._skip:
             summary.note(f"not in the grid, and skipped: {listed(unknown)}")

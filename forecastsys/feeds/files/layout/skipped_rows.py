@@ -29,8 +29,8 @@ def select_rows(table: Table, conditions: tuple[str, ...], summary: Summary) -> 
     return table.take(kept)
 
 
-def judge_timeless(table: Table, valid: Bools, time: TimeColumns, summary: Summary) -> None:
-    """Pass empty rows, notices, totals and repeated headers. Refuse a row that seems to hold readings."""
+def check_rows_without_time(table: Table, valid: Bools, time: TimeColumns, summary: Summary) -> None:
+    """Allow empty rows, notices, totals and repeated headers. Refuse a row that seems to hold readings."""
     rows = np.flatnonzero(~valid)
     last_valid = np.flatnonzero(valid)[-1] if valid.any() else len(table)
     # An offset from above the header is on every row, the empty ones too.
@@ -43,7 +43,7 @@ def judge_timeless(table: Table, valid: Bools, time: TimeColumns, summary: Summa
         cells = zip(*(column.take(chunk).cells.to_pylist() for column in columns), strict=True)
         for row, texts in zip(chunk.tolist(), cells, strict=True):
             if not all(key(text) in heading for text, heading in zip(texts, headings, strict=True)):
-                _judge(table, row, [text.strip() for text in texts], timed, row > last_valid, summary)
+                _check_row(table, row, [text.strip() for text in texts], timed, row > last_valid, summary)
                 notices.append(row)
     if not valid.any():
         raise table.error(f"no time could be read from {table.names(time.read)}; name the right column with --time")
@@ -52,7 +52,7 @@ def judge_timeless(table: Table, valid: Bools, time: TimeColumns, summary: Summa
         summary.note(f"{counted(len(notices), 'row')} without a time left out, the first on {first}")
 
 
-def _judge(table: Table, row: int, texts: list[str], timed: list[int], is_below: bool, summary: Summary) -> None:
+def _check_row(table: Table, row: int, texts: list[str], timed: list[int], is_below: bool, summary: Summary) -> None:
     stamp = " ".join(filter(None, (texts[position] for position in timed)))
     others = [text for position, text in enumerate(texts) if position not in timed and text]
     if not any(map(is_number, others)):

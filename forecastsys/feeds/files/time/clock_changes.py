@@ -8,7 +8,7 @@ from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.feeds.files.summary import Summary
 from forecastsys.feeds.files.time.clocks import DST_MARK, FIRST, HOUR, HOUR_25, SECOND
 from forecastsys.feeds.files.time.dates import DAY
-from forecastsys.feeds.files.time.times import Local
+from forecastsys.feeds.files.time.times import LocalTimes
 
 _FIXED_OFFSET = "the file may be on a fixed offset; if so, give one such as --timezone Etc/GMT+5 for UTC-5"
 
@@ -20,7 +20,7 @@ class _Day:
     wall: Ints
     value: Floats
     mark: Ints
-    unclear: Bools
+    ambiguous: Bools
     low: int
     """The clock skips or repeats [low, high)."""
     high: int
@@ -37,23 +37,23 @@ class _Day:
         return self.value[inside][np.argsort(self.wall[inside], kind="stable")]
 
 
-def settle_changes(
-    local: Local, at: Ints | slice, instant: Ints, value: Floats, ends: bool, summary: Summary
+def resolve_clock_changes(
+    local: LocalTimes, at: Ints | slice, instant: Ints, value: Floats, ends: bool, summary: Summary
 ) -> tuple[Ints, Bools]:
     """The true instants of the series at `at`, and which of its values to keep."""
-    kept, unclear = np.ones(len(value), bool), local.unclear[at]
-    if not unclear.any():
+    kept, ambiguous = np.ones(len(value), bool), local.ambiguous[at]
+    if not ambiguous.any():
         return instant, kept
     wall, instant, changes = local.wall[at], instant.copy(), local.changes
     mark = np.zeros(len(wall), np.int8) if local.mark is None else local.mark[at]
-    if ((mark == DST_MARK) & ~unclear).any():  # there it marks summer time, and not the hour that is put in
+    if ((mark == DST_MARK) & ~ambiguous).any():  # there it marks summer time, and not the repeated hour
         mark = np.where(mark == DST_MARK, FIRST, mark)
-    for change in np.unique(np.searchsorted(changes.high, wall[unclear], side="right")).tolist():
+    for change in np.unique(np.searchsorted(changes.high, wall[ambiguous], side="right")).tolist():
         low, high = int(changes.low[change]), int(changes.high[change])
         before, after = changes.offsets[change : change + 2].tolist()
         midnight = low // DAY * DAY
         rows = np.flatnonzero((wall >= min(midnight, low - 2 * HOUR)) & (wall < max(midnight + DAY, high) + 2 * HOUR))
-        day = _Day(wall[rows], value[rows], mark[rows], unclear[rows], low, high, midnight, ends, local.numbered)
+        day = _Day(wall[rows], value[rows], mark[rows], ambiguous[rows], low, high, midnight, ends, local.numbered)
         shift, kept[rows] = _autumn(day, summary) if after < before else _spring(day, summary)
         instant[rows] += shift
     return instant, kept
@@ -69,12 +69,12 @@ def _autumn(day: _Day, summary: Summary) -> tuple[Ints, Bools]:
             return _hour_25(day, extra, summary), kept
     wall, shift = day.wall.copy(), np.zeros(len(day.wall), np.int64)
     falling = _is_falling(day)
-    joints = np.flatnonzero(wall == day.low - 1)
-    if day.ends and len(joints) == 2 and np.count_nonzero(wall == day.high - 1) < 2:
+    boundaries = np.flatnonzero(wall == day.low - 1)
+    if day.ends and len(boundaries) == 2 and np.count_nonzero(wall == day.high - 1) < 2:
         # The first pass ends at 03:00 summer time, and some files call that 02:00 winter time.
-        joint = joints[0 if falling else 1]
-        wall[joint], shift[joint] = day.high - 1, span
-    rows = np.flatnonzero(day.unclear | (shift > 0))
+        boundary = boundaries[0 if falling else 1]
+        wall[boundary], shift[boundary] = day.high - 1, span
+    rows = np.flatnonzero(day.ambiguous | (shift > 0))
     rows = rows[::-1] if falling else rows
     if np.isin(day.mark[rows], (SECOND, DST_MARK, FIRST)).any():
         marked_second = np.isin(day.mark[rows], (SECOND, DST_MARK))
@@ -94,7 +94,7 @@ def _autumn(day: _Day, summary: Summary) -> tuple[Ints, Bools]:
 
 
 def _is_falling(day: _Day) -> bool:
-    steps = np.diff(day.wall[~day.unclear])
+    steps = np.diff(day.wall[~day.ambiguous])
     return len(steps) > 0 and bool((steps <= 0).all() and (steps < 0).any())
 
 
@@ -117,7 +117,7 @@ def _hour_25(day: _Day, extra: Bools, summary: Summary) -> Ints:
     position = int(np.argmax(extra))
     if (
         0 < position < len(extra) - 1
-        and day.unclear[position - 1]
+        and day.ambiguous[position - 1]
         and day.wall[position + 1] // HOUR == day.high // HOUR
     ):
         summary.note("hour 25 as the repeated autumn hour")
@@ -131,29 +131,31 @@ def _spring(day: _Day, summary: Summary) -> tuple[Ints, Bools]:
 
     So far such a stamp has the offset from before the change, and so the instant of the hour after it.
     """
-    span, kept = day.high - day.low, ~day.unclear
+    span, kept = day.high - day.low, ~day.ambiguous
     shift = np.zeros(len(day.wall), np.int64)
-    if np.isnan(day.value[day.unclear]).all():
+    if np.isnan(day.value[day.ambiguous]).all():
         return shift, kept
-    if day.ends and (day.wall[day.unclear] == day.high - 1).all() and not (day.wall == day.low - 1).any():
-        return -span * day.unclear, np.ones(len(kept), bool)  # the hour before the change, ending at 03:00 summer time
+    if day.ends and (day.wall[day.ambiguous] == day.high - 1).all() and not (day.wall == day.low - 1).any():
+        return -span * day.ambiguous, np.ones(
+            len(kept), bool
+        )  # the hour before the change, ending at 03:00 summer time
     last = day.midnight + DAY - HOUR
     is_short = day.numbered and not len(day.hour_at(last)) and len(day.hour_at(last - HOUR)) > 0
-    invented = last if is_short else _invented_hour(day, last)
-    if is_short or (invented == last and day.numbered):
+    filler = last if is_short else _filler_hour(day, last)
+    if is_short or (filler == last and day.numbered):
         summary.note("the hours of a 23-hour day counted from midnight")
     else:
-        clock = f"{np.datetime64(invented, 's')}"[:16]
+        clock = f"{np.datetime64(filler, 's')}"[:16]
         summary.warn(f"a 23-hour day has 24 hours of values, and the one from {clock} was dropped: {_FIXED_OFFSET}")
-    if invented < day.low:
-        shift[day.unclear] = -span
+    if filler < day.low:
+        shift[day.ambiguous] = -span
     else:
-        shift[day.between(day.high, invented)] = span
-    return shift, ~day.between(invented, invented + span)
+        shift[day.between(day.high, filler)] = span
+    return shift, ~day.between(filler, filler + span)
 
 
-def _invented_hour(day: _Day, last: int) -> int:
-    """The start of the hour that was made up to fill the day: next to the change, or at the end of the day."""
+def _filler_hour(day: _Day, last: int) -> int:
+    """The start of the filler hour that pads a 23-hour day to 24: next to the change, or at the end of the day."""
     near = (day.low, day.low - HOUR, day.high)
     hours = {start + step: day.hour_at(start + step) for start in (*near, last) for step in (-HOUR, 0, HOUR)}
 

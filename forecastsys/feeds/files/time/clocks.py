@@ -27,12 +27,12 @@ _MARKS = {"a": FIRST, "b": SECOND, "*": SECOND, "x": SECOND, "dst": DST_MARK}
 
 class Clock(NamedTuple):
     seconds: int = 0
-    """From midnight, on the clock's face."""
+    """Wall-clock seconds from midnight."""
     zone: int | str | None = None
     """Seconds east of UTC, or an abbreviation."""
     mark: int = UNMARKED
     length: int | None = None
-    """Seconds on the clock's face to the end of the interval, if the text gives both ends."""
+    """Wall-clock seconds to the end of the interval, if the text gives both ends."""
     numbered: bool = False
     """An hour's number, such as `7`, rather than a time."""
 
@@ -48,10 +48,10 @@ def parse_zone(text: str) -> int | str | None:
 
 
 @lru_cache(maxsize=2**17)
-def parse(text: str, tight: bool = False) -> Clock | None:
-    """A time or an interval in lower case. With `tight`, `04:00-05:00` is an interval and not a time with an offset."""
+def parse(text: str, hyphen_range: bool = False) -> Clock | None:
+    """A time or an interval in lower case. With `hyphen_range`, `04:00-05:00` is an interval, not a UTC offset."""
     ends = _RANGE.split(text.strip(" -"), 1)
-    if tight and len(ends) == 1:
+    if hyphen_range and len(ends) == 1:
         ends = text.strip(" -").split("-", 1)
     start, end = _parse_one(ends[0]), _parse_one(ends[-1])
     if start is None or end is None or len(ends) == 1:
@@ -60,7 +60,7 @@ def parse(text: str, tight: bool = False) -> Clock | None:
     return start._replace(zone=zone, length=(end.seconds - start.seconds) % DAY, numbered=False)
 
 
-def are_tight(texts: Iterable[str], least: int = 2) -> bool:
+def are_hyphen_ranges(texts: Iterable[str], least: int = 2) -> bool:
     """Whether hyphens join the ends of intervals: what follows them then moves along with the time."""
     lengths = {clock.seconds: clock.length for text in texts if (clock := parse(text, True)) and clock.length}
     return len(lengths) >= least and sum(length <= HOUR for length in lengths.values()) > 0.8 * len(lengths)

@@ -29,7 +29,7 @@ _YEAR_AFTER_TIME = re.compile(rf"((?:{_NAME} )?{_NAME} +\d\d?) (\d\d:\d\d.*) (\d
 _RANGE_MARK = re.compile(r"\s*(?:[-–—~/]|to|bis)\s*$")
 
 
-class Spelt(NamedTuple):
+class DateParts(NamedTuple):
     """The three numbers of a date. `order` says which comes first, or is None if the spelling does not show it."""
 
     first: int
@@ -55,25 +55,25 @@ def split(stamp: str) -> tuple[str, str] | None:
 
 
 @lru_cache(maxsize=2**16)
-def parse(text: str) -> Spelt | None:
+def parse(text: str) -> DateParts | None:
     """The numbers in a date that `split` found."""
     if text.isdecimal():
         if text[:2] in ("19", "20") and int(text[4:6]) <= 12:
-            return Spelt(int(text[:4]), int(text[4:6]), int(text[6:]), "year")
-        return Spelt(int(text[:2]), int(text[2:4]), int(text[4:]), None)
+            return DateParts(int(text[:4]), int(text[4:6]), int(text[6:]), "year")
+        return DateParts(int(text[:2]), int(text[2:4]), int(text[4:]), None)
     digits = re.findall(r"\d+", text)
     numbers = [int(number) for number in digits]
     year_first = len(digits[0]) == 4
     if name := re.search(_NAME, re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b", "", text)):
         month = month_number(name[0])
-        return None if month is None else Spelt(numbers[0], month, numbers[1], "year" if year_first else "day")
-    return Spelt(numbers[0], numbers[1], numbers[2], "year" if year_first else None)
+        return None if month is None else DateParts(numbers[0], month, numbers[1], "year" if year_first else "day")
+    return DateParts(numbers[0], numbers[1], numbers[2], "year" if year_first else None)
 
 
-def midnight(spelt: Spelt, order: Order) -> int | None:
+def midnight(parts: DateParts, order: Order) -> int | None:
     """Seconds from 1970 to the start of the date, on its own clock. None if there is no such date."""
-    a, b, c = spelt[:3]
-    year, month, day = {"day": (c, b, a), "month": (c, a, b), "year": (a, b, c)}[spelt.order or order]
+    a, b, c = parts[:3]
+    year, month, day = {"day": (c, b, a), "month": (c, a, b), "year": (a, b, c)}[parts.order or order]
     if year < 100:
         year += 2000 if year < 70 else 1900
     try:

@@ -51,17 +51,17 @@ def zone_in_title(title: str) -> tzinfo | None:
         seconds := parse_zone(shifted[0].replace(" ", "")), int
     ):
         return timezone(timedelta(seconds=seconds))
-    said = set(words(title).split())
-    return UTC if said & {"utc", "gmt"} and not said & {"bst", "local", "offset"} else None
+    stated = set(words(title).split())
+    return UTC if stated & {"utc", "gmt"} and not stated & {"bst", "local", "offset"} else None
 
 
 @dataclass(frozen=True, eq=False)
-class Locale:
+class TimeZoneResolver:
     """The time zone of a table's stamps, worked out only if some stamp needs it."""
 
     table: Table
     title: str
-    """Of the time columns."""
+    """The titles of the time columns."""
     option: str | None
     grid: Grid | None
     summary: Summary
@@ -88,10 +88,10 @@ class Locale:
             _PREVAILING.get(word) in own or _ABBREVIATIONS.get(word, 99) * HOUR in own.values() for word in named
         )
         if (named and not fits) or (titled and set(own.values()) != {_offset(titled, 0)}):
-            clash = f"the header says {quoted(self.title)}, but"
+            conflict = f"the header says {quoted(self.title)}, but"
             if not self.option:
-                raise self.table.error(f"{clash} the grid is in {zone}; give the file's time zone with --timezone")
-            self.summary.warn(f"{clash} --timezone {zone} was followed")
+                raise self.table.error(f"{conflict} the grid is in {zone}; give the file's time zone with --timezone")
+            self.summary.warn(f"{conflict} --timezone {zone} was followed")
         self.summary.note(f"times in {zone}{'' if self.option else ', as in the grid'}")
         return zone
 
@@ -110,14 +110,14 @@ class Locale:
     def check_season(self, wall: Ints) -> None:
         """Warn where stamps say CET in July: that may be a fixed clock, or a loose name for local time."""
         own = _abbreviations(self._given) if self._given else {}
-        if self._given and len(self._seen) == 1 and (said := min(self._seen)) in own:
+        if self._given and len(self._seen) == 1 and (stated := min(self._seen)) in own:
             probes = wall[:: max(1, len(wall) // 50)].tolist()
-            if any(_offset(self._given, time - own[said]) != own[said] for time in probes):
-                self.summary.warn(f"{said} was taken as a fixed offset, also where {self._given} is on another")
+            if any(_offset(self._given, time - own[stated]) != own[stated] for time in probes):
+                self.summary.warn(f"{stated} was taken as a fixed offset, also where {self._given} is on another")
 
 
 @dataclass(frozen=True, eq=False)
-class Changes:
+class ClockChanges:
     """A time zone's clock changes over a stretch of time. Times are seconds from 1970."""
 
     offsets: Ints
@@ -127,7 +127,7 @@ class Changes:
     high: Ints
 
     @classmethod
-    def of(cls, zone: tzinfo, first: int, last: int) -> "Changes":
+    def of(cls, zone: tzinfo, first: int, last: int) -> "ClockChanges":
         instants, offsets = [], [_offset(zone, first - 2 * DAY)]
         for day in range(first - DAY, last + 3 * DAY, DAY):
             if (offset := _offset(zone, day)) != offsets[-1]:

@@ -14,8 +14,8 @@ from forecastsys.feeds.files.summary import quoted
 from forecastsys.feeds.files.table import Column
 from forecastsys.feeds.files.time import clocks, dates
 from forecastsys.feeds.files.time.clocks import HOUR, Clock
-from forecastsys.feeds.files.time.dates import DAY, Order, Spelt
-from forecastsys.feeds.files.time.offsets import Locale
+from forecastsys.feeds.files.time.dates import DAY, DateParts, Order
+from forecastsys.feeds.files.time.offsets import TimeZoneResolver
 from forecastsys.feeds.files.words import key
 from forecastsys.grid.reading import Reading
 
@@ -32,7 +32,7 @@ class Stamps:
     """Arrays of shape (rows,). One that is None says nothing for any row."""
 
     wall: Ints
-    """Seconds on the clock's face, from 1970 or, for times without a date, from midnight."""
+    """Wall-clock seconds, from 1970 or, for times without a date, from midnight."""
     valid: Bools
     offset: Floats | None = None
     """Seconds east of UTC; NaN for local time."""
@@ -60,9 +60,9 @@ def is_stamp(text: str) -> bool:
     return bool(parts and dates.parse(parts[0]) and _clock_after_date(parts[1], True))
 
 
-def is_counted_stamp(text: str) -> bool:
+def is_numeric_stamp(text: str) -> bool:
     """Whether `text` is a number that could be an Excel date or a Unix time."""
-    return _count_unit(to_number(text)) is not None
+    return _numeric_unit(to_number(text)) is not None
 
 
 def has_clock(text: str) -> bool:
@@ -70,43 +70,43 @@ def has_clock(text: str) -> bool:
     if parts := dates.split(text) if is_stamp(text) else None:
         clock = _clock_after_date(parts[1], True)
         return bool(clock and (clock.seconds or clock.length))
-    return is_counted_stamp(text) and (to_number(text) > 1e6 or not to_number(text).is_integer())
+    return is_numeric_stamp(text) and (to_number(text) > 1e6 or not to_number(text).is_integer())
 
 
 def to_number(text: str) -> float:
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else np.nan
 
 
-def _count_unit(number: float) -> float | None:
+def _numeric_unit(number: float) -> float | None:
     """The seconds in one unit of a count of time: days for Excel, and seconds to nanoseconds for Unix."""
     if _EXCEL_1970 <= number < 73_000:
         return DAY
     return next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if 3e8 <= number * unit < 4.2e9), None)
 
 
-def _clock_after_date(rest: str, tight: bool) -> Clock | None:
+def _clock_after_date(rest: str, hyphen_range: bool) -> Clock | None:
     if not rest.strip(" .,г"):
         return Clock()
-    return clocks.parse(rest, tight) or clocks.parse(rest)
+    return clocks.parse(rest, hyphen_range) or clocks.parse(rest)
 
 
-def read_stamps(column: Column, reading: Reading, locale: Locale, alone: bool = True) -> Stamps:
+def read_stamps(column: Column, reading: Reading, resolver: TimeZoneResolver, alone: bool = True) -> Stamps:
     """Dates, with any time of day. `alone` says that no other column adds to them."""
     cells, codes = column.encoded
     stamps = _read_iso(column) if alone and len(cells) > MANY_STAMPS else None
     if stamps is None:
         numbers = [text for text in column.distinct if _NUMBER.fullmatch(text)]
-        spelt = sum(is_stamp(re.sub(r"\.0+$", "", text)) for text in numbers[:500])
-        if 2 * len(numbers) >= sum(map(bool, column.distinct)) and spelt < 0.9 * len(numbers[:500]):
-            stamps = _read_counts(column, locale)
+        date_count = sum(is_stamp(re.sub(r"\.0+$", "", text)) for text in numbers[:500])
+        if 2 * len(numbers) >= sum(map(bool, column.distinct)) and date_count < 0.9 * len(numbers[:500]):
+            stamps = _read_numeric(column, resolver)
         else:
-            stamps = _read_spelt(column, reading, locale)
+            stamps = _read_text(column, reading, resolver)
     return stamps.take(codes)
 
 
 def _read_iso(column: Column) -> Stamps | None:
     found = _ISO.fullmatch(column.sample[0])
-    if not found or clocks.are_tight(text[11:] for text in column.encoded[0][:48].to_pylist()):
+    if not found or clocks.are_hyphen_ranges(text[11:] for text in column.encoded[0][:48].to_pylist()):
         return None
     try:
         parsed = column.encoded[0].cast(pa.timestamp("us", "UTC" if found[1] else None))
@@ -116,31 +116,31 @@ def _read_iso(column: Column) -> Stamps | None:
     return Stamps(wall, (wall > _EARLIEST) & (wall < _LATEST), np.zeros(len(wall), np.float32) if found[1] else None)
 
 
-def _read_counts(column: Column, locale: Locale) -> Stamps:
+def _read_numeric(column: Column, resolver: TimeZoneResolver) -> Stamps:
     numbers = np.array([to_number(text) for text in column.distinct])
-    unit = _count_unit(float(np.nanmedian(numbers)))
-    valid = np.array([unit is not None and _count_unit(number) == unit for number in numbers.tolist()])
+    unit = _numeric_unit(float(np.nanmedian(numbers)))
+    valid = np.array([unit is not None and _numeric_unit(number) == unit for number in numbers.tolist()])
     seconds = np.rint(np.where(valid, numbers, 0) * (unit or 0)).astype(np.int64)
     if unit == DAY:
-        locale.summary.note("dates as Excel's day numbers")
+        resolver.summary.note("dates as Excel's day numbers")
         return Stamps(seconds - _EXCEL_1970 * DAY, valid)
-    locale.summary.note("times counted from 1970 in UTC")
+    resolver.summary.note("times counted from 1970 in UTC")
     return Stamps(seconds, valid, np.zeros(len(seconds)))
 
 
-def _read_spelt(column: Column, reading: Reading, locale: Locale) -> Stamps:
+def _read_text(column: Column, reading: Reading, resolver: TimeZoneResolver) -> Stamps:
     texts = [text.partition(".")[0] if _NUMBER.fullmatch(text) else text for text in column.distinct]
     parts = [(dates.split(text) if len(text) <= 100 else None) or ("", "?") for text in texts]
     rests = {rest for _, rest in parts}
-    tight = clocks.are_tight(rests)
-    clock_of = {rest: _clock_after_date(rest, tight) for rest in rests}
+    hyphen_range = clocks.are_hyphen_ranges(rests)
+    clock_of = {rest: _clock_after_date(rest, hyphen_range) for rest in rests}
     first_with = {day: code for code, (day, rest) in reversed(list(enumerate(parts))) if clock_of[rest]}
-    spelt = {day: numbers for day in first_with if (numbers := dates.parse(day))}
-    unclear = {day: numbers for day, numbers in spelt.items() if numbers.order is None}
-    order = _date_order(unclear, first_with, column, reading, locale) if unclear else "year"
-    midnights = {day: dates.midnight(numbers, order) for day, numbers in spelt.items()}
+    date_parts = {day: numbers for day in first_with if (numbers := dates.parse(day))}
+    ambiguous = {day: numbers for day, numbers in date_parts.items() if numbers.order is None}
+    order = _date_order(ambiguous, first_with, column, reading, resolver) if ambiguous else "year"
+    midnights = {day: dates.midnight(numbers, order) for day, numbers in date_parts.items()}
     days = np.array([midnights.get(day) for day, _ in parts], float)
-    stamps = _from_clocks([clock_of[rest] for _, rest in parts], column, locale)
+    stamps = _from_clocks([clock_of[rest] for _, rest in parts], column, resolver)
     valid = stamps.valid & ~np.isnan(days)
     wall = stamps.wall + np.nan_to_num(days).astype(np.int64)
     return replace(stamps, wall=wall, valid=valid, dates_only=not any(rest.strip() for rest in rests if clock_of[rest]))
@@ -151,7 +151,7 @@ def _first_row(column: Column, code: int) -> int:
 
 
 def _date_order(
-    days: dict[str, Spelt], codes: dict[str, int], column: Column, reading: Reading, locale: Locale
+    days: dict[str, DateParts], codes: dict[str, int], column: Column, reading: Reading, resolver: TimeZoneResolver
 ) -> Order:
     """Which number comes first in dates such as 01/02/2024, judged on all of them."""
 
@@ -160,28 +160,28 @@ def _date_order(
 
     def ask(why: str) -> ForecastsysError:
         first = row(list(days))
-        return locale.table.error(f"{quoted(column.text(first))} {why}; give --day-first or --month-first", first)
+        return resolver.table.error(f"{quoted(column.text(first))} {why}; give --day-first or --month-first", first)
 
     day_first = [text for text, day in days.items() if day.first > 12 >= day.second]
     month_first = [text for text, day in days.items() if day.second > 12 >= day.first]
     order: Order = "month" if reading.month_first or (month_first and not reading.day_first) else "day"
     if reading.day_first or reading.month_first:
         if against := day_first if reading.month_first else month_first:
-            raise locale.table.error(f"{quoted(against[0])} is no date with --{order}-first", row(against))
+            raise resolver.table.error(f"{quoted(against[0])} is no date with --{order}-first", row(against))
     elif _year_comes_first(list(days.values()), order):
         order = "year"
     elif day_first and month_first:
-        places = locale.table.places(row(day_first), row(month_first))
-        raise ForecastsysError(f"{places}: one date is day-first and the other month-first; write them all one way")
+        locations = resolver.table.locations(row(day_first), row(month_first))
+        raise ForecastsysError(f"{locations}: one date is day-first and the other month-first; write them all one way")
     elif len(days) == 1 and all("-" in text and day.third <= 31 for text, day in days.items()):
         raise ask("could start with the day, the month or the year")
     elif not (day_first or month_first or all("." in text or day.first == day.second for text, day in days.items())):
         raise ask("could start with the day or the month, and no other date tells")
-    locale.summary.note(f"dates {order} first")
+    resolver.summary.note(f"dates {order} first")
     return order
 
 
-def _year_comes_first(days: list[Spelt], otherwise: Order) -> bool:
+def _year_comes_first(days: list[DateParts], otherwise: Order) -> bool:
     """Whether dates with short years lie close together as 24-01-30, 24-01-31, and years apart if read otherwise."""
     spans = []
     for order in ("year", otherwise):
@@ -191,7 +191,7 @@ def _year_comes_first(days: list[Spelt], otherwise: Order) -> bool:
     return all(day.third <= 31 for day in days) and spans[0] < spans[1]
 
 
-def read_clocks(column: Column, locale: Locale) -> Stamps:
+def read_clocks(column: Column, resolver: TimeZoneResolver) -> Stamps:
     """Times of day: 13:00, an interval, an hour's number, 1300, or Excel's fraction of a day."""
     texts = [key(text) for text in column.distinct]
     numbers = np.array([to_number(text) for text in texts])
@@ -207,12 +207,12 @@ def read_clocks(column: Column, locale: Locale) -> Stamps:
             texts = [text if np.isnan(n) else f"{n:0{digits}.0f}" for text, n in zip(texts, numbers, strict=True)]
         elif fractional:  # a workbook holds 13.30 as 13.3
             texts = [text if np.isnan(n) else f"{n:.2f}" for text, n in zip(texts, numbers, strict=True)]
-        tight = clocks.are_tight(texts, least=1)
-        parsed = [clocks.parse(text, tight) for text in texts]
-    return _from_clocks(parsed, column, locale).take(column.encoded[1])
+        hyphen_range = clocks.are_hyphen_ranges(texts, least=1)
+        parsed = [clocks.parse(text, hyphen_range) for text in texts]
+    return _from_clocks(parsed, column, resolver).take(column.encoded[1])
 
 
-def _from_clocks(parsed: Sequence[Clock | None], column: Column, locale: Locale) -> Stamps:
+def _from_clocks(parsed: Sequence[Clock | None], column: Column, resolver: TimeZoneResolver) -> Stamps:
     """Stamps for the distinct cells of a column."""
     position: dict[Clock | None, int] = {}
     codes = np.array([position.setdefault(clock, len(position)) for clock in parsed])
@@ -221,7 +221,7 @@ def _from_clocks(parsed: Sequence[Clock | None], column: Column, locale: Locale)
     offsets: dict[int | str | None, float] = {}
     for index, clock in enumerate(each):
         if clock.zone not in offsets:
-            offsets[clock.zone] = locale.offset(clock.zone, _first_row(column, int(np.argmax(codes == index))))
+            offsets[clock.zone] = resolver.offset(clock.zone, _first_row(column, int(np.argmax(codes == index))))
     seconds = np.array([clock.seconds for clock in each], np.int64)
     has_zero = any(clock.seconds == 0 for clock in real)
     marks = [clocks.HOUR_25 if c.seconds == (24 if has_zero and c.numbered else 25) * HOUR else c.mark for c in each]
@@ -236,7 +236,7 @@ def _from_clocks(parsed: Sequence[Clock | None], column: Column, locale: Locale)
     ).take(codes)
 
 
-def read_zones(column: Column, wanted: Bools, locale: Locale) -> Floats:
+def read_zones(column: Column, wanted: Bools, resolver: TimeZoneResolver) -> Floats:
     """Seconds east of UTC from a column of offsets or abbreviations; NaN for a blank or local time."""
     codes = column.encoded[1]
     offsets = np.full(len(column.distinct), np.nan)
@@ -245,6 +245,6 @@ def read_zones(column: Column, wanted: Bools, locale: Locale) -> Floats:
         in_seconds = "second" in column.title.lower() and re.fullmatch(r"[-+]?\d{1,5}(?:\.0)?", text)
         zone = int(float(text)) if in_seconds else clocks.parse_zone(text)
         if zone is None and text:
-            raise locale.table.error(f"{quoted(column.text(row))} is no offset from UTC or zone abbreviation", row)
-        offsets[code] = locale.offset(zone, row)
+            raise resolver.table.error(f"{quoted(column.text(row))} is no offset from UTC or zone abbreviation", row)
+        offsets[code] = resolver.offset(zone, row)
     return offsets[codes]

@@ -9,7 +9,7 @@ from forecastsys.feeds.files.summary import NoTableError, quoted
 from forecastsys.feeds.files.table import Column, Table, without_brackets
 from forecastsys.feeds.files.time import clocks, dates
 from forecastsys.feeds.files.time.offsets import zone_in_title
-from forecastsys.feeds.files.time.stamps import has_clock, is_counted_stamp, is_stamp, to_number
+from forecastsys.feeds.files.time.stamps import has_clock, is_numeric_stamp, is_stamp, to_number
 from forecastsys.feeds.files.values.numbers import is_number
 from forecastsys.feeds.files.words import (
     DAY,
@@ -78,7 +78,7 @@ def _is_titled(column: Column, pattern: re.Pattern[str]) -> bool:
     return bool(pattern.fullmatch(words(without_brackets(column.title))))
 
 
-def _says(column: Column, pattern: re.Pattern[str]) -> bool:
+def _title_contains(column: Column, pattern: re.Pattern[str]) -> bool:
     return bool(pattern.search(words(column.title)))
 
 
@@ -111,12 +111,12 @@ def is_about_time(column: Column) -> bool:
     if any(part.fullmatch(title) and all(to_number(text) in span for text in column.sample) for part, span in _PARTS):
         return True
     if column.is_plain or all(map(is_number, column.sample)):
-        return _says(column, TIME) and all(is_stamp(text) or _is_counted_time(text) for text in column.sample)
+        return _title_contains(column, TIME) and all(is_stamp(text) or _is_numeric_time(text) for text in column.sample)
     return _is_stamped(column) or _is_time_of_day(column)
 
 
-def _is_counted_time(text: str) -> bool:
-    return is_counted_stamp(text) and has_clock(text)
+def _is_numeric_time(text: str) -> bool:
+    return is_numeric_stamp(text) and has_clock(text)
 
 
 def choose_time_columns(table: Table, reading: Reading, names: Names) -> TimeColumns:
@@ -127,7 +127,7 @@ def choose_time_columns(table: Table, reading: Reading, names: Names) -> TimeCol
             chosen = _with_clock(table, chosen, free, reading)
         if not chosen.clock and not _is_one_midnight(chosen.date[0]):
             chosen = replace(chosen, across=_across(free))
-    zones = (column for column in free if _says(column, TIME_ZONE) and _is_zone(column))
+    zones = (column for column in free if _title_contains(column, TIME_ZONE) and _is_zone(column))
     return replace(chosen, zone=chosen.zone or next(zones, None))
 
 
@@ -163,7 +163,7 @@ def _is_zone(column: Column) -> bool:
 
 def _as_given(table: Table, reading: Reading) -> TimeColumns:
     columns = [table.find(name, "--time") for name in reading.time]
-    zone = next((column for column in columns[1:] if _says(column, TIME_ZONE) and _is_zone(column)), None)
+    zone = next((column for column in columns[1:] if _title_contains(column, TIME_ZONE) and _is_zone(column)), None)
     zone = zone or next((column for column in columns[1:] if _mostly(column, str.isalpha)), None)
     columns = [column for column in columns if column is not zone]
     date = _year_month_day(columns)
@@ -190,11 +190,11 @@ def _year_month_day(columns: Sequence[Column]) -> tuple[Column, ...]:
 def _find(table: Table) -> TimeColumns:
     stamped = [column for column in table.columns if _is_stamped(column)]
     # An identifier can look like 20240131, so a title about time counts for more than the cells.
-    stamped = [c for c in stamped if _says(c, TIME) or not "".join(c.sample).isdecimal()] or stamped
+    stamped = [c for c in stamped if _title_contains(c, TIME) or not "".join(c.sample).isdecimal()] or stamped
     if not stamped and (date := _year_month_day(table.columns)):
         return TimeColumns(date)
     if not any(map(_is_timed, stamped)):
-        stamped = _counted(table, beside_dates=bool(stamped)) or stamped
+        stamped = _numeric_stamp_columns(table, beside_dates=bool(stamped)) or stamped
     if not stamped:
         raise NoTableError(
             f"{table.source}: no column of dates among {table.names(table.columns)}; name it with --time"
@@ -209,13 +209,15 @@ def _find(table: Table) -> TimeColumns:
     raise table.error(f"several columns hold times: {table.names(timed)}; choose one with --time")
 
 
-def _counted(table: Table, beside_dates: bool) -> list[Column]:
-    """The columns of Unix times or Excel dates. Load can be of the same size, so the title or the place must agree."""
+def _numeric_stamp_columns(table: Table, beside_dates: bool) -> list[Column]:
+    """The columns of Unix times or Excel dates. Load can be as large, so the title or the position must agree."""
     first = table.columns[0]
-    titled = [c for c in table.columns if (_says(c, TIME) or c.title == "index") and _mostly(c, is_counted_stamp)]
+    titled = [
+        c for c in table.columns if (_title_contains(c, TIME) or c.title == "index") and _mostly(c, is_numeric_stamp)
+    ]
     if beside_dates:
-        return [column for column in titled if _mostly(column, _is_counted_time)]
-    is_unix = _mostly(first, lambda text: is_counted_stamp(text) and (to_number(text) > 1e6 or not first.title))
+        return [column for column in titled if _mostly(column, _is_numeric_time)]
+    is_unix = _mostly(first, lambda text: is_numeric_stamp(text) and (to_number(text) > 1e6 or not first.title))
     return titled or ([first] if is_unix else [])
 
 
@@ -223,7 +225,7 @@ def _start_and_end(columns: list[Column]) -> tuple[list[Column], Column | None]:
     """The columns that may be starts, and the end that goes with a single one."""
     ends = [column for column in columns if names_end(column.title)]
     others = [column for column in columns if column not in ends]
-    starts = [column for column in others if _says(column, START)]
+    starts = [column for column in others if _title_contains(column, START)]
     if not ends or not starts:
         return columns, None
     return starts, ends[0] if len(starts) == len(ends) == 1 else None
@@ -246,7 +248,9 @@ def _with_clock(table: Table, chosen: TimeColumns, free: list[Column], reading: 
     starts, end = _start_and_end([column for column in free if _is_time_of_day(column)])
     counts = [column for column in free if _is_count(column)]
     hours = starts or [column for column in counts if _is_titled(column, HOUR) or _is_hour_number(column)]
-    periods = [column for column in counts if _says(column, PERIOD) and column not in hours and column is not end]
+    periods = [
+        column for column in counts if _title_contains(column, PERIOD) and column not in hours and column is not end
+    ]
     if not hours and len(periods) == 1 and not reading.period_minutes:
         raise table.error(f"column {quoted(periods[0].title)} counts periods; give their length with --period-minutes")
     found = hours or periods
@@ -261,4 +265,4 @@ def _with_clock(table: Table, chosen: TimeColumns, free: list[Column], reading: 
 def _is_hour_number(column: Column) -> bool:
     """`Hour Ending` or `OPR_HR`, but not `kW per hour`."""
     small = all(re.fullmatch(r"[012]?\d[a-z*]?|\d\d?\s*-\s*\d\d?", key(text)) for text in column.sample)
-    return small and _says(column, HOUR) and (names_end(column.title) or len(set(column.sample)) > 1)
+    return small and _title_contains(column, HOUR) and (names_end(column.title) or len(set(column.sample)) > 1)

@@ -9,8 +9,8 @@ from forecastsys.feeds.files.time.clocks import HOUR
 from forecastsys.feeds.files.time.dates import DAY
 
 # A coarser step in the middle of a series counts once it has lasted a day. Until then it looks just like lost rows.
-_HOURS_TO_ESTABLISH = 24
-_HOURS_AT_AN_EDGE = 2
+_MIN_RUN_HOURS = 24
+_MIN_EDGE_RUN_HOURS = 2
 
 
 class StepError(Exception):
@@ -18,7 +18,7 @@ class StepError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Hours:
+class HourlySeries:
     hour: Ints
     value: Floats
     steps: frozenset[int] = frozenset({HOUR})
@@ -54,21 +54,25 @@ def refuse_coarse(instant: Ints, longest: int) -> None:
         )
 
 
-def mean_readings(instant: Ints, value: Floats) -> Hours:
+def mean_readings(instant: Ints, value: Floats) -> HourlySeries:
     """Temperatures: the mean of whatever readings an hour has. `instant` rises and `value` is finite."""
     hour = instant // HOUR
     starts, counts = _group(hour)
-    return Hours(hour[starts], np.add.reduceat(value, starts) / counts, frozenset({HOUR if counts.max() == 1 else 0}))
+    return HourlySeries(
+        hour[starts], np.add.reduceat(value, starts) / counts, frozenset({HOUR if counts.max() == 1 else 0})
+    )
 
 
-def whole_hours(instant: Ints, value: Floats, length: Ints | None, ends: bool, energy: bool, table_step: int) -> Hours:
+def whole_hours(
+    instant: Ints, value: Floats, length: Ints | None, ends: bool, energy: bool, table_step: int
+) -> HourlySeries:
     """Load: each whole hour's energy, or mean power. `instant` rises, and `value` is NaN where blank.
 
     `table_step` is the finest step of the whole table, for a series that is too short to show its own.
     """
     blank = np.isnan(value)
     if table_step == HOUR and length is None and not blank.any():
-        return Hours(instant // HOUR, value)
+        return HourlySeries(instant // HOUR, value)
     blank_hours = instant[blank] // HOUR
     instant, value = instant[~blank], value[~blank]
     hour, edge = instant // HOUR, (instant + ends) % HOUR
@@ -76,25 +80,25 @@ def whole_hours(instant: Ints, value: Floats, length: Ints | None, ends: bool, e
     if length is None:
         step = np.gcd(np.gcd.reduceat(edge, starts), HOUR)
         finest = common_step(edge) if len(starts) > 2 or (len(starts) == 2 and not blank.any()) else table_step
-        whole = (counts * step == HOUR) & _is_established(step, finest, np.isin(hour[starts], blank_hours))
+        whole = (counts * step == HOUR) & _is_true_step(step, finest, np.isin(hour[starts], blank_hours))
         length = np.repeat(step, counts)
         _refuse_unaligned(instant, edge, whole)
     else:
         length = length[~blank]
         if (crosses := edge % length != 0).any() or (HOUR % length).any():
-            raise _shifted(int(edge[np.argmax(crosses)]), int(length[np.argmax(crosses)]))
+            raise _unaligned_error(int(edge[np.argmax(crosses)]), int(length[np.argmax(crosses)]))
         whole = np.add.reduceat(length, starts) == HOUR
     total = np.add.reduceat(value if energy else value * (length / HOUR), starts)
     steps = frozenset(np.unique(length[starts[whole]]).tolist())
-    return Hours(hour[starts[whole]], total[whole], steps, int(np.count_nonzero(~whole)))
+    return HourlySeries(hour[starts[whole]], total[whole], steps, int(np.count_nonzero(~whole)))
 
 
-def _is_established(step: Ints, finest: int, has_blank: Bools) -> Bools:
+def _is_true_step(step: Ints, finest: int, has_blank: Bools) -> Bools:
     """Whether each hour's own step is that of the series at the time, and not what is left of a finer one."""
     starts, counts = _group(step)
-    lasting = counts >= _HOURS_TO_ESTABLISH
+    lasting = counts >= _MIN_RUN_HOURS
     clean = ~np.logical_or.reduceat(has_blank, starts)
-    lasting[[0, -1]] |= ((counts >= _HOURS_AT_AN_EDGE) & clean)[[0, -1]]
+    lasting[[0, -1]] |= ((counts >= _MIN_EDGE_RUN_HOURS) & clean)[[0, -1]]
     return (step == finest) | np.repeat(lasting, counts)
 
 
@@ -103,12 +107,12 @@ def _refuse_unaligned(instant: Ints, edge: Ints, whole: Bools) -> None:
         return
     gap = int(np.diff(instant).min())
     if gap <= HOUR and HOUR % gap == 0 and (edge % gap != 0).all() and len(np.unique(edge % gap)) == 1:
-        raise _shifted(int(edge[0]), gap)
+        raise _unaligned_error(int(edge[0]), gap)
     if len(whole) > 3 and (np.diff(instant) % gap != 0).any() | (HOUR % gap != 0):
         raise StepError("its steps are uneven or do not divide the hour; export means over 1 to 60 minutes")
 
 
-def _shifted(edge: int, length: int) -> StepError:
+def _unaligned_error(edge: int, length: int) -> StepError:
     return StepError(
         f"its {length / 60:g}-minute intervals start {edge % length / 60:g} minutes off the hours of UTC, "
         "as on a clock with a half-hour offset, and cannot be split; "

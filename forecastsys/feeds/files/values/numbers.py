@@ -38,8 +38,8 @@ _EITHER = re.compile("|".join(_GRAMMAR.values()), re.ASCII)
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?")
 
 
-def _respell(text: str) -> str:
-    """A number without spaces between thousands, odd minus signs, an accountant's brackets or Excel's text guard."""
+def _normalize(text: str) -> str:
+    """A number without spaces between thousands, odd minus signs, brackets for negatives or Excel's text prefix."""
     text = re.sub("^[−–]", "-", key(text).strip("'=\""))
     if negative := re.fullmatch(r"\((\d.*)\)|(\d.*)-", text):
         text = "-" + (negative[1] or negative[2])
@@ -47,7 +47,7 @@ def _respell(text: str) -> str:
 
 
 def is_number(text: str) -> bool:
-    return bool(_EITHER.match(text) or (text[-1:] and len(text) < 40 and _EITHER.match(_respell(text))))
+    return bool(_EITHER.match(text) or (text[-1:] and len(text) < 40 and _EITHER.match(_normalize(text))))
 
 
 def is_missing(text: str, marks: Sequence[str] = ()) -> bool:
@@ -57,11 +57,11 @@ def is_missing(text: str, marks: Sequence[str] = ()) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _Parsed:
-    """A column whose decimal mark is still open."""
+    """A column whose decimal mark is not yet known."""
 
     column: Column
     rows: Ints | slice
-    """Those that hold a value."""
+    """The rows that hold a value."""
     cells: pa.Array
     plain: Floats | None
     """The numbers, if every cell is one as a program would write it."""
@@ -104,11 +104,11 @@ def _parse(column: Column, marks: Sequence[str]) -> _Parsed:
     odd = ~(parsed.fits["point"] | parsed.fits["comma"])
     if not odd.any():
         return parsed
-    strange = Column("", arrow.take(cells, odd))
-    respelt = arrow.from_texts(["" if is_missing(text, marks) else _respell(text) for text in strange.distinct])
+    irregular = Column("", arrow.take(cells, odd))
+    normalized = arrow.from_texts(["" if is_missing(text, marks) else _normalize(text) for text in irregular.distinct])
     source = np.arange(len(cells))
-    source[odd] = len(cells) + strange.encoded[1]
-    cells = arrow.take(pa.concat_arrays([cells, respelt]), source)
+    source[odd] = len(cells) + irregular.encoded[1]
+    cells = arrow.take(pa.concat_arrays([cells, normalized]), source)
     kept = arrow.to_numpy(pc.binary_length(cells), np.int64) > 0
     return _Parsed(column, np.flatnonzero(~missing)[kept], arrow.take(cells, kept), None)
 
@@ -161,11 +161,11 @@ def _convert(table: Table, parsed: _Parsed, mark: str) -> Floats:
 def _decimal_mark(table: Table, parsed: list[_Parsed], kind: Kind, summary: Summary) -> str:
     if table.separator == "," and all(each.plain is not None for each in parsed):
         return "point"
-    point, comma = _witness(parsed, "point"), _witness(parsed, "comma")
+    point, comma = _example_cell(parsed, "point"), _example_cell(parsed, "comma")
     if point and comma:
         cells = " and ".join(quoted(column.text(row)) for column, row in (point, comma))
-        places = table.places(point[1], comma[1])
-        raise ForecastsysError(f"{places}: {cells} differ in their decimal mark; write all numbers one way")
+        locations = table.locations(point[1], comma[1])
+        raise ForecastsysError(f"{locations}: {cells} differ in their decimal mark; write all numbers one way")
     if comma:
         return "comma"
     commas = _first([each for each in parsed if each.plain is None], ",")
@@ -177,17 +177,17 @@ def _decimal_mark(table: Table, parsed: list[_Parsed], kind: Kind, summary: Summ
 
 def _undecided_mark(table: Table, parsed: list[_Parsed], commas: tuple[Column, int] | None, kind: Kind) -> str:
     """The decimal mark where each point and comma is followed by just three digits."""
-    unclear = commas or _first(parsed, r"\.")
+    ambiguous = commas or _first(parsed, r"\.")
     if kind != "load":  # no temperature runs to thousands
         return "comma" if commas else "point"
-    if table.separator == "," or unclear is None:
+    if table.separator == "," or ambiguous is None:
         return "point"
     chosen = {each.column for each in parsed}
     others = [_parse(c, ()) for c in table.columns if c not in chosen and all(map(is_number, c.sample))]
-    shown = [mark for mark in _GRAMMAR if _witness(others, mark)]
+    shown = [mark for mark in _GRAMMAR if _example_cell(others, mark)]
     if len(shown) == 1:
         return shown[0]
-    column, row = unclear
+    column, row = ambiguous
     raise table.error(
         f"{quoted(column.text(row))} could hold thousands or decimals, and no other number tells; "
         "give --decimal point or --decimal comma",
@@ -195,7 +195,7 @@ def _undecided_mark(table: Table, parsed: list[_Parsed], commas: tuple[Column, i
     )
 
 
-def _witness(parsed: list[_Parsed], mark: str) -> tuple[Column, int] | None:
+def _example_cell(parsed: list[_Parsed], mark: str) -> tuple[Column, int] | None:
     """A cell that shows `mark` to be the decimal mark."""
     return next(((each.column, each.row(shows)) for each in parsed if (shows := each.only(mark)).any()), None)
 

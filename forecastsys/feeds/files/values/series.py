@@ -8,12 +8,12 @@ from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.summary import Summary, quoted
 from forecastsys.feeds.files.table import Table
-from forecastsys.feeds.files.time.clock_changes import settle_changes
+from forecastsys.feeds.files.time.clock_changes import resolve_clock_changes
 from forecastsys.feeds.files.time.clocks import HOUR
 from forecastsys.feeds.files.time.dates import DAY
 from forecastsys.feeds.files.time.times import Times
 from forecastsys.feeds.files.values import intervals, units
-from forecastsys.feeds.files.values.intervals import Hours, StepError
+from forecastsys.feeds.files.values.intervals import HourlySeries, StepError
 from forecastsys.grid.reading import Kind, Reading
 from forecastsys.hours import format_hour
 
@@ -27,10 +27,10 @@ class Series:
     unit: str
 
 
-def settle_duplicates(instant: Ints, value: Floats, rule: str | None) -> tuple[Ints, Floats, tuple[int, int] | None]:
+def resolve_duplicates(instant: Ints, value: Floats, rule: str | None) -> tuple[Ints, Floats, tuple[int, int] | None]:
     """One position and value for each instant, in the order of time, and the first two positions that disagree.
 
-    A blank gives way to a value.
+    A value takes precedence over a blank.
     """
     order = np.lexsort((np.isnan(value), instant))
     is_first = np.diff(instant[order], prepend=instant[order[0]] - 1) != 0
@@ -38,12 +38,12 @@ def settle_duplicates(instant: Ints, value: Floats, rule: str | None) -> tuple[I
     order, is_first = order[counted], is_first[counted]
     starts, ordered = np.flatnonzero(is_first), value[order]
     differs = ~is_first[1:] & (ordered[1:] != ordered[:-1])
-    clash = (int(order[np.argmax(differs)]), int(order[np.argmax(differs) + 1])) if differs.any() else None
+    conflict = (int(order[np.argmax(differs)]), int(order[np.argmax(differs) + 1])) if differs.any() else None
     stops = np.append(starts[1:], len(order))
-    if rule == "mean" and clash:
-        return order[starts], np.add.reduceat(ordered, starts) / (stops - starts), clash
+    if rule == "mean" and conflict:
+        return order[starts], np.add.reduceat(ordered, starts) / (stops - starts), conflict
     chosen = stops - 1 if rule == "last" else starts
-    return order[chosen], ordered[chosen], clash
+    return order[chosen], ordered[chosen], conflict
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +60,12 @@ class SeriesReader:
     reading: Reading
     summary: Summary
 
-    def hours(self, series: Series) -> Hours:
+    def hours(self, series: Series) -> HourlySeries:
         """The series by the hour, still in its own unit."""
         instant, value, position = self._in_order(series)
         known = ~np.isnan(value)
         if not known.any():
-            return Hours(instant[:0], value[:0], frozenset())
+            return HourlySeries(instant[:0], value[:0], frozenset())
         length = None if self.times.length is None else self.times.length[series.at][position]
         try:
             if length is None:
@@ -93,26 +93,26 @@ class SeriesReader:
         times, value = self.times, series.value
         instant, kept = times.instant[series.at], np.ones(len(value), bool)
         if times.local:
-            instant, kept = settle_changes(times.local, series.at, instant, value, times.ends, self.summary)
-        if times.beyond is not None:
-            kept &= ~self._beyond(series, times.beyond[series.at])
+            instant, kept = resolve_clock_changes(times.local, series.at, instant, value, times.ends, self.summary)
+        if times.outside_day is not None:
+            kept &= ~self._check_outside_day(series, times.outside_day[series.at])
         if kept.all() and (instant[1:] > instant[:-1]).all():
             return instant, value, slice(None)
         if times.ends:
-            instant = self._close_days(instant)
+            instant = self._fix_day_ends(instant)
         position = np.flatnonzero(kept)
         if not len(position) or (np.diff(instant[position]) > 0).all():
             return instant[position], value[position], position
-        chosen, settled, clash = settle_duplicates(instant[position], value[position], self.reading.duplicates)
-        if clash and not self.reading.duplicates:
-            raise self._clash(series, int(instant[position[clash[0]]]), *position[list(clash)].tolist())
+        chosen, resolved, conflict = resolve_duplicates(instant[position], value[position], self.reading.duplicates)
+        if conflict and not self.reading.duplicates:
+            raise self._conflict_error(series, int(instant[position[conflict[0]]]), *position[list(conflict)].tolist())
         if len(chosen) < len(position):
             self.summary.note(
-                f"of two values for one time, the {self.reading.duplicates}" if clash else "repeats dropped"
+                f"of two values for one time, the {self.reading.duplicates}" if conflict else "repeats dropped"
             )
-        return instant[position[chosen]], settled, position[chosen]
+        return instant[position[chosen]], resolved, position[chosen]
 
-    def _close_days(self, instant: Ints) -> Ints:
+    def _fix_day_ends(self, instant: Ints) -> Ints:
         """Some files end each day with 00:00 under that day's own date, meaning 24:00."""
         steps = np.diff(instant)
         back = np.flatnonzero(steps < 0)
@@ -122,30 +122,30 @@ class SeriesReader:
             or not (np.abs(steps[back] + DAY - HOUR // 2) <= 1.5 * HOUR).all()
         ):
             return instant
-        closed = instant.copy()
-        closed[back + 1] += DAY
-        for slip in (0, HOUR, -HOUR):  # a day with a clock change is an hour longer or shorter
-            moved = instant[back + 1] + DAY + slip
+        fixed = instant.copy()
+        fixed[back + 1] += DAY
+        for shift in (0, HOUR, -HOUR):  # a day with a clock change is an hour longer or shorter
+            moved = instant[back + 1] + DAY + shift
             fits = (moved > instant[back]) & (moved <= instant[back] + HOUR)
-            closed[back[fits] + 1] = moved[fits]
-        if not (np.diff(closed) > 0).all():
+            fixed[back[fits] + 1] = moved[fits]
+        if not (np.diff(fixed) > 0).all():
             return instant
         self.summary.note("00:00 at the end of a day as 24:00")
-        return closed
+        return fixed
 
-    def _beyond(self, series: Series, beyond: Bools) -> Bools:
-        if (filled := beyond & (np.nan_to_num(series.value) != 0)).any():
+    def _check_outside_day(self, series: Series, outside_day: Bools) -> Bools:
+        if (filled := outside_day & (np.nan_to_num(series.value) != 0)).any():
             raise self.table.error(
                 f"{quoted(series.name)} has a value for an hour or period that its day does not have; "
                 "check --timezone, which may be a fixed offset such as Etc/GMT-1 for UTC+1, and --period-minutes",
                 self._row(series, int(np.argmax(filled))),
             )
-        return beyond
+        return outside_day
 
-    def _clash(self, series: Series, instant: int, first: int, second: int) -> ForecastsysError:
-        places = self.table.places(self._row(series, first), self._row(series, second))
+    def _conflict_error(self, series: Series, instant: int, first: int, second: int) -> ForecastsysError:
+        locations = self.table.locations(self._row(series, first), self._row(series, second))
         return ForecastsysError(
-            f"{places}: {quoted(series.name)} has two values for one time in the hour from "
+            f"{locations}: {quoted(series.name)} has two values for one time in the hour from "
             f"{format_hour(instant // HOUR)}, {series.value[first]:.12g} and {series.value[second]:.12g}; "
             "give --duplicates first, last or mean, or tell the rows apart with --name-column, --where or --timezone"
         )

@@ -19,12 +19,12 @@ def find_splits(load: Floats) -> dict[int, list[list[int]]]:
     if len(usable) < 3 or len(hours) < len(usable) + 2:
         return {}
     sample = load[:, hours[:: max(1, len(hours) // max(_HOURS, 2 * len(usable)))]]
-    rising = usable[np.argsort(np.abs(sample[usable]).mean(axis=1), kind="stable")]
-    # What is left of each series beside the smaller ones rules out most of a large grid at once.
-    left = np.abs(np.diag(np.linalg.qr(sample[rising].T, mode="r"))) / np.linalg.norm(sample[rising], axis=1)
+    by_size = usable[np.argsort(np.abs(sample[usable]).mean(axis=1), kind="stable")]
+    # The residual of each series, regressed on the smaller ones, rules out most of a large grid at once.
+    residual = np.abs(np.diag(np.linalg.qr(sample[by_size].T, mode="r"))) / np.linalg.norm(sample[by_size], axis=1)
     splits: dict[int, list[list[int]]] = {}
-    for place in np.flatnonzero((left < TOLERANCE) | (len(rising) <= _FEW_SERIES)).tolist():
-        parent, smaller = int(rising[place]), rising[:place].tolist()
+    for rank in np.flatnonzero((residual < TOLERANCE) | (len(by_size) <= _FEW_SERIES)).tolist():
+        parent, smaller = int(by_size[rank]), by_size[:rank].tolist()
         taken = {child for parts in splits.values() for split in parts for child in split}
         found = _disjoint_splits(sample, parent, [row for row in smaller if row not in taken])
         if found := found or _disjoint_splits(sample, parent, [row for row in smaller if row not in splits]):
@@ -44,15 +44,15 @@ def _disjoint_splits(sample: Floats, parent: int, candidates: list[int]) -> list
 
 def _split(sample: Floats, parent: int, candidates: list[int]) -> list[int] | None:
     """Non-negative least squares gives each child a weight of 1, and every other series 0."""
-    twins: dict[bytes, list[int]] = {}
+    identical: dict[bytes, list[int]] = {}
     for row in candidates:
-        twins.setdefault(sample[row].tobytes(), []).append(row)
+        identical.setdefault(sample[row].tobytes(), []).append(row)
     try:
-        weights, _ = nnls(sample[[same[0] for same in twins.values()]].T, sample[parent])
+        weights, _ = nnls(sample[[same[0] for same in identical.values()]].T, sample[parent])
     except RuntimeError:  # no convergence
         return None
     children = sorted(
-        row for same, weight in zip(twins.values(), weights, strict=True) for row in same[: round(weight)]
+        row for same, weight in zip(identical.values(), weights, strict=True) for row in same[: round(weight)]
     )
     return children if len(children) > 1 and _adds_up(sample, parent, children) else None
 

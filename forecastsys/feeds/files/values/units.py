@@ -58,7 +58,7 @@ def other_kind(column: Column, kind: Kind) -> str | None:
     )
 
 
-def warn_of_foreign_unit(column: Column, summary: Summary) -> None:
+def warn_of_unsupported_unit(column: Column, summary: Summary) -> None:
     if re.search(r"[万千]\s?[kK]?W|\bTWh?\b|\b[kKM]VA[rR]?h?\b", " ".join((column.title, *column.labels))):
         summary.warn(f"the unit of {quoted(column.title)} is not one that can be converted; check the values")
 
@@ -110,5 +110,5 @@ def convert(hourly: Floats, unit: str, target: str) -> Floats:
     """Hourly values in `target`. An hour's energy in MWh is its mean power in MW."""
     if unit in TEMPERATURE_UNITS:
         return (hourly - 32) / 1.8 if unit == "F" else hourly - 273.15 if unit == "K" else hourly
-    ours, theirs = WATTS[unit.removesuffix("h")], WATTS[target]
-    return hourly * (ours / theirs) if ours >= theirs else hourly / (theirs / ours)
+    from_watts, to_watts = WATTS[unit.removesuffix("h")], WATTS[target]
+    return hourly * (from_watts / to_watts) if from_watts >= to_watts else hourly / (to_watts / from_watts)

@@ -16,7 +16,7 @@ import pytest
 from forecastsys.feeds.files.formats import limits
 from forecastsys.feeds.files.reader import read_rows
 from forecastsys.grid.reading import Reading
-from tests.feeds.files.reading import as_dict, grid_of, lines, only, read, refusal, rows, said, workbook, zipped
+from tests.feeds.files.reading import as_dict, grid_of, lines, messages, only, read, refusal, rows, workbook, zipped
 
 T0, T1 = "2024-01-15T00:00Z", "2024-01-15T01:00Z"
 CSV = lines("time,a", f"{T0},1.125", f"{T1},2")
@@ -44,10 +44,10 @@ def test_encodings(encoding, name):
 @pytest.mark.parametrize(
     ("encoding", "name"), [("cp1250", "Plzeň"), ("gbk", "华北"), ("cp949", "서울"), ("cp1253", "Αθήνα")]
 )
-def test_the_grid_or_an_option_settles_a_code_page(encoding, name):
+def test_the_grid_or_an_option_decides_the_code_page(encoding, name):
     data = CSV.replace(",a", f",{name}").encode(encoding)
     assert rows(data, grid=grid_of(name)) == rows(data, encoding=encoding) == {name: HOURS}
-    assert "--encoding" in said(read(data))
+    assert "--encoding" in messages(read(data))
     assert "line 1" in refusal(data, encoding="utf-8")
 
 
@@ -75,7 +75,7 @@ def test_an_archive_is_judged_as_a_whole():
     members = {"1.csv": "time,a\n02/01/2024 00:00,1\n", "2.csv": "time,a\n13/01/2024 00:00,2\n", "README": "Hello"}
     found = read(zipped(members | {"__MACOSX/._1.csv": b"\0\1"}), timezone="UTC")
     assert as_dict(found) == {"a": {"2024-01-02T00": 1, "2024-01-13T00": 2}}
-    assert "passed over f, member 'README'" in said(found)
+    assert "passed over f, member 'README'" in messages(found)
     members["3.csv"] = "time,a\n13/01/2024 00:00,3\n"
     assert "'2.csv', line 2 and f, member '3.csv', line 2" in refusal(zipped(members), timezone="UTC")
     assert only(zipped(members), timezone="UTC", sheet="3*") == {"2024-01-13T00": 3}
@@ -189,7 +189,7 @@ def test_a_file_that_packs_too_well_is_refused(pack, monkeypatch):
     assert "bytes unpacked" in refusal(pack(b"0" * 2**22))
 
 
-def test_a_stray_cell_in_the_far_corner_of_a_sheet():
+def test_a_single_cell_in_the_far_corner_of_a_sheet():
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(stream := io.BytesIO())

@@ -1,8 +1,8 @@
-"""Headers, stray rows, layouts and names."""
+"""Headers, extra rows, layouts and names."""
 
 import pytest
 
-from tests.feeds.files.reading import grid_of, lines, only, read, refusal, rows, said
+from tests.feeds.files.reading import grid_of, lines, messages, only, read, refusal, rows
 
 T0, T1 = "2024-01-15T00:00Z", "2024-01-15T01:00Z"
 BODY = (f"{T0},1,2", f"{T1},3,4")
@@ -155,10 +155,10 @@ def test_names_match_the_grid_whatever_their_case_and_spaces():
     assert rows(lines("time,Load,Load", ",north,south", *BODY), grid=grid) == BOTH
 
 
-def test_unknown_names_are_refused_with_the_way_out():
+def test_unknown_names_are_refused_with_a_remedy():
     table, grid = lines("time,north,suoth", *BODY), grid_of("north", "south", stations=["airport"])
     message = refusal(table, grid=grid)
     assert all(part in message for part in ("no zone 'suoth'", "'south'", "--column", "--skip-unknown"))
     assert "no station 'north'" in refusal(table, "temperature", grid)
     assert only(table, grid=grid, skip_unknown=True) == BOTH["north"]
-    assert "'suoth'" in said(read(table, grid=grid, skip_unknown=True))
+    assert "'suoth'" in messages(read(table, grid=grid, skip_unknown=True))

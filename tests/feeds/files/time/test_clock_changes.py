@@ -1,6 +1,6 @@
 import pytest
 
-from tests.feeds.files.reading import as_dict, lines, only, read, refusal, rows, said
+from tests.feeds.files.reading import as_dict, lines, messages, only, read, refusal, rows
 
 BERLIN = {"timezone": "Europe/Berlin"}
 AUTUMN = {"2023-10-28T23": 1, "2023-10-29T00": 2, "2023-10-29T01": 3, "2023-10-29T02": 4}
@@ -53,7 +53,7 @@ def test_a_lost_quarter_is_not_filled_from_the_other_pass():
 def test_a_single_autumn_value_is_reported():
     found = read(table("2023-10-29", ["01:00", "02:00", "03:00"], [1, 2, 4]), **BERLIN)
     assert as_dict(found)["a"] == {hour: value for hour, value in AUTUMN.items() if value != 3}
-    assert "comes once" in said(found)
+    assert "comes once" in messages(found)
 
 
 def test_each_zone_of_a_long_table_has_its_own_two_passes():
@@ -85,10 +85,10 @@ def test_spring_with_23_values(stamps, end):
         [11, 25, 99, 32, 47],
     ],
 )
-def test_the_invented_hour_of_a_spring_day_is_dropped(values):
+def test_the_filler_hour_of_a_spring_day_is_dropped(values):
     found = read(table("2023-03-26", [f"0{hour}:00" for hour in range(5)], values), **BERLIN)
     assert as_dict(found)["a"] == SPRING
-    assert ("fixed offset" in said(found)) == (values[2] != "")
+    assert ("fixed offset" in messages(found)) == (values[2] != "")
 
 
 def numbered(day, hours):

@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from forecastsys.feeds.files.time.stamps import MANY_STAMPS
-from tests.feeds.files.reading import grid_of, lines, only, read, refusal, said
+from tests.feeds.files.reading import grid_of, lines, messages, only, read, refusal
 
 # Each is 13:00 UTC on 15 March 2024, read with a time zone of Europe/Berlin.
 SPELLINGS = [
@@ -118,7 +118,7 @@ def test_midnight_under_the_date_of_the_day_that_it_ends():
 def test_unmarked_ends_draw_a_warning():
     start = datetime(2024, 3, 15, tzinfo=UTC)
     table = lines("SETTLEMENTDATE,a", *(f"{start + timedelta(minutes=30 * n):%Y/%m/%d %H:%M},5" for n in range(1, 49)))
-    assert "--stamps end" in said(read(table, timezone="UTC"))
+    assert "--stamps end" in messages(read(table, timezone="UTC"))
 
 
 def test_time_zone_comes_from_the_option_the_header_or_the_grid():
@@ -130,7 +130,7 @@ def test_time_zone_comes_from_the_option_the_header_or_the_grid():
     assert only(table.replace("time", "Time (UTC)"), grid=berlin) == {"2024-03-15T14": 7}
     assert only(table.replace("time", "Time (UTC+02:00)"), grid=berlin) == {"2024-03-15T12": 7}
     assert "--timezone" in refusal(table.replace("time", "Time (EST)"), grid=berlin)
-    assert "was followed" in said(read(table.replace("time", "time_utc"), timezone="Europe/Berlin"))
+    assert "was followed" in messages(read(table.replace("time", "time_utc"), timezone="Europe/Berlin"))
 
 
 def test_an_abbreviation_with_several_meanings_needs_the_time_zone():
@@ -141,7 +141,7 @@ def test_an_abbreviation_with_several_meanings_needs_the_time_zone():
 
 
 def test_a_winter_abbreviation_in_summer_draws_a_warning():
-    assert "fixed offset" in said(read("time,a\n2024-07-15 14:00 CET,7\n", timezone="Europe/Berlin"))
+    assert "fixed offset" in messages(read("time,a\n2024-07-15 14:00 CET,7\n", timezone="Europe/Berlin"))
     assert not read("time,a\n2024-01-15 14:00 CET,7\n", timezone="Europe/Berlin").warnings
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.feeds.files.reading import as_dict, grid_of, lines, only, read, refusal, rows, said
+from tests.feeds.files.reading import as_dict, grid_of, lines, messages, only, read, refusal, rows
 
 
 def hourly(*cells, separator=";", title="a"):
@@ -43,7 +43,7 @@ def test_three_digits_after_the_mark_decide_nothing(cell, point, comma):
 def test_commas_in_a_comma_separated_file_mark_thousands():
     found = read(hourly('"1,234"', "2.125", separator=","))
     assert found.value.tolist() == [1234, 2.125]
-    assert "thousands" in said(found)
+    assert "thousands" in messages(found)
     assert read(hourly('"1,234"', '"1,5"', separator=",")).value.tolist() == [1.234, 1.5]
 
 
@@ -102,7 +102,7 @@ def test_units_in_a_row_or_a_column_of_their_own():
     assert read("time,a,b\n,kW,GW\n2024-01-15T00:00Z,5,5\n").value.tolist() == [0.005, 5000]
     long = lines("time,zone,value,unit", "2024-01-15T00:00Z,a,5,kW", "2024-01-15T00:00Z,b,5,GW")
     assert read(long).value.tolist() == [0.005, 5000]
-    assert "--unit kW" in said(read("Load in kW\n\n" + hourly(1)))
+    assert "--unit kW" in messages(read("Load in kW\n\n" + hourly(1)))
 
 
 @pytest.mark.parametrize(
@@ -133,7 +133,7 @@ def test_an_hour_that_is_partly_there_waits(lost):
     ):
         found = read(table, unit="MWh")
         assert as_dict(found)["a"] == {"2024-01-15T00": 32, "2024-01-15T02": 32}
-        assert "1 hour only partly there" in said(found)
+        assert "1 hour only partly there" in messages(found)
 
 
 def test_a_zone_with_one_row_follows_the_tables_step():
@@ -183,4 +183,4 @@ def test_two_values_for_one_time():
 
 
 def test_a_running_total_draws_a_warning():
-    assert "running total" in said(read(at_minutes(range(0, 3600, 60), list(range(60))), unit="kWh"))
+    assert "running total" in messages(read(at_minutes(range(0, 3600, 60), list(range(60))), unit="kWh"))
