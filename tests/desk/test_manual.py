@@ -1,5 +1,6 @@
 """The manual's commands, queries, code and links. It lives here for this folder's replayed database."""
 
+import pkgutil
 import re
 import shlex
 import tomllib
@@ -89,12 +90,12 @@ def test_a_method_works_on_plain_arrays(code, capsys):
 
 def test_the_client_example_runs(replayed_url, monkeypatch):
     monkeypatch.setenv("FORECASTSYS_DATABASE_URL", replayed_url)
-    exec(blocks("python", ["docs/how-to/desk.md"])[0], names := {})
+    exec(blocks("python", ["docs/how-to/export.md"])[0], names := {})
     assert len(names["north"]) == 48
 
 
 def test_the_example_expert_forecasts(monkeypatch):
-    exec(blocks("python", ["docs/explanation/architecture.md"])[0], names := {})
+    exec(blocks("python", ["docs/how-to/add-an-expert.md"])[0], names := {})
     monkeypatch.setitem(FAMILIES, "cubic", names["LastWeek"])
     grid = small_grid(experts=["cubic"])
     records, issue = simulated_records(grid, 20), START + 400
@@ -112,3 +113,30 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", sorted(PAGES))
+def test_source_paths_exist(page):
+    """A path starts at the root or in the package. Other folders, such as the inbox's, are the user's."""
+    bases = (ROOT, ROOT / "forecastsys")
+    for path in re.findall(r"`([\w.]+/[\w./-]*)`", PAGES[page]):
+        is_source = path.endswith((".py", ".sql")) or any((base / path.split("/")[0]).is_dir() for base in bases)
+        if is_source and "NNNN" not in path:
+            assert any((base / path).exists() for base in bases), path
+
+
+def public_names():
+    rows = re.findall(r"(?m)^\| `(forecastsys[\w.]+)` \|(.*?)\|", PAGES["docs/reference/python.md"])
+    return [f"{module}:{name}" for module, names in rows for name in re.findall(r"`([\w.]+)`", names)]
+
+
+@pytest.mark.parametrize("name", public_names())
+def test_a_public_name_imports(name):
+    pkgutil.resolve_name(name)
+
+
+def test_the_examples_import_only_public_names():
+    imports = re.findall(r"(?m)^from (forecastsys\S*) import (.*)", "".join(blocks("python")))
+    shown = {f"{module}:{name}" for module, names in imports for name in names.split(", ")}
+    assert shown
+    assert shown <= set(public_names())
