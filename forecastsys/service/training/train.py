@@ -56,9 +56,9 @@ def train_grid(
     return _train(database, lambda connection: _plan_all(connection, as_of, weather, reset), workers, progress)
 
 
-def train_due(database: Database, workers: Workers = map) -> TrainingResult | None:
+def train_due(database: Database, workers: Workers = map, progress: Progress | None = None) -> TrainingResult | None:
     """Fit the zones that are due now, if any."""
-    return _train(database, _plan_due, workers, None)
+    return _train(database, _plan_due, workers, progress)
 
 
 def _train(
