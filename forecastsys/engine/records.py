@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.arrays import Arrays, Bools, Floats, Ints
 from forecastsys.engine.inputs.timeline import LATEST, Timeline
 from forecastsys.engine.issue import WEATHER_LABELS
 from forecastsys.experts.base import AHEAD, WINDOW
@@ -30,6 +30,8 @@ class TickInput:
     """(stations, hours + horizon + AHEAD), NaN where the temperature model must stand in."""
     source: Ints
     """(stations, horizon): where each target hour's temperature came from, as a position in `WEATHER_LABELS`."""
+    bad_weather: Bools
+    """(stations,): whether the checks rejected the newest weather forecast of some target hour."""
 
     @property
     def start(self) -> Hour:
@@ -40,7 +42,9 @@ class TickInput:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "TickInput":
-        return cls(int(arrays["issue"]), arrays["load"], arrays["temperature"], arrays["source"])
+        # The journal of an earlier release lacks the later fields.
+        bad_weather = arrays.get("bad_weather", np.zeros(len(arrays["source"]), bool))
+        return cls(int(arrays["issue"]), arrays["load"], arrays["temperature"], arrays["source"], bad_weather)
 
 
 class Records:
@@ -97,7 +101,9 @@ class Records:
             recent = temperature[:, max(hours - 24, 0) :]
             np.copyto(recent, self._runs.between(stop - recent.shape[1], stop, cutoff), where=np.isnan(recent))
             source[(source == MODEL) & ~np.isnan(targets)] = FORECAST
-        return TickInput(issue, self.load_between(start, issue, cutoff), temperature, source)
+        return TickInput(
+            issue, self.load_between(start, issue, cutoff), temperature, source, np.zeros(len(source), bool)
+        )
 
     def load_between(self, start: Hour, stop: Hour, cutoff: int | None = None) -> Floats:
         """(zones, hours) as known at `cutoff`, or the newest values. Parents and remainders are filled in."""

@@ -5,8 +5,10 @@ from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
+from forecastsys.arrays import Ints
 from forecastsys.grid.digest import digest
 from forecastsys.grid.settings import Settings
 from forecastsys.grid.tables.alerts import Alerts, Scenarios
@@ -63,6 +65,18 @@ class Grid(Section):
     @cached_property
     def station_rows(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.station_names)}
+
+    @cached_property
+    def load_delays(self) -> Ints:
+        """(zones,): the hours by which load comes late. A sum or remainder waits for all that it is derived from."""
+        delays: dict[str, int] = {}
+        for name in self.children_first():
+            if zone := self.zones.get(name):
+                longest = max([zone.load_delay_hours, *(delays[child] for split in zone.children for child in split)])
+                # A zone with a remainder has a meter of its own, so only the remainder waits for the children.
+                delays[name] = zone.load_delay_hours if zone.remainder else longest
+                delays[remainder_name(name)] = longest
+        return np.array([delays[name] for name in self.all_zones])
 
     @cached_property
     def zone_signatures(self) -> dict[str, str]:

@@ -20,6 +20,8 @@ class Flag(IntEnum):
     DEAD = 4
     SPIKE = 5
     STUCK = 6
+    WRONG_SCALE = 7
+    WRONG_SIGN = 8
 
 
 FLAG_NAMES: tuple[str | None, ...] = tuple(flag.name.lower() if flag else None for flag in Flag)

@@ -25,7 +25,12 @@ SELECT kind, name, flag, count(*)::integer AS hours, min(hour) AS first_hour, ma
         WHEN 'future' THEN 'sent before its hour was over: check the time zone and stamps of the source'
         WHEN 'out_of_bounds' THEN 'outside the bounds: check the unit, and a zone''s min and max'
         WHEN 'wrong_unit' THEN 'looks like Fahrenheit or kelvin: send it again with its unit'
-        WHEN 'dead' THEN 'near zero: check the meter, or set checks.dead = false if this is real'
+        WHEN 'dead' THEN 'near zero: check the meter, and that the unit is not too large (GW sent for MW); '
+            'set checks.dead = false if this is real'
+        WHEN 'wrong_scale' THEN 'many times the usual size, as when kW is sent for MW or a decimal mark slips: '
+            'send it again or run `forecastsys ingest undo`; set checks.scale = false if this is real'
+        WHEN 'wrong_sign' THEN 'the opposite of the usual sign, as from a meter or export that counts the other way: '
+            'send it again or run `forecastsys ingest undo`; set checks.sign = false if this is real'
         WHEN 'spike' THEN 'a sudden jump: a new level is accepted within hours'
         WHEN 'stuck' THEN 'the same value hour after hour: check the source'
         WHEN 'mismatch' THEN format(
@@ -42,7 +47,8 @@ GROUP BY kind, name, flag;
 COMMENT ON VIEW forecast.faults IS 'What the quality checks found in the last seven days and nobody has corrected.';
 COMMENT ON COLUMN forecast.faults.kind IS 'load or temperature.';
 COMMENT ON COLUMN forecast.faults.name IS 'The zone or station.';
-COMMENT ON COLUMN forecast.faults.flag IS 'future, out_of_bounds, wrong_unit, dead, spike, stuck or mismatch.';
+COMMENT ON COLUMN forecast.faults.flag IS
+    'future, out_of_bounds, wrong_unit, dead, spike, stuck, wrong_scale, wrong_sign or mismatch.';
 COMMENT ON COLUMN forecast.faults.hours IS 'How many hours have this flag.';
 COMMENT ON COLUMN forecast.faults.first_hour IS 'The first of them.';
 COMMENT ON COLUMN forecast.faults.last_hour IS 'The last of them.';

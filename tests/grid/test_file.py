@@ -160,3 +160,16 @@ def test_crossed_bounds_that_conflict_only_together(scale):
     check_grid(crossed(**bounds(9)))
     with pytest.raises(ForecastsysError, match='bounds of "n", "h", "ni"'):
         check_grid(crossed(**bounds(8.9)))
+
+
+def test_a_sum_and_a_remainder_are_as_late_as_what_they_are_derived_from():
+    zones = {
+        "all": {"children": ["town", "c"]},
+        "town": {"children": ["a", "b"], "remainder": True, "load_delay_hours": 2},
+        "a": {"load_delay_hours": 30},
+        "b": {},
+        "c": {"load_delay_hours": 5},
+    }
+    grid = Grid.model_validate({"zones": {name: {"timezone": "UTC"} | zone for name, zone in zones.items()}})
+    delays = dict(zip(grid.zone_names, grid.load_delays, strict=True))
+    assert delays == {"all": 5, "town": 2, "a": 30, "b": 0, "c": 5, "town.remainder": 30}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.arrays import Arrays, Bools, Floats, Ints
 from forecastsys.engine.inputs import climate
 from forecastsys.engine.records import ACTUAL, FORECAST, MODEL, NO_WEATHER, TickInput
 from forecastsys.experts.entropy.weather import continue_temperature
@@ -60,6 +60,10 @@ class WeatherModel:
         """(zones, leads): the source that most of a zone's stations had, as a position in `WEATHER_LABELS`."""
         votes = np.stack([self._uses @ (past.source == source).astype(float) for source in (MODEL, FORECAST, ACTUAL)])
         return np.where(votes.any(axis=0), MODEL - votes.argmax(axis=0), NO_WEATHER).astype(np.int8)
+
+    def bad_weather(self, past: TickInput) -> Bools:
+        """(zones,): whether the newest run of one of the zone's stations was rejected for this horizon."""
+        return self._uses @ past.bad_weather.astype(float) > 0
 
     def _continue_by_entropy(self, past: TickInput, filled: Temperatures, last: Ints) -> None:
         """Replace, in place, what follows the `last` reading of each station that has enough recent ones."""

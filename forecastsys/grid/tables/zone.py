@@ -26,6 +26,8 @@ class Zone(Section):
     """Each split of the zone into parts that add up to it."""
     checks: Checks = Checks()
     exclude: tuple[Period, ...] = ()
+    load_delay_hours: int = Field(0, ge=0, le=168)
+    """How long after the end of its hour the zone's load always comes."""
 
     @property
     def excluded_hours(self) -> list[tuple[Hour, Hour]]:
