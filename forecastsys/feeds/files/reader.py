@@ -15,7 +15,7 @@ from forecastsys.feeds.files.formats.containers import Part, Unpacker
 from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.feeds.files.interpret import Interpreter, TableSeries
 from forecastsys.feeds.files.layout.names import Names
-from forecastsys.feeds.files.summary import NoTableError, Summary, listed, quoted
+from forecastsys.feeds.files.summary import NoDataError, NoTableError, Summary, listed, quoted
 from forecastsys.feeds.files.table import Table, stack_tables
 from forecastsys.feeds.files.time.time_columns import choose_time_columns
 from forecastsys.feeds.files.values.intervals import HourlySeries
@@ -44,6 +44,10 @@ def read_bytes(data: bytes, source: str, kind: Kind, reading: Reading, grid: Gri
     try:
         parts = _choose_parts(unpacker.parts(data, source), source, reading.sheet)
         return _merge(source, _read_parts(parts, source, interpreter), interpreter)
+    except NoDataError:
+        raise
+    except NoTableError as error:  # a feed must not take an error page for a period without data
+        raise ForecastsysError(str(error)) from None
     except MemoryError:
         raise ForecastsysError(f"{source}: too large for this machine's memory; split it into smaller files") from None
 

@@ -10,6 +10,10 @@ class NoTableError(ForecastsysError):
     """There are no readings here at all. In an archive or a workbook, such a part is skipped."""
 
 
+class NoDataError(NoTableError):
+    """The publisher says that it has no data for the period. Of its kind, only this one leaves the reader."""
+
+
 @dataclass
 class Summary:
     """Every choice that the reader made. A phrase is kept once, however many series give rise to it."""

@@ -14,7 +14,7 @@ from functools import partial
 from typing import IO, Any
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.files.formats import documents, limits
+from forecastsys.feeds.files.formats import documents, entsoe, limits
 from forecastsys.feeds.files.formats.decoding import to_utf8
 from forecastsys.feeds.files.formats.delimited import read_delimited
 from forecastsys.feeds.files.summary import NoTableError, Summary, quoted
@@ -120,6 +120,8 @@ class Unpacker:
         text = to_utf8(data, source, self._encoding, self._names, self._summary)
         if _JSON.match(text):
             return [Part((*names, path), read, source) for path, read in documents.tables(text, source).items()]
+        if text[:500].lstrip().startswith(b"<") and entsoe.ROOT.search(text[:4096]):
+            return [Part(names, partial(entsoe.read_entsoe, text, source))]
         if re.match(rb"\s*<(?:[?!]|html|table|head|body|\w+[^>]*xmlns)", text[:500], re.IGNORECASE):
             return [Part(names, partial(_refuse, source, "HTML or XML"))]
         return [Part(names, partial(read_delimited, text, source))]

@@ -7,6 +7,7 @@ from forecastsys.errors import ForecastsysError
 MAX_BYTES = 16 * 2**30
 MAX_COLUMNS = 20_000
 MAX_SHEET_CELLS = 200_000_000
+MAX_XML_POINTS = 5_000_000
 MAX_LINE_BYTES = 4 * 2**20
 MAX_MEMBERS = 20_000
 MAX_NESTING = 3
