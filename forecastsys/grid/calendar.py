@@ -3,15 +3,16 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 import holidays
 import numpy as np
 import pandas as pd
 
 from forecastsys.arrays import Bools, Floats, Ints
-from forecastsys.grid.tables.zone import Zone
+from forecastsys.grid.tables.zone import Zone, split_holiday_code
 from forecastsys.hours import EPOCH, Hour, to_time
 
 _BLOCK_HOURS = 8192
@@ -31,7 +32,7 @@ class Calendar:
     holiday: Ints
     """0 on an ordinary day, else a number that is the same for that holiday every year."""
     weekend: Ints
-    """1 on the days of the country's weekend."""
+    """1 on the days of the country's weekend, except those that are worked in exchange for a day off."""
     summer_time: Ints
     """1 while the clock is put forward."""
 
@@ -68,14 +69,15 @@ class Calendars:
 
 
 def public_holidays(code: str, years: Sequence[int] = ()) -> holidays.HolidayBase:
-    """The holidays of a country such as "US", or of a subdivision such as "AU-NSW".
+    """The holidays of a zone's `holidays` key.
 
     Names are in a fixed language, since they identify a holiday in stored models.
     """
-    country, _, subdivision = code.partition("-")
-    known = holidays.country_holidays(country, subdiv=subdivision or None)
+    country, subdivision, further = split_holiday_code(code)
+    known = holidays.country_holidays(country, subdiv=subdivision)
     language = "en_US" if "en_US" in known.supported_languages else known.default_language
-    return holidays.country_holidays(country, subdiv=subdivision or None, years=years, language=language)
+    categories = (*known.categories, *further)
+    return holidays.country_holidays(country, subdiv=subdivision, years=years, language=language, categories=categories)
 
 
 @lru_cache(maxsize=512)
@@ -84,25 +86,35 @@ def _block(timezone: str, code: str | None, extra: tuple[date, ...], block: int)
     utc = pd.date_range(to_time(block * _BLOCK_HOURS), periods=_BLOCK_HOURS, freq="h")
     local = utc.tz_convert(timezone).tz_localize(None)
     day = local.to_numpy().astype("datetime64[D]").astype(np.int64)
-    offset = (local - utc.tz_localize(None)).total_seconds().to_numpy()
-
-    names = dict.fromkeys(extra, "extra")
-    weekend = {5, 6}
-    if code:
-        public = public_holidays(code, range(local[0].year, local[-1].year + 1))
-        names |= dict(public)
-        weekend = set(public.weekend)
-    numbers = {(when - EPOCH.date()).days: _holiday_number(name) for when, name in names.items()}
-    holiday = np.array([numbers.get(d, 0) for d in range(day.min(), day.max() + 1)])[day - day.min()]
-    rows = [
-        local.hour,
-        day,
-        local.day_of_week,
-        holiday,
-        np.isin(local.day_of_week, list(weekend)),
-        offset > offset.min(),
-    ]
+    dates = [EPOCH.date() + timedelta(days=number) for number in range(day.min(), day.max() + 1)]
+    holiday, weekend = _days_off(code, extra, dates)[:, day - day.min()]
+    rows = [local.hour, day, local.day_of_week, holiday, weekend, _summer_time(timezone, block)]
     return np.array(rows, dtype=np.int32)
+
+
+def _days_off(code: str | None, extra: tuple[date, ...], dates: list[date]) -> Ints:
+    """(2, dates): `Calendar.holiday` and `Calendar.weekend`."""
+    public = public_holidays(code, range(dates[0].year, dates[-1].year + 1)) if code else holidays.HolidayBase()
+    names = dict.fromkeys(extra, "extra") | dict(public)
+    holiday = [_holiday_number(names[when]) if when in names else 0 for when in dates]
+    weekend = [
+        not public.is_working_day(when) and (when not in public or when.weekday() in public.weekend) for when in dates
+    ]
+    return np.array([holiday, weekend])
+
+
+@lru_cache(maxsize=512)
+def _summer_time(timezone: str, block: int) -> Bools:
+    clock = ZoneInfo(timezone)
+    times = [to_time(hour).astimezone(clock) for hour in range(block * _BLOCK_HOURS, (block + 1) * _BLOCK_HOURS)]
+    # The rules of Ireland and Morocco put the clock back for a part of the year, so the rest is their summer time.
+    winter = {year: _least_shift(clock, year) for year in range(times[0].year, times[-1].year + 1)}
+    return np.array([(time.dst() or timedelta()) > winter[time.year] for time in times])
+
+
+def _least_shift(clock: ZoneInfo, year: int) -> timedelta:
+    weeks = (datetime(year, 1, 1, tzinfo=clock) + timedelta(weeks=week) for week in range(53))
+    return min(timedelta(), *(time.dst() or timedelta() for time in weeks))
 
 
 def _holiday_number(name: str) -> int:

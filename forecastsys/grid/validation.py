@@ -16,7 +16,7 @@ from forecastsys.grid.keys import key_path
 from forecastsys.grid.model import Grid, remainder_name
 from forecastsys.grid.reconcilers import reconciler_problems
 from forecastsys.grid.tables.feeds import check_feed
-from forecastsys.grid.tables.zone import Zone
+from forecastsys.grid.tables.zone import Zone, split_holiday_code
 
 MAX_NAME_LENGTH = 200
 _TOLERANCE = 1e-9
@@ -37,6 +37,17 @@ def check_grid(grid: Grid) -> None:
     _check_bounds(grid, upwards)
     if problem := next(reconciler_problems(grid), None):
         raise ForecastsysError(problem)
+
+
+def grid_warnings(grid: Grid) -> list[str]:
+    """What is allowed in a checked grid, but may not be meant."""
+    places = dict.fromkeys(split_holiday_code(zone.holidays)[:2] for zone in grid.zones.values() if zone.holidays)
+    return [
+        f'holidays = "{country}" has no regional holidays: for a zone within one region, write "{country}-CODE" '
+        f"with one of {', '.join(regions)}"
+        for country, subdivision in places
+        if not subdivision and (regions := holidays.country_holidays(country).subdivisions)
+    ]
 
 
 def folded(name: str) -> str:
@@ -70,16 +81,18 @@ def _time_zones() -> frozenset[str]:
 
 @cache
 def _holiday_fault(code: str) -> str | None:
-    country, dash, subdivision = code.partition("-")
+    country, subdivision, categories = split_holiday_code(code)
     countries = holidays.registry.COUNTRIES.values()
     codes = {spelling.upper(): entry[1] for entry in countries for spelling in entry}
     if not any(country in entry[1:] for entry in countries):
         hint = f' (did you mean "{codes[folded(country).upper()]}"?)' if folded(country).upper() in codes else ""
         return f'unknown country "{country}"{hint}: use an ISO code such as "US", or "AU-NSW" for a subdivision'
     known = holidays.country_holidays(country)
-    if dash and subdivision not in (*known.subdivisions, *known.subdivisions_aliases):
+    if subdivision is not None and subdivision not in (*known.subdivisions, *known.subdivisions_aliases):
         choices = f"choose from {', '.join(known.subdivisions)}" if known.subdivisions else f'write "{country}" alone'
         return f'unknown subdivision "{subdivision}" of {country}: {choices}'
+    if unknown := [category for category in categories if category not in known.supported_categories]:
+        return f'unknown category "{unknown[0]}" of {country}: choose from {", ".join(known.supported_categories)}'
     return None
 
 

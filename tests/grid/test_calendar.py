@@ -1,9 +1,13 @@
 from datetime import UTC, date, datetime
 
 import numpy as np
+import pytest
 
+from forecastsys.errors import ForecastsysError
 from forecastsys.grid.calendar import Calendars
+from forecastsys.grid.file import parse_grid
 from forecastsys.grid.tables.zone import Zone
+from forecastsys.grid.validation import grid_warnings
 from forecastsys.hours import to_hour
 
 
@@ -32,3 +36,41 @@ def test_a_holiday_keeps_its_number_from_year_to_year_and_own_dates_count():
 def test_the_weekend_is_the_countrys_own():
     week = calendar((2024, 2, 5), 168, timezone="UTC", holidays="EG")
     assert np.unique(week.weekday[week.rest_day]).tolist() == [4, 5]
+
+
+@pytest.mark.parametrize(
+    ("timezone", "year", "expected"),
+    [
+        ("Europe/Istanbul", 2016, [0, 1, 0, 0]),  # Kept its summer offset for good from September 2016.
+        ("Europe/Dublin", 2024, [0, 1, 0, 0]),  # Its rules put the clock back in winter.
+        ("Asia/Pyongyang", 2018, [0, 0, 0, 0]),  # Changed its standard time in May 2018.
+    ],
+)
+def test_summer_time_follows_the_zones_rules(timezone, year, expected):
+    days = calendar((year, 1, 1), 24 * 400, timezone=timezone).summer_time[0, ::24]
+    assert days[[15, 190, 330, 380]].tolist() == expected
+
+
+def rest_days(first, days, holidays):
+    return calendar(first, 24 * days, timezone="UTC", holidays=holidays).rest_day[0, ::24].tolist()
+
+
+def test_a_weekend_day_that_is_worked_is_no_rest_day():
+    assert rest_days((2024, 8, 2), 3, "HU") == [False, False, True]
+
+
+def test_further_categories_add_to_the_public_holidays():
+    assert rest_days((2024, 3, 29), 1, "US") == [False]
+    assert rest_days((2024, 3, 29), 1, "US+unofficial") == rest_days((2024, 7, 4), 1, "US+unofficial") == [True]
+    with pytest.raises(ForecastsysError, match=r'unknown category "banks" of US: choose from .*unofficial'):
+        parse_grid('[zones.a]\ntimezone = "UTC"\nholidays = "US-MA+banks"')
+
+
+def test_stored_models_find_their_holidays_under_the_same_numbers():
+    assert calendar((2024, 12, 25), 1, timezone="UTC", holidays="US").holiday[0, 0] == 515929979
+
+
+@pytest.mark.parametrize(("code", "warned"), [("DE", True), ("DE-BY", False), ("HU", False)])
+def test_a_country_with_regional_holidays_gets_a_warning(code, warned):
+    warnings = grid_warnings(parse_grid(f'[zones.a]\ntimezone = "UTC"\nholidays = "{code}"'))
+    assert ["regional" in warning for warning in warnings] == [True] * warned

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 
 from forecastsys.grid.tables.checks import Checks, Period
 from forecastsys.grid.tables.section import Section
+from forecastsys.grid.time_zones import canonical_name
 from forecastsys.hours import Hour
 
 
@@ -34,6 +35,11 @@ class Zone(Section):
         """[start, stop) of each period whose load is not to be used."""
         return [period.hours for period in self.exclude]
 
+    @field_validator("timezone")
+    @classmethod
+    def _canonical(cls, name: str) -> str:
+        return canonical_name(name)
+
     @field_validator("children", mode="before")
     @classmethod
     def _one_split(cls, children: Any) -> Any:
@@ -46,3 +52,10 @@ class Station(Section):
 
     latitude: float = Field(ge=-90, le=90)
     longitude: float = Field(ge=-180, le=180)
+
+
+def split_holiday_code(code: str) -> tuple[str, str | None, list[str]]:
+    """The country, subdivision and further categories of a code such as "US", "AU-NSW" or "SE+de_facto"."""
+    place, *categories = code.split("+")
+    country, dash, subdivision = place.partition("-")
+    return country, subdivision if dash else None, categories
