@@ -7,7 +7,7 @@ import click
 from forecastsys.cli.output import note, print_csv, say
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.model import Grid
-from forecastsys.grid.tables.feeds import INBOX, Feed, FolderFeed
+from forecastsys.grid.tables.feeds import INBOX, Feed, FolderFeed, is_load_forecast
 from forecastsys.hours import format_hour
 
 
@@ -50,9 +50,12 @@ def _print_window(grid: Grid, feed: Feed) -> None:
 
     if isinstance(feed, FolderFeed):
         raise ForecastsysError("a folder has no window to print: try a file with `forecastsys ingest ... --dry-run`")
+    batches, warnings = preview(grid, feed)
+    for warning in warnings:
+        note(warning)
     rows = [
-        (kind, format_hour(hour), table.names[series], value)
-        for kind, table in preview(grid, feed)
+        ("forecast" if is_load_forecast(feed) else kind, format_hour(hour), table.names[series], value)
+        for kind, table in batches
         for series, hour, value in zip(table.series, table.hour.tolist(), table.value.tolist(), strict=True)
     ]
     print_csv(["data", "hour", "name", "value"], rows)

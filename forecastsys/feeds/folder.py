@@ -7,6 +7,7 @@ import stat
 import sys
 import tempfile
 import time
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatch
@@ -14,6 +15,7 @@ from itertools import count
 from pathlib import Path
 
 from forecastsys.errors import ForecastsysError
+from forecastsys.feeds.truncation import Ending
 
 DONE, REJECTED = "done", "rejected"
 REASON = ".reason.txt"
@@ -31,6 +33,7 @@ TEMPORARY_FILES = (
 )
 TRUNCATED_WAIT_FACTOR = 6
 """A file that may be truncated waits this many times `settle_seconds`."""
+MOVED_FILES_WATCHED = 100
 
 
 @dataclass(frozen=True)
@@ -55,13 +58,10 @@ class IncomingFile:
             return not file.read().rstrip(b"\0").endswith((b"\n", b"\r"))
         return True
 
-    def is_text_table(self) -> bool:
-        """Truncated JSON or binary files fail to parse. Truncated text parses, with a wrong last number."""
-        with suppress(OSError), self.path.open("rb") as file:
-            start = file.read(64)
-            is_utf16 = start.startswith((b"\xff\xfe", b"\xfe\xff"))
-            return is_utf16 or not (b"\0" in start or start.lstrip().startswith((b"{", b"[", b"\x1f\x8b", b"PAR1")))
-        return False
+    def ending(self) -> Ending:
+        with suppress(OSError):
+            return Ending.of_file(self.path)
+        return Ending()
 
 
 class Folder:
@@ -70,11 +70,13 @@ class Folder:
     def __init__(self, path: Path, pattern: str, settle_seconds: float, *, create: bool = False) -> None:
         self.path, self._pattern, self._settle_seconds, self._create = path, pattern, settle_seconds, create
         self._seen: dict[tuple[Path, tuple[int, int, int]], float] = {}
+        self._moved: deque[tuple[IncomingFile, Path]] = deque(maxlen=MOVED_FILES_WATCHED)
         self.waiting = 0
         """Files at the last scan that were not ready."""
 
     def ready(self) -> list[IncomingFile]:
         """The files that nobody is writing any more, oldest first, so that a correction follows what it corrects."""
+        self._recall_grown()
         files = self._scan()
         ready = [file for file in files if self._is_ready(file)]
         self.waiting = len(files) - len(ready)
@@ -122,7 +124,17 @@ class Folder:
     def _is_ready(self, file: IncomingFile) -> bool:
         if file.idle_seconds < self._settle_seconds or _is_open_for_writing(file.path):
             return False
-        return not (self.may_be_incomplete(file) and file.is_text_table())
+        return file.idle_seconds >= TRUNCATED_WAIT_FACTOR * self._settle_seconds or file.ending() == Ending()
+
+    def _recall_grown(self) -> None:
+        """A writer that paused with its file open writes on wherever the file was moved, so bring that file back."""
+        for file, target in list(self._moved):
+            with suppress(OSError):
+                _, size, inode = _signature(target.lstat())
+                if inode == file.signature[2] and size > file.signature[1] and not os.path.lexists(file.path):
+                    target.rename(file.path)
+                    self._moved.remove((file, target))
+                    target.with_name(target.name + REASON).unlink(missing_ok=True)
 
     def _move(self, file: IncomingFile, name: str, reason: str | None = None) -> None:
         if file.has_changed():
@@ -137,6 +149,7 @@ class Folder:
                 target.with_name(target.name + REASON).write_text(reason + "\n", encoding="utf-8")
             with suppress(FileNotFoundError):
                 file.path.rename(target)
+                self._moved.append((file, target))
         except OSError as error:
             raise ForecastsysError(f"cannot move a file to {self.path / name} ({error.strerror}): mend that") from None
 

@@ -13,15 +13,22 @@ from forecastsys.feeds.messages import explain, one_line
 from forecastsys.feeds.schedule import Window
 from forecastsys.feeds.secrets import Secrets
 from forecastsys.feeds.sources.eia import Eia
+from forecastsys.feeds.sources.entsoe import Entsoe
 from forecastsys.feeds.sources.open_meteo import OpenMeteo
 from forecastsys.feeds.sources.source import Batch, Poll, Source, only
 from forecastsys.feeds.sources.sql import Sql
 from forecastsys.feeds.sources.url import Url
 from forecastsys.grid.model import Grid
-from forecastsys.grid.tables.feeds import RemoteFeed
+from forecastsys.grid.tables.feeds import CodedFeed, RemoteFeed, is_load_forecast
 from forecastsys.hours import Hour, format_hour, to_hour
 
-SOURCES: dict[str, Callable[[Any, Poll], Source]] = {"url": Url, "sql": Sql, "open-meteo": OpenMeteo, "eia": Eia}
+SOURCES: dict[str, Callable[[Any, Poll], Source]] = {
+    "url": Url,
+    "sql": Sql,
+    "open-meteo": OpenMeteo,
+    "eia": Eia,
+    "entsoe": Entsoe,
+}
 
 MAX_POLL_VALUES = 5_000_000
 """A poll that holds this many stores them, and leaves the rest to the next."""
@@ -37,19 +44,27 @@ class Fetched:
     failure: str | None = None
     """One line, free of secrets."""
     retry_after: float = 0.0
+    empty_codes: tuple[str, ...] = ()
+    """The codes, each with its zone, for which a finished poll got no value."""
 
 
-def fetch(feed: RemoteFeed, grid: Grid, start: Hour, now: datetime) -> Fetched:
-    """Everything from `start` on. It never raises: any failure is in the result."""
+def fetch(feed: RemoteFeed, grid: Grid, start: Hour, now: datetime, *, recent_first: bool = True) -> Fetched:
+    """Everything from `start` on. It never raises: any failure is in the result.
+
+    The trailing window comes first, so that a fault in the history holds back no new value. The rest goes oldest first.
+    """
     poll = Poll(grid, now, Deadline(feed.timeout_seconds, feed.retries), Secrets())
     planned: list[Window] = []
-    done: list[list[Batch]] = []
+    done: dict[Window, list[Batch]] = {}
+
+    def is_recent(window: Window) -> bool:
+        return window.is_last or window.stop > to_hour(now) - feed.window_hours
 
     def work(source: Source) -> None:
         values = 0
         for window in planned:
-            done.append([_clean_batch(batch, poll) for batch in source.fetch(window)])
-            values += sum(len(rows.hour) for _, rows in done[-1])
+            done[window] = [_clean_batch(batch, feed, poll) for batch in source.fetch(window)]
+            values += sum(len(rows.hour) for _, rows in done[window])
             if values >= MAX_POLL_VALUES:
                 return
 
@@ -57,28 +72,40 @@ def fetch(feed: RemoteFeed, grid: Grid, start: Hour, now: datetime) -> Fetched:
     try:
         # Closed from here, which also cuts the connection of a thread that was given up on.
         with closing(SOURCES[feed.type](feed, poll)) as source:
-            planned += source.windows(start)
+            windows = source.windows(start)
+            first = [window for window in reversed(windows) if recent_first and is_recent(window)]
+            planned += dict.fromkeys([*first, *windows])
             poll.deadline.within_limit(lambda: work(source))
     except Exception as caught:
         error = caught
-    # A copy, since a thread that was given up on may still be adding to the list.
-    whole = list(done)
-    fetched = Fetched([batch for window in whole for batch in window])
-    if 0 < len(whole) < len(planned):
-        fetched = replace(fetched, resume_from=planned[len(whole)].start)
+    # A copy, since a thread that was given up on may still be adding to it.
+    whole = done.copy()
+    left = [window for window in planned if window not in whole]
+    fetched = Fetched([batch for window in sorted(whole, key=lambda each: each.start) for batch in whole[window]])
+    if whole and left:
+        fetched = replace(fetched, resume_from=min(window.start for window in left))
     # A long backfill that runs out of time has not failed, as long as it moves on.
     if error is None or (whole and isinstance(error, DeadlineExceeded)):
-        return fetched
+        return fetched if left else replace(fetched, empty_codes=_empty_codes(feed, fetched.batches))
     retry_after = error.retry_after if isinstance(error, TransientError) else 0.0
     failure = poll.secrets.redact(explain(error))
-    if len(whole) < len(planned) - 1:
+    if left and not is_recent(left[0]):
         # A source may lack its oldest data for good, and a shorter backfill is then the remedy.
-        failure = f"in the history from {format_hour(planned[len(whole)].start)} (see backfill_days), {failure}"
+        failure = f"in the history from {format_hour(left[0].start)} (see backfill_days), {failure}"
     return replace(fetched, failure=one_line(failure), retry_after=retry_after)
 
 
-def _clean_batch(batch: Batch, poll: Poll) -> Batch:
+def _empty_codes(feed: RemoteFeed, batches: list[Batch]) -> tuple[str, ...]:
+    """These services answer a wrong or retired code with no rows, and no error."""
+    if not isinstance(feed, CodedFeed):
+        return ()
+    filled = {rows.names[series] for _, rows in batches for series in np.unique(rows.series)}
+    return tuple(f"{code} ({zone})" for zone, code in feed.zones.items() if zone not in filled)
+
+
+def _clean_batch(batch: Batch, feed: RemoteFeed, poll: Poll) -> Batch:
     """Remove the load of the hour in progress, which is still changing, and redact secrets from the warnings."""
     kind, rows = batch
     rows = replace(rows, notes=(), warnings=tuple(map(poll.secrets.redact, rows.warnings)))
-    return kind, only(rows, np.not_equal(rows.hour, to_hour(poll.now))) if kind == "load" else rows
+    is_measured = kind == "load" and not is_load_forecast(feed)
+    return kind, only(rows, np.not_equal(rows.hour, to_hour(poll.now))) if is_measured else rows

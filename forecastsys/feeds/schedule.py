@@ -51,6 +51,12 @@ def is_due(feed: Remote, progress: FeedProgress, now: datetime, issue_delay: tim
     return lacking and feed.every_minutes <= 60 and progress.polled_at < to_time(hour) + issue_delay - MINUTE <= now
 
 
+def is_continuing(progress: FeedProgress, now: datetime) -> bool:
+    """Whether this poll goes on with a backfill that has had the newest values within this hour."""
+    is_same_hour = progress.polled_at is not None and to_hour(progress.polled_at) == to_hour(now)
+    return progress.resume_from is not None and progress.retry_at is None and is_same_hour
+
+
 def retry_time(feed: Remote, failures: int, now: datetime, retry_after: float) -> datetime:
     """After 1, 2, 4... minutes, at most the feed's interval, and never sooner than the source asked."""
     return now + max(min(2 ** min(failures - 1, 11), feed.every_minutes) * MINUTE, timedelta(seconds=retry_after))

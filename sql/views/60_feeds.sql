@@ -15,7 +15,7 @@ FROM forecastsys.feed;
 
 COMMENT ON VIEW forecast.feeds IS 'Each feed of the grid, and each folder of the inbox that has been used.';
 COMMENT ON COLUMN forecast.feeds.feed IS 'Its name in the grid file, or inbox/KIND.';
-COMMENT ON COLUMN forecast.feeds.type IS 'folder, url, sql, open-meteo or eia.';
+COMMENT ON COLUMN forecast.feeds.type IS 'folder, url, sql, open-meteo, eia or entsoe.';
 COMMENT ON COLUMN forecast.feeds.status IS 'ok, waiting (no data yet), catching-up, rejected-files, stale or failing.';
 COMMENT ON COLUMN forecast.feeds.polled_at IS 'When the last poll began. For a folder, the last that found something.';
 COMMENT ON COLUMN forecast.feeds.succeeded_at IS 'The same, for the last poll that succeeded.';

@@ -135,7 +135,7 @@ def eia(request, page_rows=5000):
 
 def open_meteo(request):
     """A place is as warm as its latitude, plus the hour's remainder by five."""
-    if request.path == "/v1/archive":
+    if "start_date" in request.query and "past_days" not in request.query:
         hours = range(request.hour("start_date"), request.hour("end_date") + 24)
     else:
         past, ahead = int(request["past_days"]), int(request["forecast_days"])
@@ -149,6 +149,48 @@ def open_meteo(request):
         for degrees in request["latitude"].split(",")
     ]
     return places if len(places) > 1 else places[0]
+
+
+def temperature_at(latitude, hour):
+    """The mean of the hour's two ends in `open_meteo`."""
+    return latitude + (hour % 5 + (hour + 1) % 5) / 2
+
+
+def acknowledgement(reason):
+    namespace = "urn:iec62325.351:tc57wg16:451-1:acknowledgementdocument:7:0"
+    body = f"<Reason>\n<code>999</code>\n<text>{reason}</text>\n</Reason>"
+    return f'<Acknowledgement_MarketDocument xmlns="{namespace}">{body}</Acknowledgement_MarketDocument>'
+
+
+def entsoe(request, lag_hours=0.0):
+    """Whole days in quarter-hours, with repeats left out. The forecast is 5 MW above the load."""
+    if "securityToken" not in request.query:
+        return Reply("<html>Unauthorized</html>", 401)
+    start, stop = (
+        to_hour(datetime.strptime(request[f"period{end}"] + "Z", "%Y%m%d%H%M%z")) for end in ("Start", "End")
+    )
+    if request["documentType"] != "A65" or stop - start > 365 * 24:
+        return Reply(acknowledgement("The request is not allowed"), 400)
+    if (area := request["outBiddingZone_Domain"]).startswith("10YOLD"):
+        return acknowledgement("No matching data found for Data item ACTUAL_TOTAL_LOAD")
+    last, extra = {"A16": (HOUR - lag_hours, 0), "A01": (HOUR + 24, 5)}[request["processType"]]
+    series = ""
+    for day in range(start // 24 * 24, min(stop, HOUR + 24), 24):
+        if (end := min(day + 24, last)) <= day:
+            break
+        points = "".join(
+            f"<Point><position>{4 * (hour - day) + 1}</position><quantity>{load_at(hour) + extra}</quantity></Point>"
+            for hour in range(day, day + 24)
+            if hour < end
+        )
+        times = [f"{to_time(day) + timedelta(hours=hour - day):%Y-%m-%dT%H:%MZ}" for hour in (day, end)]
+        series += f"""<TimeSeries><outBiddingZone_Domain.mRID>{area}</outBiddingZone_Domain.mRID>
+            <quantity_Measure_Unit.name>MAW</quantity_Measure_Unit.name><curveType>A03</curveType>
+            <Period><timeInterval><start>{times[0]}</start><end>{times[1]}</end></timeInterval>
+            <resolution>PT15M</resolution>{points}</Period></TimeSeries>"""
+    namespace = "urn:iec62325.351:tc57wg16:451-6:generationloaddocument:3:0"
+    process = f"<process.processType>{request['processType']}</process.processType>"
+    return f'<?xml version="1.0"?>\n<GL_MarketDocument xmlns="{namespace}">{process}{series}</GL_MarketDocument>'
 
 
 class Feeds:

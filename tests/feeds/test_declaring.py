@@ -11,7 +11,7 @@ from forecastsys.grid.file import format_grid, parse_grid, read_grid
 from forecastsys.grid.tables.feeds import UrlFeed
 from tests.feeds import harness
 
-LIVE = Path(__file__).parents[2] / "examples" / "new-england-live.toml"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
 MINUTE = timedelta(minutes=1)
 
@@ -59,6 +59,7 @@ def test_an_address_with_no_secret_is_accepted_and_kept_as_written(url):
         ('type = "url"\nurl = "file:///load.csv"', "https://"),
         ('type = "url"\nurl = "https://example.org/{today}"', "{today}"),
         ('type = "eia"\nzones = { east = "ISNE" }', "east"),
+        ('type = "entsoe"\nzones = { north = "FR" }', "EIC code"),
         ('type = "open-meteo"\nstations = ["dale"]', "stations.dale"),
         ('type = "open-meteo"\n[feeds.inbox]\ntype = "open-meteo"', "inbox"),
     ],
@@ -68,19 +69,23 @@ def test_a_mistake_is_named(keys, message_part):
         parse(keys)
 
 
-def test_the_live_example_feeds_every_zone_and_station(feeds, server, monkeypatch):
-    grid = read_grid(LIVE)
-    codes = {zone: code for feed in grid.feeds.values() if feed.type == "eia" for zone, code in feed.zones.items()}
-    assert codes.keys() == grid.zones.keys()
+@pytest.mark.parametrize(
+    ("name", "zone", "station"), [("new-england", "new-england", "boston"), ("iberia", "portugal", "porto")]
+)
+def test_a_live_example_feeds_every_zone_and_station(feeds, server, monkeypatch, name, zone, station):
+    grid = read_grid(EXAMPLES / f"{name}-live.toml")
+    coded = {each for feed in grid.feeds.values() if feed.type != "open-meteo" for each in feed.zones}
+    assert coded >= {each for each, table in grid.zones.items() if table.remainder or not table.children}
     assert grid.stations.keys() == set(grid.station_names)
 
     monkeypatch.setenv("EIA_API_KEY", "abc123")
-    server.answer = lambda request: (harness.eia if request.path.startswith("/v2") else harness.open_meteo)(request)
+    monkeypatch.setenv("ENTSOE_API_KEY", "abc123")
     for feed in grid.feeds.values():
+        server.answer = getattr(harness, feed.type.replace("-", "_"))
         local = feed.model_copy(update={"url": server.url, "backfill_days": 3})
         feeds.use(grid.model_copy(update={"feeds": {"it": local}}))
         assert not feeds.poll().failed
-    assert feeds.values(name="new-england") and feeds.weather_forecast("boston")
+    assert feeds.values(name=zone) and feeds.weather_forecast(station)
 
 
 def polled_minutes(every, last_hour_comes_at, issue_delay=5):

@@ -83,6 +83,28 @@ def test_a_file_with_no_last_line_end_is_stored_in_the_end(folder, scan):
     assert scan(31).stored == 5
 
 
+def test_a_number_that_was_cut_is_not_stored_but_the_lines_before_it_are(feeds, folder, scan):
+    (folder / "a.csv").write_text(as_csv(HOURS)[:-4])
+    outcome = scan(31)
+    assert outcome.failed and feeds.values() == expected(HOUR - 5, HOUR - 1)
+    assert "cut short" in (folder / "rejected/a.csv.reason.txt").read_text()
+    scan(0)
+    assert feeds.state()["status"] == "rejected-files"
+
+
+@pytest.mark.parametrize("lacking", [4, 32], ids=["in a number", "at a line end"])
+def test_a_writer_that_goes_on_after_its_file_was_moved_loses_nothing(feeds, folder, scan, monkeypatch, lacking):
+    monkeypatch.setattr(folder_module, "_is_open_for_writing", lambda _: False)  # As for another user's file.
+    whole = as_csv(HOURS).encode()
+    with (folder / "a.csv").open("wb", buffering=0) as file:
+        file.write(whole[:-lacking])
+        assert scan(31).stored == 4
+        file.write(whole[-lacking:])
+    scan(6)
+    assert feeds.values() == expected(HOUR - 5, HOUR)
+    assert names(folder) == ["done/a.csv"]
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux says whether a file is open")
 def test_a_file_waits_while_its_writer_has_it_open(folder, scan):
     with (folder / "a.csv").open("w") as file:

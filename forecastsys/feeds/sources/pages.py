@@ -23,6 +23,16 @@ def is_empty(page: bytes) -> bool:
     return not document or (bool(lists) and not any(lists))
 
 
+def look_up(node: Any, path: str) -> Any:
+    """The value under keys joined by dots, or None. A key may hold dots itself, as `@odata.nextLink` does."""
+    if not isinstance(node, dict):
+        return None
+    if path in node:
+        return node[path]
+    inner = (look_up(node[key], path[len(key) + 1 :]) for key in node if path.startswith(f"{key}."))
+    return next((found for found in inner if found is not None), None)
+
+
 def join(pages: list[bytes]) -> list[bytes]:
     """One document if the pages are JSON or plain text; otherwise the pages as they are."""
     if len(pages) < 2:

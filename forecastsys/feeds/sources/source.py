@@ -68,7 +68,8 @@ def _stack(tables: list[Hourly]) -> Hourly:
     series = np.concatenate([np.array([row[name] for name in rows.names], np.int64)[rows.series] for rows in tables])
     hour, value = np.concatenate([rows.hour for rows in tables]), np.concatenate([rows.value for rows in tables])
     last = len(hour) - 1 - np.unique(((series << 32) + hour)[::-1], return_index=True)[1]
-    blank, warnings = sum(rows.blank for rows in tables), tables[-1].warnings
+    blank = sum(rows.blank for rows in tables)
+    warnings = tuple(dict.fromkeys(warning for rows in reversed(tables) for warning in rows.warnings))
     return Hourly(tables[0].source, tuple(row), series[last], hour[last], value[last], blank, warnings=warnings)
 
 

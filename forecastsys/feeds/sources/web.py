@@ -2,8 +2,9 @@
 
 import json
 import logging
+import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -21,14 +22,19 @@ READ_TIMEOUT_SECONDS = 60.0
 MAX_RETRY_AFTER = 24 * 3600.0
 MAX_REDIRECTS = 5
 MAX_PAGES = 1000
+_GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 
 # At lower levels these libraries log every address and header.
 for _library in ("httpx", "httpcore"):
     logging.getLogger(_library).setLevel(logging.WARNING)
 
 
-class NotFound(ForecastsysError):
-    """404, which ends some sources' pages."""
+class StatusError(ForecastsysError):
+    """A refusal that another try will not change. Some sources say so that they have no data."""
+
+    def __init__(self, message: str, status: int, reason: str) -> None:
+        super().__init__(message)
+        self.status, self.reason = status, reason
 
 
 @dataclass(frozen=True)
@@ -37,17 +43,30 @@ class Reply:
     body: bytes
     next_link: str | None
     """From a `Link: <...>; rel="next"` header."""
+    has_length: bool
+    """If not, a lost connection looks like the end of the body."""
 
 
-def same_origin(one: httpx.URL, other: httpx.URL) -> bool:
-    return (one.scheme, one.host, one.port) == (other.scheme, other.host, other.port)
+def may_see_key(asked: httpx.URL, target: httpx.URL) -> bool:
+    """Whether `target` is on the server of `asked`, or is its upgrade to HTTPS."""
+    schemes = (asked.scheme, target.scheme)
+    is_upgrade = schemes == ("http", "https") and asked.port is None
+    return (asked.host, asked.port) == (target.host, target.port) and (schemes[0] == schemes[1] or is_upgrade)
+
+
+def with_login(asked: httpx.URL, target: httpx.URL) -> httpx.URL:
+    """An absolute link leaves out the user name and password, which its server still wants."""
+    is_kept = asked.userinfo and not target.userinfo and may_see_key(asked, target)
+    return target.copy_with(userinfo=asked.userinfo) if is_kept else target
 
 
 class Web:
-    """The requests of one poll."""
+    """The requests of one poll. `wait_after_limit` gives the seconds for a 429's reason, if it has no `Retry-After`."""
 
-    def __init__(self, deadline: Deadline, secrets: Secrets) -> None:
-        self._deadline, self._secrets = deadline, secrets
+    def __init__(
+        self, deadline: Deadline, secrets: Secrets, wait_after_limit: Callable[[str], float] = lambda _: 0.0
+    ) -> None:
+        self._deadline, self._secrets, self._wait_after_limit = deadline, secrets, wait_after_limit
         self._client = httpx.Client(headers={"User-Agent": "forecastsys", "Accept-Encoding": "gzip"})
 
     def close(self) -> None:
@@ -89,26 +108,34 @@ class Web:
         for _ in range(MAX_REDIRECTS + 1):
             timeout = min(self._deadline.left(), READ_TIMEOUT_SECONDS)
             # Headers may hold a key, which a redirect must not hand to another server.
-            sent = headers if same_origin(url, target) else {}
+            sent = headers if may_see_key(url, target) else {}
             with self._client.stream("GET", target, headers=sent, timeout=timeout) as response:
                 if response.has_redirect_location:
-                    target = target.join(response.headers["Location"])
+                    target = with_login(url, target.join(response.headers["Location"]))
                     continue
                 body = self._read(response)
             if not response.is_success:
                 raise self._status_error(response, body)
-            return Reply(target, body, response.links.get("next", {}).get("url"))
+            has_length = any(name in response.headers for name in ("Content-Length", "Transfer-Encoding"))
+            return Reply(target, body, _next_link(response.headers.get("Link", "")), has_length)
         raise ForecastsysError(f"{url.host} redirects more than {MAX_REDIRECTS} times: check the url")
 
     def _read(self, response: httpx.Response) -> bytes:
         """Unpacked here, since httpx would unpack a chunk to any size before we could count it."""
         packed = response.headers.get("Content-Encoding", "").lower() in ("gzip", "x-gzip", "deflate")
-        unpacker = zlib.decompressobj(zlib.MAX_WBITS | 32)
+        unpacker = zlib.decompressobj(_GZIP_OR_ZLIB)
         announced = int(response.headers.get("Content-Length", 0))
         body = bytearray()
         for chunk in response.iter_raw():
             self._deadline.left()
-            body += unpacker.decompress(chunk, MAX_BYTES + 1 - len(body)) if packed else chunk
+            if not packed:
+                body += chunk
+            # A gzip body may be several members, one after another, and zeros may pad its end.
+            while packed and len(body) <= MAX_BYTES and (chunk := chunk.lstrip(b"\0") if unpacker.eof else chunk):
+                if unpacker.eof:
+                    unpacker = zlib.decompressobj(_GZIP_OR_ZLIB)
+                body += unpacker.decompress(chunk, MAX_BYTES + 1 - len(body))
+                chunk = unpacker.unused_data
             if max(announced, len(body)) > MAX_BYTES:
                 raise ForecastsysError(f"the reply is over {MAX_BYTES:,} bytes: ask for less, as with request_days")
         if packed and response.num_bytes_downloaded and not unpacker.eof:
@@ -121,15 +148,27 @@ class Web:
         if reason := self._secrets.redact(_reason(body))[:200]:
             message += f" ({reason})"
         if status == 429:
-            return TransientError(f"{message}: poll less often if it lasts", _retry_after(response))
+            wait = _retry_after(response) or self._wait_after_limit(reason)
+            return TransientError(f"{message}: poll less often if it lasts", wait)
         if status >= 500 or status == 408:
             return TransientError(f"{message}: wait for the service", _retry_after(response))
         advice = "check the key or password" if status in (401, 403) else "check the feed's settings"
-        return (NotFound if status == 404 else ForecastsysError)(f"{message}: {advice}")
+        return StatusError(f"{message}: {advice}", status, reason)
+
+
+def _next_link(header: str) -> str | None:
+    """A link may have several relations, as in `rel="next last"`."""
+    for address, parameters in re.findall(r"<([^>]*)>([^<]*)", header):
+        relations = re.search(r';\s*rel\s*=\s*("[^"]*"|[^\s;,]*)', parameters.lower())
+        if relations and "next" in relations[1].strip("\"'").split():
+            return str(address).strip()
+    return None
 
 
 def _reason(body: bytes) -> str:
-    """The explanation in a JSON error. An HTML page has none worth a line."""
+    """The explanation in a JSON error, or in ENTSO-E's XML. An HTML page has none worth a line."""
+    if found := re.search(rb"<(?:\w+:)?Reason>.*?<(?:\w+:)?text>([^<]*)", body[:4096], re.DOTALL):
+        return found[1].decode(errors="replace").strip()
     try:
         detail = json.loads(body)
     except (ValueError, RecursionError):

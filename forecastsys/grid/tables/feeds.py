@@ -24,6 +24,12 @@ def _web_address(url: str) -> str:
     return refuse_written_secret(url)
 
 
+def _area_code(code: str) -> str:
+    if not re.fullmatch(r"[0-9A-Z-]{16}", code):
+        raise ValueError('write the 16 characters of the area\'s EIC code, such as "10YFR-RTE------C"')
+    return code
+
+
 WebAddress: TypeAlias = Annotated[str, AfterValidator(_web_address)]
 Secret: TypeAlias = Annotated[str, AfterValidator(require_variable)]
 
@@ -67,6 +73,8 @@ class UrlFeed(Remote, Reading):
     first_page: int = Field(1, ge=0)
     next_page: str | None = None
     """The key of a JSON reply that holds the address of the next page, with dots between levels."""
+    no_data_statuses: tuple[Annotated[int, Field(ge=400, le=499)], ...] = (404,)
+    """The statuses by which the server says that a `{day}` or a `{page}` does not exist."""
 
     @property
     def placeholders(self) -> set[str]:
@@ -101,6 +109,8 @@ class OpenMeteoFeed(Remote):
     url: WebAddress | None = None
     every_minutes: int = Field(60, ge=1, le=1440)
     request_days: int = Field(31, ge=7, le=92)
+    calls_per_minute: int | None = Field(None, ge=0)
+    """0 for no limit. If unset, there is none with an `api_key`, and the free tier's without."""
 
 
 class EiaFeed(Remote):
@@ -115,7 +125,23 @@ class EiaFeed(Remote):
     stale_hours: int = Field(48, ge=0, le=24 * 366)
 
 
-RemoteFeed: TypeAlias = UrlFeed | SqlFeed | OpenMeteoFeed | EiaFeed
+class EntsoeFeed(Remote):
+    """Total load of European bidding zones, control areas and countries."""
+
+    type: Literal["entsoe"]
+    zones: dict[str, Annotated[str, AfterValidator(_area_code)]] = Field(min_length=1)
+    data: Literal["load", "forecast"] = "load"
+    """The operator's day-ahead forecast can be printed, but not stored."""
+    api_key: Secret = "${ENTSOE_API_KEY}"
+    url: WebAddress = "https://web-api.tp.entsoe.eu"
+    window_hours: int = Field(168, ge=1, le=24 * 92)
+    request_days: int = Field(31, ge=1, le=360)
+    stale_hours: int = Field(24, ge=0, le=24 * 366)
+
+
+CodedFeed: TypeAlias = EiaFeed | EntsoeFeed
+"""Feeds that ask for each zone by a code."""
+RemoteFeed: TypeAlias = UrlFeed | SqlFeed | OpenMeteoFeed | CodedFeed
 Feed: TypeAlias = Annotated[FolderFeed | RemoteFeed, Field(discriminator="type")]
 
 
@@ -129,6 +155,10 @@ def inbox_feeds(inbox: Path) -> dict[str, FolderFeed]:
     }
 
 
+def is_load_forecast(feed: Feed) -> bool:
+    return isinstance(feed, EntsoeFeed) and feed.data == "forecast"
+
+
 def is_inbox(name: str) -> bool:
     return name.startswith(f"{INBOX}/")
 
@@ -139,7 +169,7 @@ def check_feed(name: str, feed: Feed, zones: Collection[str], placed_stations: C
         raise ForecastsysError(
             f"{name!r} cannot name a feed: use letters, digits, - and _, and leave 'inbox' to the inbox"
         )
-    if isinstance(feed, EiaFeed) and (unknown := [zone for zone in feed.zones if zone not in zones]):
+    if isinstance(feed, CodedFeed) and (unknown := [zone for zone in feed.zones if zone not in zones]):
         raise ForecastsysError(
             f"feed {name} names the unknown zone {unknown[0]!r}: add the zone, or take it out of the feed"
         )

@@ -1,7 +1,7 @@
 """Polls a remote feed: fetch with no transaction open, then store the values and the feed's progress together."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -10,10 +10,10 @@ from sqlalchemy import Connection
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds import remote
 from forecastsys.feeds.messages import one_line
-from forecastsys.feeds.schedule import FeedProgress, first_hour, is_due, retry_time
+from forecastsys.feeds.schedule import FeedProgress, first_hour, is_continuing, is_due, retry_time
 from forecastsys.feeds.sources.source import Batch, combine
 from forecastsys.grid.model import Grid
-from forecastsys.grid.tables.feeds import RemoteFeed
+from forecastsys.grid.tables.feeds import RemoteFeed, is_load_forecast
 from forecastsys.hours import to_hour, to_time
 from forecastsys.service.ingestion.files import ingest_hourly
 from forecastsys.service.ingestion.ingest import IngestSummary
@@ -45,17 +45,27 @@ def poll_remote(
     progress = FeedProgress(**{field.name: state[field.name] for field in fields(FeedProgress)})
     if if_due and not is_due(feed, progress, started, timedelta(minutes=grid.forecast.issue_delay_minutes)):
         return None
-    fetched = remote.fetch(feed, grid, first_hour(feed, progress, started), started)
+    start = first_hour(feed, progress, started)
+    if is_load_forecast(feed):
+        advice = f'print it with `forecastsys poll {name} --dry-run`, or set data = "load"'
+        fetched = remote.Fetched([], failure=f"a forecast of load is not load, and cannot be stored: {advice}")
+    else:
+        fetched = remote.fetch(feed, grid, start, started, recent_first=not is_continuing(progress, started))
+    # The other codes keep the feed from going stale, so one that is empty for as long makes it fail.
+    has_values = any(len(rows.hour) for _, rows in fetched.batches)
+    has_dead_code = bool(fetched.empty_codes) and has_values and 0 < feed.stale_hours <= to_hour(started) - start
 
     def record(connection: Connection, fetched: remote.Fetched, description: str) -> str:
         after = _advance(progress, feed, fetched, started, finished=now or datetime.now(UTC))
+        if has_dead_code:
+            after = replace(after, failures=progress.failures + 1)
         message = fetched.failure or description
         write_state(connection, name, state["source"], asdict(after) | {"message": message})
         return message
 
     try:
         with database.transaction() as connection:
-            batches = combine(fetched.batches)
+            batches = [(kind, replace(rows, source=f"feed {name}")) for kind, rows in combine(fetched.batches)]
             summaries = [ingest_hourly(connection, kind, rows, now=now) for kind, rows in batches]
             message = record(connection, fetched, _describe(batches, summaries, fetched))
     except DatabaseUnavailable:
@@ -64,16 +74,18 @@ def poll_remote(
         with database.transaction() as connection:
             return PollResult(record(connection, remote.Fetched([], failure=one_line(str(error))), ""), failed=True)
     stored = sum(summary.new + summary.revised for summary in summaries)
-    return PollResult(message, bool(fetched.failure), stored, fetched.resume_from is not None and not fetched.failure)
+    failed = bool(fetched.failure) or has_dead_code
+    return PollResult(message, failed, stored, fetched.resume_from is not None and not fetched.failure)
 
 
-def preview(grid: Grid, feed: RemoteFeed) -> list[Batch]:
-    """The trailing window as a poll would store it."""
+def preview(grid: Grid, feed: RemoteFeed) -> tuple[list[Batch], list[str]]:
+    """The trailing window as a poll would store it, and the warnings."""
     now = datetime.now(UTC)
     fetched = remote.fetch(feed, grid, to_hour(now) - feed.window_hours, now)
     if fetched.failure:
         raise ForecastsysError(fetched.failure)
-    return combine(fetched.batches)
+    batches = combine(fetched.batches)
+    return batches, _warnings(batches, fetched)
 
 
 def newest_hour(before: datetime | None, batches: Iterable[Batch], now: datetime) -> datetime | None:
@@ -100,5 +112,10 @@ def _advance(
 
 def _describe(batches: list[Batch], summaries: list[IngestSummary], fetched: remote.Fetched) -> str:
     parts = [f"{kind}: {summary}" for (kind, _), summary in zip(batches, summaries, strict=True)] or ["no values"]
-    parts += dict.fromkeys(warning for _, rows in batches for warning in rows.warnings)
+    parts += _warnings(batches, fetched)
     return one_line("; ".join([*parts, *(["more to come"] if fetched.resume_from is not None else [])]))
+
+
+def _warnings(batches: list[Batch], fetched: remote.Fetched) -> list[str]:
+    empty = [f"no values for {', '.join(fetched.empty_codes)}: check the code"] if fetched.empty_codes else []
+    return [*empty, *dict.fromkeys(warning for _, rows in batches for warning in rows.warnings)]

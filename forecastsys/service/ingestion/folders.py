@@ -1,5 +1,6 @@
 """Stores the files of a watched folder. A file leaves the folder only once its values are committed."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -7,8 +8,9 @@ from typing import Any
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.deadline import Deadline
+from forecastsys.feeds.files.formats.limits import read_limited
 from forecastsys.feeds.files.hourly import Hourly
-from forecastsys.feeds.files.reader import read_path
+from forecastsys.feeds.files.reader import read_bytes, read_path
 from forecastsys.feeds.folder import Folder, IncomingFile
 from forecastsys.feeds.messages import explain, one_line
 from forecastsys.feeds.secrets import Secrets
@@ -19,6 +21,11 @@ from forecastsys.service.ingestion.files import ingest_hourly
 from forecastsys.store.db.connection import Database, DatabaseUnavailable
 from forecastsys.store.db.home import home
 from forecastsys.store.observations.feeds import read_state, register_inbox, write_state
+
+CUT_SHORT = (
+    "its last line looks cut short and was left out, and the rest is stored: "
+    "deliver the file again or, if that line is whole, read the file with `forecastsys ingest`"
+)
 
 
 class Watcher:
@@ -64,8 +71,9 @@ class Watcher:
 
     def _ingest_file(self, database: Database, file: IncomingFile) -> PollResult | None:
         """None if the file turns out to be unfinished."""
+        cut_bytes = file.ending().cut_bytes
         try:
-            rows = self._read(file)
+            rows = replace(self._read(file, cut_bytes), source=one_line(f"feed {self._name}: {file.path.name}"))
             if file.has_changed():
                 return None
             with database.transaction() as connection:
@@ -80,15 +88,26 @@ class Watcher:
             message = one_line(f"set aside {file.path.name}: {reason}")
             self._record(database, message)
             return PollResult(message, failed=True)
-        message = one_line("; ".join([f"{file.path.name}: {summary}", *rows.warnings]))
+        warnings = [CUT_SHORT, *rows.warnings] if cut_bytes else rows.warnings
+        message = one_line("; ".join([f"{file.path.name}: {summary}", *warnings]))
         self._record(database, message, rows)
-        self._folder.accept(file)
-        return PollResult(message, stored=summary.new + summary.revised)
+        if cut_bytes:
+            self._folder.reject(file, CUT_SHORT)
+        else:
+            self._folder.accept(file)
+        return PollResult(message, failed=bool(cut_bytes), stored=summary.new + summary.revised)
 
-    def _read(self, file: IncomingFile) -> Hourly:
-        feed, deadline = self._feed, Deadline(self._feed.timeout_seconds)
+    def _read(self, file: IncomingFile, cut_bytes: int) -> Hourly:
+        feed, path = self._feed, file.path
+
+        def read() -> Hourly:
+            if not cut_bytes:
+                return read_path(path, feed.data, feed, self._grid)
+            with path.open("rb") as stream:
+                return read_bytes(read_limited(stream, str(path))[:-cut_bytes], str(path), feed.data, feed, self._grid)
+
         try:
-            return deadline.within_limit(lambda: read_path(file.path, feed.data, feed, self._grid))
+            return Deadline(feed.timeout_seconds).within_limit(read)
         except Exception as error:
             # Whatever a file does to the reader, it must not block the files behind it.
             raise ForecastsysError(explain(error)) from None

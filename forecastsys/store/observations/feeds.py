@@ -11,7 +11,17 @@ from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.feeds import Feed, FolderFeed, OpenMeteoFeed, is_inbox
 from forecastsys.store.tables.feeds import feed as table
 
-_PACE = {"every_minutes", "window_hours", "request_days", "retries", "timeout_seconds", "stale_hours", "settle_seconds"}
+_PACE = {
+    "every_minutes",
+    "window_hours",
+    "request_days",
+    "retries",
+    "timeout_seconds",
+    "stale_hours",
+    "settle_seconds",
+    "calls_per_minute",
+    "no_data_statuses",
+}
 """Keys that change when a feed is read, and not what."""
 
 

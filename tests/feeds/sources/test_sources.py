@@ -6,8 +6,6 @@ from functools import partial
 import pytest
 
 from forecastsys.feeds import remote
-from forecastsys.feeds.sources import open_meteo
-from forecastsys.grid.tables.feeds import OpenMeteoFeed
 from forecastsys.hours import format_hour, to_time
 from tests.feeds import harness
 from tests.feeds.harness import HOUR, NOW, Reply, as_csv, expected, load_at
@@ -44,33 +42,16 @@ def test_eia_pages_that_end_early_are_a_failure(eia, feeds, server):
     assert "0 of the 9 rows" in feeds.poll().message
 
 
-def test_open_meteo_gives_the_past_and_a_forecast_run(feeds, server, monkeypatch):
-    monkeypatch.setattr(open_meteo, "STATIONS_PER_REQUEST", 1)
-    server.answer = harness.open_meteo
-    feeds.declare(f'type = "open-meteo"\nurl = "{server.url}"\nbackfill_days = 100\nrequest_days = 92')
-    assert not feeds.poll().failed
-    assert [request.path for request in server.requests] == ["/v1/archive"] * 2 + ["/v1/forecast"] * 2
-    assert feeds.temperature("port") == {hour: 20 + hour % 5 for hour in range(HOUR - 2400, HOUR + 1)}
-    run = feeds.weather_forecast("hill")
-    assert min(run) == HOUR and max(run) >= HOUR + 96
-    assert all(value == 10 + hour % 5 for hour, value in run.items())
-
-
-def test_open_meteo_can_be_limited_to_forecasts_of_some_stations(feeds, server):
-    server.answer = harness.open_meteo
-    feeds.declare(f'type = "open-meteo"\nurl = "{server.url}"\nobserved = false\nstations = ["port"]')
-    feeds.poll()
-    assert len(server.requests) == 1
-    assert feeds.weather_forecast("port") and not feeds.weather_forecast("hill") and not feeds.temperature("port")
-    assert feeds.state()["status"] == "ok"
-
-
-def test_open_meteo_customers_have_their_own_servers():
-    free, paid = OpenMeteoFeed(type="open-meteo"), OpenMeteoFeed(type="open-meteo", api_key="${K}")
-    assert open_meteo.endpoint(free, archive=False) == "https://api.open-meteo.com/v1/forecast"
-    assert (
-        open_meteo.endpoint(paid, archive=True) == "https://customer-archive-api.open-meteo.com/v1/archive?apikey=${K}"
+def test_an_eia_code_with_no_rows_is_named_while_the_others_are_stored(eia, feeds, server):
+    eia("backfill_days = 40")
+    server.answer = lambda request: (
+        {"response": {"total": "0", "data": []}} if "sub-ba" in request.path else harness.eia(request)
     )
+    assert feeds.poll().failed and feeds.values() == expected(HOUR - 960, HOUR)
+    assert feeds.state()["status"] == "failing" and "PJM/0042 (south)" in feeds.state()["message"]
+    server.answer = harness.eia
+    assert feeds.poll().stored == 168, "the backfill is not repeated"
+    assert feeds.state()["status"] == "ok"
 
 
 @pytest.fixture
@@ -116,6 +97,46 @@ def test_linked_pages(url, feeds, server, in_body):
     assert feeds.values() == expected(HOUR - 6, HOUR)
 
 
+@pytest.mark.parametrize("key", ["@odata.nextLink", None])
+def test_links_are_followed_past_empty_pages(url, feeds, server, key):
+    url("/0", f'next_page = "{key}"' if key else "")
+    for number, rows in enumerate([[], PAGES[0], [], [], *PAGES[1:]], start=1):
+        header = {"Link": f'</0>; rel="first", </{number}?a=1;b>; title="x"; rel="Next last"'}
+        server.script.append(Reply({key: f"/{number}", "value": rows}) if key else Reply(rows, headers=header))
+    server.script.append(Reply([]))
+    feeds.poll()
+    assert feeds.values() == expected(HOUR - 6, HOUR)
+
+
+@pytest.mark.parametrize(("link", "requests"), [("/0", 1), ("/{}", 4)])
+def test_links_that_never_end(url, feeds, server, monkeypatch, link, requests):
+    monkeypatch.setattr("forecastsys.feeds.sources.url.MAX_EMPTY_PAGES", 3)
+    url("/0")
+    server.answer = lambda _: Reply(PAGES[0], headers={"Link": f"<{link.format(len(server.requests))}>; rel=next"})
+    outcome = feeds.poll()
+    assert (outcome.stored, len(server.requests), "empty pages" in outcome.message) == (1, requests, requests > 1)
+
+
+def test_a_linked_page_that_is_not_found_is_no_day_without_data(url, feeds, server):
+    url("/{day}")
+    server.script = [Reply(PAGES[0], headers={"Link": "</2>; rel=next"}), Reply("", 404)]
+    assert "404" in feeds.poll().message
+
+
+@pytest.mark.parametrize("length", [{}, {"Content-Length": None}])
+def test_a_download_that_is_cut_in_a_number(url, feeds, server, length):
+    url("/load")
+    whole = as_csv(range(HOUR - 5, HOUR))
+    server.answer = lambda _: Reply(whole[:-4], headers=length)
+    assert "cut short" in feeds.poll().message
+    assert feeds.values() == expected(HOUR - 5, HOUR - 1)
+
+    server.script = [Reply(whole[:-4], headers=length)]
+    server.answer = lambda _: Reply(whole.rstrip(), headers=length)
+    assert "cut short" not in feeds.poll().message
+    assert feeds.values() == expected(HOUR - 5, HOUR)
+
+
 def test_a_link_to_another_server_is_not_followed(url, feeds, server):
     url("/load")
     with harness.Server() as other:
@@ -124,11 +145,12 @@ def test_a_link_to_another_server_is_not_followed(url, feeds, server):
     assert not other.requests
 
 
-def test_a_file_for_each_day_of_which_one_is_missing(url, feeds, server):
-    url("/{day:%Y%m%d}.csv", "backfill_days = 3")
+@pytest.mark.parametrize(("status", "keys"), [(404, ""), (403, "no_data_statuses = [403]")])
+def test_a_file_for_each_day_of_which_one_is_missing(url, feeds, server, status, keys):
+    url("/{day:%Y%m%d}.csv", f"backfill_days = 3\n{keys}")
     today = HOUR // 24 * 24
     files = {f"/{to_time(day):%Y%m%d}.csv": as_csv(range(day, day + 24)) for day in (today - 72, today - 24)}
-    server.answer = lambda request: files.get(request.path, Reply("", 404))
+    server.answer = lambda request: files.get(request.path, Reply("", status))
     assert not feeds.poll().failed
     assert len(server.requests) == 4
     assert feeds.values() == expected(today - 72, today - 48) | expected(today - 24, today)
@@ -161,15 +183,17 @@ def test_a_source_that_fell_behind_is_asked_from_its_newest_hour(url, feeds, ser
 
 
 def test_a_backfill_keeps_what_it_got_and_goes_on_from_there(url, feeds, server, monkeypatch):
-    url("/?from={start}&to={end}", "backfill_days = 6\nrequest_days = 2\nretries = 0")
-    server.answer = lambda request: harness.table(request) if len(server.requests) != 3 else Reply("", 500)
+    url("/?from={start}&to={end}", "backfill_days = 6\nwindow_hours = 50\nrequest_days = 2\nretries = 0")
+    server.answer = lambda request: harness.table(request) if len(server.requests) != 4 else Reply("", 500)
     outcome = feeds.poll()
-    assert outcome.failed and outcome.stored > 0
-    assert f"history from {format_hour(HOUR - 95)}" in outcome.message
+    assert outcome.failed and f"history from {format_hour(HOUR - 143)}" in outcome.message
+    assert feeds.values() == expected(HOUR - 144, HOUR - 143) | expected(HOUR - 95, HOUR)
 
     monkeypatch.setattr(remote, "MAX_POLL_VALUES", 1)
     assert feeds.poll().unfinished
-    assert server.requests[3].query == server.requests[2].query
+    assert feeds.poll(if_due=True).unfinished
+    assert server.requests[5].query == server.requests[3].query
+    assert feeds.poll(if_due=True).unfinished
     assert not feeds.poll(if_due=True).unfinished
     assert feeds.poll(if_due=True) is None
     assert feeds.values() == expected(HOUR - 144, HOUR)

@@ -15,11 +15,13 @@ KINDS = {
     "url": ('url = "URL/load?from={start}&to={end}&token=${KEY}"\nheaders = { X-Token = "${KEY}" }', harness.table),
     "eia": ('url = "URL"\nzones = { north = "ISNE" }\napi_key = "${KEY}"', harness.eia),
     "open-meteo": ('url = "URL"\napi_key = "${KEY}"', harness.open_meteo),
+    "entsoe": ('url = "URL"\nzones = { north = "10YFR-RTE------C" }\napi_key = "${KEY}"', harness.entsoe),
 }
 EMPTY = {
     "url": ["", "time,north\n", "[]", '{"data": []}'],
     "eia": [{"response": {"total": "0", "data": []}}],
     "open-meteo": [[{"hourly": {"time": ["2026-01-01T00:00"], "temperature_2m": [None]}}] * 2],
+    "entsoe": [harness.acknowledgement("No matching data found")],
 }
 
 
@@ -48,7 +50,7 @@ def test_an_empty_reply_is_no_failure(declare, feeds, server):
 def test_transient_errors_are_retried(declare, feeds, server):
     declare()
     cut_short = Reply("time,north\n2026-01-01T00:00Z,1", headers={"Content-Length": 500})
-    server.script = [Reply("<html>", 503), cut_short, Reply("", 429)]
+    server.script = [Reply("<html>", 503), cut_short, Reply("", 408)]
     assert not feeds.poll().failed
     assert len(server.requests) == 4
 
@@ -122,6 +124,24 @@ class TestHttp:
             server.script = [Reply("", 302, {"Location": "/moved"}), Reply("", 302, {"Location": other.url})]
             assert feeds.poll().stored == 1
         assert [request.headers.get("X-Token") for request in server.requests + other.requests] == [SECRET] * 2 + [None]
+
+    def test_every_member_of_a_gzip_body_is_read(self, declare, feeds, server):
+        declare()
+        lines = harness.as_csv(range(harness.HOUR - 3, harness.HOUR)).encode().splitlines(keepends=True)
+        server.script = [Reply(b"".join(map(gzip.compress, lines)) + b"\0\0", headers={"Content-Encoding": "gzip"})]
+        assert feeds.poll().stored == 3
+
+    def test_a_login_is_kept_on_its_own_server_only(self, declare, feeds, server):
+        feeds.declare(f'type = "url"\nurl = "{server.url.replace("//", "//me:${KEY}@")}"')
+        with Server() as other:
+            other.script = [Reply("")]
+            server.script = [
+                Reply("", 302, {"Location": f"{server.url}/moved"}),
+                Reply("", headers={"Link": f"<{server.url}/2>; rel=next"}),
+                Reply("", 302, {"Location": other.url}),
+            ]
+            assert not feeds.poll().failed
+        assert ["Authorization" in each.headers for each in server.requests + other.requests] == [True] * 3 + [False]
 
     def test_a_secret_that_cannot_be_sent_is_not_repeated(self, declare, feeds, monkeypatch):
         declare()
