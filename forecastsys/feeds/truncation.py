@@ -32,8 +32,15 @@ class Ending:
     """How some bytes end. Anything but a text table counts as whole."""
 
     lacks_line_end: bool = False
-    cut_bytes: int = 0
-    """The length of the last line if it looks cut short, else 0."""
+    is_cut: bool = False
+    line_bytes: int = 0
+    """The length of the last line, if it is cut or lacks its line end."""
+    lone_digits: str = ""
+    """The whole number that the text stops in, if no line above has a value of its series to compare it with."""
+
+    @property
+    def cut_bytes(self) -> int:
+        return self.line_bytes if self.is_cut else 0
 
     @classmethod
     def of(cls, data: bytes) -> "Ending":
@@ -61,9 +68,21 @@ def _judge(head: bytes, tail: bytes) -> Ending:
     body = written.rstrip("\r\n")
     *earlier, last = re.split(r"[\r\n]+", body)[-LINES_COMPARED:]
     is_open = bool(body) and body == written
-    if not earlier or not _is_cut(last, earlier, is_open):
+    if not earlier:
         return Ending(is_open)
-    return Ending(is_open, len(tail) - len(body[: -len(last)].encode(encoding)))
+    cells, rows = _last_rows(last, earlier)
+    is_cut = bool(rows) and _is_cut(cells, rows, is_open, in_quotes=last.count('"') % 2 == 1)
+    if not (is_open or is_cut):
+        return Ending()
+    number = _NUMBER.fullmatch(cells[-1])
+    is_lone = not _same_series(cells, rows) and last[-1].isdigit()
+    lone_digits = number[1] if number and not number[2] and is_lone else ""
+    return Ending(is_open, is_cut, len(tail) - len(body[: -len(last)].encode(encoding)), lone_digits)
+
+
+def has_lost_a_digit(value: float, before: float) -> bool:
+    """A digit lost before the decimal mark leaves a tenth or less, so a fall to under a third is nearer to that."""
+    return 0 < 3 * abs(value) < abs(before)
 
 
 def _encoding(head: bytes) -> str | None:
@@ -76,21 +95,23 @@ def _encoding(head: bytes) -> str | None:
     return None if _NOT_A_TEXT_TABLE.match(head.rstrip(b"\0")) else "latin-1"
 
 
-def _is_cut(line: str, earlier: list[str], is_open: bool) -> bool:
-    """`is_open` says that `line` has no line end."""
+def _last_rows(line: str, earlier: list[str]) -> tuple[list[str], list[list[str]]]:
+    """The cells of the last line, and the rows above that it could be one of."""
     separator = next((mark for mark in ";\t|," if mark in earlier[-1]), None)
-    cells = _cells(line, separator)
-    if not cells:
-        return False
+    cells = _cells(line, separator) or [""]
     rows = [row for each in earlier if len(row := _cells(each, separator)) >= len(cells)]
     # A header, or a footer such as "Total", starts unlike the rows of data.
-    rows = [row for row in rows if _shape(row[0]).startswith(_shape(cells[0]))] or (rows[1:] if len(cells) > 2 else [])
-    lacks_cells = bool(rows) and all(len(row) > len(cells) for row in rows)
-    if is_open and (lacks_cells or line.count('"') % 2):
-        return bool(rows)
-    if not rows or not (is_open or lacks_cells):
-        return False
-    return _is_cut_cell(cells[-1], [row[len(cells) - 1] for row in _same_series(cells, rows)])
+    alike = [row for row in rows if _shape(row[0]).startswith(_shape(cells[0]))]
+    return cells, (alike or (rows[1:] if len(cells) > 2 else [])) if line.strip() else []
+
+
+def _is_cut(cells: list[str], rows: list[list[str]], is_open: bool, in_quotes: bool) -> bool:
+    """`is_open` says that the line of `cells` has no line end."""
+    lacks_cells = all(len(row) > len(cells) for row in rows)
+    if is_open and (lacks_cells or in_quotes):
+        return True
+    above = [row[len(cells) - 1] for row in _same_series(cells, rows)]
+    return (is_open or lacks_cells) and _is_cut_cell(cells[-1], above)
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
@@ -104,8 +125,13 @@ def _shape(cell: str) -> str:
 
 
 def _same_series(cells: list[str], rows: list[list[str]]) -> list[list[str]]:
-    """In a table with a column of names, the rows that have the name of `cells`."""
-    names = [position for position, cell in enumerate(cells[:-1]) if ":" not in cell and not is_stamp(cell)]
+    """The rows of other times that, in a table with a column of names, have the name of `cells`."""
+    times = [position for position, cell in enumerate(cells[:-1]) if ":" in cell or is_stamp(cell)]
+    names = [position for position in range(len(cells) - 1) if position not in times]
+    if all(":" not in cells[position] for position in times):
+        # Beside a date, an hour may stand as a plain number.
+        times += [position for position in names if cells[position].isdigit()]
+    rows = [row for row in rows if not times or any(row[position] != cells[position] for position in times)]
     agreement = [sum(row[position] == cells[position] for position in names) for row in rows]
     return [row for row, count in zip(rows, agreement, strict=True) if count == max(agreement)]
 
@@ -119,9 +145,8 @@ def _is_cut_cell(cell: str, above: list[str]) -> bool:
         return all(found[0][-1].isdigit() for found in numbers)
     if not numbers:
         return False
-    # A digit lost before the decimal mark leaves a tenth or less, so a fall to under a third is nearer to that.
     digits, nearest = number[1], numbers[-1][1]
-    if not number[2] and len(digits) < len(nearest) and 0 < 3 * float(digits) < float(nearest):
+    if not number[2] and len(digits) < len(nearest) and has_lost_a_digit(float(digits), float(nearest)):
         return True
     fractions = [len(found[2]) for found in numbers]
     is_shorter = len(number[2]) < min(fractions) and (not number[2] or len(set(fractions)) == 1)

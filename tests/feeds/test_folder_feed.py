@@ -92,6 +92,15 @@ def test_a_number_that_was_cut_is_not_stored_but_the_lines_before_it_are(feeds, 
     assert feeds.state()["status"] == "rejected-files"
 
 
+@pytest.mark.parametrize("table", ["time,north\n{0},{1}", "time,zone,load\n{0},south,90000\n{0},north,{1}"])
+@pytest.mark.parametrize(("written", "stored"), [("365", None), ("3650", 3650)])
+def test_the_only_value_of_a_zone_is_compared_with_its_stored_load(feeds, folder, scan, table, written, stored):
+    for hour, value in ((HOUR - 2, "3712.4"), (HOUR - 1, written)):
+        (folder / "a.csv").write_text(table.format(to_time(hour).isoformat(), value))
+        outcome = scan(31)
+    assert (feeds.values().get(HOUR - 1), outcome.failed) == (stored, not stored)
+
+
 @pytest.mark.parametrize("lacking", [4, 32], ids=["in a number", "at a line end"])
 def test_a_writer_that_goes_on_after_its_file_was_moved_loses_nothing(feeds, folder, scan, monkeypatch, lacking):
     monkeypatch.setattr(folder_module, "_is_open_for_writing", lambda _: False)  # As for another user's file.

@@ -22,7 +22,7 @@ TABLES = {
 def test_a_cut_anywhere_in_the_last_line_is_seen(table, encoding):
     header, row = TABLES[table]
     whole = (header + "".join(row.format(hour, hour) for hour in range(6))).rstrip()
-    assert Ending.of(whole.encode(encoding)) == Ending(lacks_line_end=True)
+    assert not Ending.of(whole.encode(encoding)).is_cut
     start = whole.rindex("\n") + 1
     for stop in range(start + 1, len(whole)):
         data = whole[:stop].encode(encoding)

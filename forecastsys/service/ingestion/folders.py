@@ -14,13 +14,15 @@ from forecastsys.feeds.files.reader import read_bytes, read_path
 from forecastsys.feeds.folder import Folder, IncomingFile
 from forecastsys.feeds.messages import explain, one_line
 from forecastsys.feeds.secrets import Secrets
+from forecastsys.feeds.truncation import has_lost_a_digit
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.feeds import FolderFeed, is_inbox
+from forecastsys.hours import to_time
 from forecastsys.service.ingestion.feeds import PollResult, newest_hour
 from forecastsys.service.ingestion.files import ingest_hourly
 from forecastsys.store.db.connection import Database, DatabaseUnavailable
 from forecastsys.store.db.home import home
-from forecastsys.store.observations.feeds import read_state, register_inbox, write_state
+from forecastsys.store.observations.feeds import load_before, read_state, register_inbox, write_state
 
 CUT_SHORT = (
     "its last line looks cut short and was left out, and the rest is stored: "
@@ -71,9 +73,14 @@ class Watcher:
 
     def _ingest_file(self, database: Database, file: IncomingFile) -> PollResult | None:
         """None if the file turns out to be unfinished."""
-        cut_bytes = file.ending().cut_bytes
+        ending = file.ending()
+        cut_bytes = ending.cut_bytes
         try:
-            rows = replace(self._read(file, cut_bytes), source=one_line(f"feed {self._name}: {file.path.name}"))
+            rows = self._read(file, cut_bytes)
+            if ending.lone_digits and self._feed.data == "load" and _falls_short(database, rows, ending.lone_digits):
+                cut_bytes = ending.line_bytes
+                rows = self._read(file, cut_bytes)
+            rows = replace(rows, source=one_line(f"feed {self._name}: {file.path.name}"))
             if file.has_changed():
                 return None
             with database.transaction() as connection:
@@ -129,3 +136,14 @@ class Watcher:
                     changes["message"] = message
                 write_state(connection, self._name, state["source"], changes | {"polled_at": now})
         self._rejected = rejected
+
+
+def _falls_short(database: Database, rows: Hourly, digits: str) -> bool:
+    """Whether the value that was written as `digits`, in any unit, looks cut beside its zone's stored load."""
+    with database.snapshot() as connection:
+        for series, hour, value in zip(rows.series.tolist(), rows.hour.tolist(), rows.value.tolist(), strict=True):
+            if f"{abs(value):.9e}".partition("e")[0].replace(".", "").rstrip("0") == digits.strip("0"):
+                before = load_before(connection, rows.names[series], to_time(hour))
+                if before is not None and has_lost_a_digit(value, before):
+                    return True
+    return False

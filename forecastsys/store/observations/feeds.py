@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Connection, delete, select, text, update
@@ -54,6 +55,16 @@ def read_state(connection: Connection, name: str) -> dict[str, Any] | None:
 def write_state(connection: Connection, name: str, source: str, changes: dict[str, Any]) -> None:
     """Does nothing if the grid has changed the feed since `source` was read."""
     connection.execute(update(table).where(table.c.name == name, table.c.source == source).values(changes))
+
+
+def load_before(connection: Connection, zone: str, hour: datetime) -> float | None:
+    """The zone's newest load of the three hours before `hour`."""
+    query = """
+        SELECT value FROM forecast.load WHERE zone = :zone AND hour < :hour AND hour >= :hour - interval '3 hours'
+        AND flag IS NULL ORDER BY hour DESC LIMIT 1
+    """
+    value: float | None = connection.scalar(text(query), {"zone": zone, "hour": hour})
+    return value
 
 
 def _source(feed: Feed, grid: Grid) -> str:
