@@ -1,6 +1,7 @@
 """`ingest --dry-run`: what would be stored."""
 
 from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from forecastsys.cli.output import note, print_csv
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 
 def print_dry_run(files: Sequence[str], kind: "Kind", reading: "Reading") -> None:
+    from forecastsys.feeds.files.values.impossible import impossible_values
     from forecastsys.service.admin.optional_grid import grid_if_any
 
     try:
@@ -24,6 +26,9 @@ def print_dry_run(files: Sequence[str], kind: "Kind", reading: "Reading") -> Non
     read = [read_file(file, kind, reading, grid) for file in files]
     print_csv(("hour", "name", "value"), (row for rows in read for row in _rows(rows)))
     unit = "°C" if kind != "load" else grid.unit if grid else "MW"
+    for rows in read:
+        for warning in impossible_values(rows, kind, grid, datetime.now(UTC)):
+            note(f"Warning: {rows.source}: {warning}.")
     values, blank = sum(len(rows.value) for rows in read), sum(rows.blank for rows in read)
     note(f"Dry run: {values:,} hourly values in {unit}, {blank:,} blank; nothing stored.")
 

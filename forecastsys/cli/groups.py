@@ -3,12 +3,13 @@
 import errno
 import os
 import pkgutil
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import click
 
-from forecastsys.cli.output import printable
+from forecastsys.cli.output import allow_any_text, printable
 from forecastsys.errors import ForecastsysError, did_you_mean, hide_passwords
 
 
@@ -18,6 +19,12 @@ class LazyGroup(click.Group):
     def __init__(self, *args: Any, lazy: Mapping[str, str], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._lazy = lazy
+
+    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
+        if args is None:
+            _restart_in_utf8()
+        allow_any_text()
+        return super().main(args, *more, **options)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(dict.fromkeys([*self.commands, *self._lazy]))
@@ -41,6 +48,12 @@ class LazyGroup(click.Group):
             if os.environ.get("FORECASTSYS_DEBUG") or getattr(error, "errno", None) == errno.EPIPE:
                 raise
             raise click.ClickException(printable(hide_passwords(_explain(error)))) from error
+
+
+def _restart_in_utf8() -> None:
+    """Under an ASCII locale, Python garbles names in arguments and paths. Only its start can change that."""
+    if sys.getfilesystemencoding() == "ascii" and "utf8" not in sys._xoptions and not "".join(sys.argv).isascii():
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
 
 
 def _explain(error: Exception) -> str:

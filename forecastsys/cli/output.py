@@ -1,6 +1,8 @@
 """Prints results. Users' text stays text: no markup, no terminal escapes, no spreadsheet formulas."""
 
+import codecs
 import csv
+import io
 import re
 import sys
 import unicodedata
@@ -14,6 +16,13 @@ import click
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?%?|Infinity)|NaN", re.IGNORECASE)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def allow_any_text() -> None:
+    """Print UTF-8 where the locale says ASCII. In another encoding, spell out the letters that it lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and (encoding := codecs.lookup(stream.encoding).name) != "utf-8":
+            stream.reconfigure(encoding="utf-8" if encoding == "ascii" else encoding, errors="backslashreplace")
 
 
 def printable(text: str) -> str:

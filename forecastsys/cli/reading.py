@@ -51,17 +51,25 @@ _OPTIONS = (
         "--unit",
         metavar="U",
         help="W, kW, MW, GW; Wh to GWh for energy per interval; C, F, K. "
-        "Default: the one in the header, else the grid's, and C.",
+        "Default: the one that the file states, else the grid's, and C.",
+    ),
+    click.option(
+        "--scale", type=float, metavar="X", help="Multiply each value: 0.1 for tenths, -1 to change the sign."
+    ),
+    click.option(
+        "--cumulative/--no-cumulative",
+        default=None,
+        help="The values are a meter's running total of energy, and load is its rise. Default: refuse such a series.",
     ),
     click.option(
         "--sheet",
         metavar="NAME",
-        help="The sheet of a workbook, file in an archive or table in JSON. '*' is a wildcard.",
+        help="The sheet of a workbook, file in an archive or table in JSON or text. '*' is a wildcard.",
     ),
     click.option("--encoding", metavar="E", help="Overrule the detected encoding, such as with cp1251."),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="Overrule the detected decimal mark."),
     click.option(
-        "--duplicates", type=click.Choice(["first", "last", "mean"]), help="Settle two different values for one time."
+        "--duplicates", type=click.Choice(["first", "last", "mean"]), help="Which value to take where one time has two."
     ),
     click.option("--where", metavar="COL=VALUE", multiple=True, help="Read only the rows with this value. Repeatable."),
     click.option(

@@ -24,7 +24,8 @@ def suggest(files: tuple[str, ...], temperature: tuple[str, ...], **options: Any
     from forecastsys.service.ingestion.suggest import suggest_grid
 
     reading = to_reading(options)
-    plain = to_reading({name: options[name] for name in _ABOUT_THE_FILE})
+    # Only the stations' names are used, so a scale of 1 lets any values pass.
+    plain = to_reading({name: options[name] for name in _ABOUT_THE_FILE} | {"scale": 1})
     load = [read_file(file, "load", reading, None) for file in files]
     stations = [read_file(file, "temperature", plain, None) for file in temperature]
     click.echo(suggest_grid(load, stations, reading.timezone).encode(), nl=False)

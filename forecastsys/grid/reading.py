@@ -28,6 +28,10 @@ class Reading(Section):
     column: tuple[str, ...] = ()
     """Each is `COL` or `COL=NAME`."""
     unit: str | None = None
+    scale: float | None = Field(None, allow_inf_nan=False, ge=-1e12, le=1e12)
+    """Multiplies each value."""
+    cumulative: bool | None = None
+    """The values are a running total of energy. Unset, a series that plainly is one is refused."""
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal["point", "comma"] | None = None
@@ -70,6 +74,13 @@ class Reading(Section):
         if unit is not None and unit.casefold().lstrip("°") not in units:
             raise ValueError(f"unknown unit {unit!r}: use one of {', '.join(units.values())}")
         return unit and units[unit.casefold().lstrip("°")]
+
+    @field_validator("scale")
+    @classmethod
+    def _not_zero(cls, scale: float | None) -> float | None:
+        if scale == 0:
+            raise ValueError("a scale of 0 would erase every value: use a factor such as 0.1, 1000 or -1")
+        return scale
 
     @field_validator("encoding")
     @classmethod

@@ -12,18 +12,18 @@ from forecastsys.feeds.files.layout.skipped_rows import check_rows_without_time,
 from forecastsys.feeds.files.summary import Summary, counted, quoted
 from forecastsys.feeds.files.table import Column, Table
 from forecastsys.feeds.files.time import times
-from forecastsys.feeds.files.time.clocks import HOUR
-from forecastsys.feeds.files.time.dates import DAY
 from forecastsys.feeds.files.time.offsets import TimeZoneResolver
 from forecastsys.feeds.files.time.stamps import Stamps
 from forecastsys.feeds.files.time.time_columns import TimeColumns, choose_time_columns, is_about_time
 from forecastsys.feeds.files.values import units
-from forecastsys.feeds.files.values.intervals import HourlySeries, common_step
+from forecastsys.feeds.files.values.intervals import STEP, HourlySeries, common_step
 from forecastsys.feeds.files.values.numbers import read_numbers
 from forecastsys.feeds.files.values.series import Series, SeriesReader
+from forecastsys.feeds.files.values.stated_units import UnitFinder
 from forecastsys.feeds.files.words import tidy
 from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind, Reading
+from forecastsys.quality.temperature import COLDEST, HOTTEST
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,8 @@ class Interpreter:
         if not any(column.sample for column in table.columns):
             self.summary.warn("there are no rows below the header")
             return TableSeries(table.source, [])
+        if self.reading.cumulative and self.kind != "load":
+            raise table.error("--cumulative is for load, not temperatures; leave it out")
         if self.reading.where:
             table = select_rows(table, self.reading.where, self.summary)
         columns = choose_time_columns(table, self.reading, self.names)
@@ -92,38 +94,26 @@ class Interpreter:
                 "as a second --time, or export steps of 1 to 60 minutes",
                 0,
             )
-        first, last = int(stamps.wall.min()), int(stamps.wall.max())
         when = times.from_stamps(stamps, columns, self.reading, resolver)
-        may_be_ends = not (when.ends or self.reading.stamps) and stamps.offset is None and when.length is None
-        if may_be_ends and self.kind == "load" and 0 < first % DAY <= HOUR and last % DAY == 0:
-            self.summary.warn(
-                "the stamps run from just after midnight to midnight; if they are ends, give --stamps end"
-            )
+        is_unstated = not (when.ends or self.reading.stamps or self.reading.cumulative) and stamps.length is None
+        if is_unstated and self.kind == "load":
+            times.refuse_unstated_ends(stamps, when.instant, columns, resolver)
         return when
 
     def _series(self, table: Table, layout: Layout, per_row: int) -> Iterator[Series]:
         values = read_numbers(table, layout.values, self.kind, self.reading, self.summary)
         if per_row > 1:
             values = [np.column_stack(values).ravel()]
-        unknown, unit_column = [], units.unit_column(table)
+        unknown = []
+        finder = UnitFinder(table, layout.name_column, self.kind, self.reading, self._target, self.summary)
         for text, column, at, value in _split(table, layout, values, per_row, self.names):
             if (name := self.names.resolve(text)) is not None:
                 rows = at if isinstance(at, slice) or per_row == 1 else at // per_row
-                unit = self._unit(table, column, unit_column if len(values) == 1 else None, rows)
-                yield Series(name, at, value, unit)
+                yield Series(name, at, value, *finder.find(column, rows, bool(self.names.in_grid(column.title))))
             elif not np.isnan(value).all():
                 unknown.append(text)
         if unknown:
             self.names.check_unknown(table.source, unknown, not layout.name_column and per_row == 1, self.summary)
-
-    def _unit(self, table: Table, column: Column, unit_column: Column | None, rows: Ints | slice) -> str:
-        stated = units.stated_unit(column, self.kind, is_name=bool(self.names.in_grid(column.title)))
-        if unit_column and not stated:
-            stated = units.unit_of_rows(table, unit_column, rows, self.kind)
-        if not (stated or self.reading.unit):
-            stated = units.other_kind(column, self.kind)
-            units.warn_of_unsupported_unit(column, self.summary)
-        return units.choose_unit(table, stated, self.reading.unit, self.kind, self._target, self.summary)
 
     @property
     def _target(self) -> str:
@@ -135,7 +125,10 @@ class Interpreter:
         found = []
         for each in series:
             hours = reader.hours(each)
-            found.append((each.name, replace(hours, value=units.convert(hours.value, each.unit, self._target))))
+            value = units.convert(hours.value * each.scale, each.unit, self._target)
+            found.append((each.name, replace(hours, value=value)))
+        if self.kind != "load" and self.reading.scale is None and found:
+            _refuse_impossible_air(table, np.concatenate([hours.value for _, hours in found]))
         self._report_steps([hours for _, hours in found])
         blank = sum(int(np.isnan(each.value).sum()) for each in series)
         return TableSeries(table.source, found, blank, frozenset(each.unit for each in series))
@@ -144,12 +137,22 @@ class Interpreter:
         steps = sorted({step for hours in found for step in hours.steps})
         if self.kind != "load" and 0 in steps:
             self.summary.note("the mean of each hour's readings")
-        elif steps and steps != [HOUR]:
+        elif steps and steps != [STEP]:
             self.summary.note(
                 f"steps of {' and '.join(f'{step / 60:g}' for step in steps)} minutes as the hour's mean power"
             )
         if partial := sum(hours.partial for hours in found):
             self.summary.warn(f"{counted(partial, 'hour')} only partly there, and left out until whole")
+
+
+def _refuse_impossible_air(table: Table, celsius: Floats) -> None:
+    """A faulty sensor gives a few impossible values, which get flagged. Many different ones show a misread."""
+    impossible = celsius[(celsius < COLDEST) | (celsius > HOTTEST)]
+    if 5 * len(impossible) > len(celsius) and len(np.unique(impossible)) >= 5:
+        raise table.error(
+            f"{len(impossible):,} of {len(celsius):,} hours are impossible for air, such as {impossible[0]:g} °C; "
+            "give --scale 0.1 for tenths of a degree, --unit F or K, another --column, or --scale 1 to keep them"
+        )
 
 
 def _split(

@@ -1,9 +1,11 @@
 """Reads a file, a download or a query's result as hourly rows, and says how it understood them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +44,7 @@ def read_bytes(data: bytes, source: str, kind: Kind, reading: Reading, grid: Gri
     expected = [*reading.time, *reading.column, *reading.where, *reading.rename, reading.name_column or ""]
     unpacker = Unpacker(len(data), reading.encoding, [*expected, *(interpreter.names.known or ())], interpreter.summary)
     try:
-        parts = _choose_parts(unpacker.parts(data, source), source, reading.sheet)
-        return _merge(source, _read_parts(parts, source, interpreter), interpreter)
+        return _read_file(unpacker.parts(data, source), source, interpreter)
     except NoDataError:
         raise
     except NoTableError as error:  # a feed must not take an error page for a period without data
@@ -58,6 +59,40 @@ def read_rows(
     """The rows of a table that is in memory already. Cells may be text, numbers, dates, times or None."""
     interpreter = Interpreter(kind, reading, grid, Names(kind, reading, grid), Summary())
     return _merge(source, [interpreter.read(cells.from_titled(source, header, rows))], interpreter)
+
+
+def _read_file(parts: list[Part], source: str, interpreter: Interpreter) -> Hourly:
+    """A text file is first read as one table. Only if that fails is it searched for several."""
+    again = replace(interpreter, summary=deepcopy(interpreter.summary))
+    try:
+        chosen = _choose_parts(parts, source, interpreter.reading.sheet)
+        return _merge(source, _read_parts(chosen, source, interpreter), interpreter)
+    except ForecastsysError:
+        if len(parts) != 1 or len(tables := parts[0].split()) < 2:
+            raise
+    return _merge(source, [again.read(_choose_table(tables, source, again))], again)
+
+
+def _choose_table(reads: list[Callable[[Summary], Table]], source: str, interpreter: Interpreter) -> Table:
+    """The one table of a text file that has every `--column`, or whose number `--sheet` gives."""
+    reading = interpreter.reading
+    tables = {str(number): read(Summary()) for number, read in enumerate(reads, 1)}
+    chosen = [
+        number
+        for number, table in tables.items()
+        if (number == reading.sheet if reading.sheet else reading.column)
+        and all(
+            table.matching(option) or table.matching(option.rpartition("=")[0] or option) for option in reading.column
+        )
+    ]
+    if len(chosen) != 1:
+        there = (f"{n} from line {t.lines[0]} has {t.names(t.columns, 8)}" for n, t in islice(tables.items(), 8))
+        raise ForecastsysError(
+            f"{source}: it has several tables: {'; '.join(there)}; "
+            "give a --column that only one of them has, or its number as --sheet"
+        )
+    interpreter.summary.note(f"table {chosen[0]} of {len(tables)}")
+    return reads[int(chosen[0]) - 1](interpreter.summary)
 
 
 def _choose_parts(parts: list[Part], source: str, sheet: str | None) -> list[Part]:

@@ -1,6 +1,7 @@
 """A table as the reader holds it, whatever the container: titled columns of text, and the line of each row."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
@@ -127,8 +128,8 @@ class Table:
     """(rows,), as an editor or a spreadsheet numbers them."""
     line_word: str = "row"
     separator: str | None = None
-    preamble: str = ""
-    """The text above the header."""
+    preamble: Sequence[Sequence[str]] = ()
+    """The rows above the header."""
     members: NDArray[Any] | None = None
     """(rows,), the source of each row, where several were stacked."""
 
@@ -151,7 +152,9 @@ class Table:
         return column.title or str(self.columns.index(column) + 1)
 
     def names(self, columns: Sequence[Column], most: int = 12) -> str:
-        return listed(map(self.name, columns), most)
+        counts = Counter(column.title for column in columns if column.title)
+        twice = {c: f"{c.title} (column {self.columns.index(c) + 1})" for c in columns if counts[c.title] > 1}
+        return listed((twice.get(column) or self.name(column) for column in columns), most)
 
     def take(self, rows: NDArray[Any]) -> "Table":
         columns = tuple(column.take(rows) for column in self.columns)

@@ -29,8 +29,9 @@ def words(title: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", _plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title))))
 
 
-def _any_word(choices: str) -> re.Pattern[str]:
-    return re.compile(rf"\b(?:{'|'.join(_plain(word) for word in choices.split())})\b")
+def _any_word(choices: str, anywhere: str = "") -> re.Pattern[str]:
+    """`anywhere` is for the scripts that put no spaces between words."""
+    return re.compile("|".join([rf"\b(?:{'|'.join(_plain(choices).split())})\b", *_plain(anywhere).split()]))
 
 
 # Search these in `words(title)`, or match them in full.
@@ -61,7 +62,39 @@ NAME = _any_word(
     "location respondent subba mpan mprn nmi ean cups gebiet зона регион станция"
 )
 VALUE = _any_word("values? load demand power energy consumption usage temp temperature y [kmg]?wh? wert valeur valor")
-UNIT = _any_word("units? uom einheit unite unidad")
+UNIT = _any_word(
+    "units? uom [a-z]*einheit unite unidade? unita eenheid enhe[td] yksikko jednostka jednotka birimi? единица",
+    "単位 单位 單位 단위",
+)
+LOAD = _any_word(
+    "load demand[ae]? consumption usage [a-z]*verbrauch (?:netz)?last bezug consommation consumo carga carico verbruik "
+    "forbruk forbrug forbrukning kulutus zuzycie zapotrzebowanie spotreba tuketim нагрузка потребление",
+    "需要 负荷 負荷",
+)
+TEMPERATURE = _any_word("temp [a-z]*temperat[a-z]* lampotila teplota sicaklik температура", "気温 气温 氣溫 温度 기온")
+FORECAST = _any_word(
+    "forecast[a-z]* fcst predict[a-z]* projected scheduled ahead [a-z]*prognos[a-z]* prognoz[a-z]* [a-z]*vorhersage "
+    "previs(?:ions?|ione|ao|t[ao]) prevue? programad[ao] pronostic[a-z]* voorspel[a-z]* [a-z]*ennuste predikce "
+    r"predpoved tahmini? прогноз\w*",
+    "予測 予想 想定 预测 預測 예측",
+)
+WEATHER = _any_word(
+    "[a-z]*humid[a-z]* rhum dew.?point dwpt pressure precip[a-z]* prcp rain(?:fall)? snow(?:fall|.depth) cloud.?cover "
+    "visibility wind.?(?:speed|dir[a-z]*|gusts?) wspd wdir [a-z]*feuchte [a-z]*feuchtigkeit taupunkt[a-z]* luftdruck "
+    "niederschlag[a-z]* humedad umidita umidade pression presion rosee влажность давление",
+    "湿度 濕度 気圧 气压 降水 風速 风速 風向 风向 露点 습도",
+)
+WIND_OR_SUN = _any_word("rh wind$ sunshine [a-z]*radiation irradiance [a-z]*strahlung apparent feels wet.?bulb soil")
+"""No air temperatures, though power may be called so."""
+ELECTRICAL = _any_word(
+    "voltage frequency power.factor reactive prices? costs? spannung frequenz blind[a-z]+ [a-z]*preis kosten prix "
+    "precio prezzo prijs co2",
+    "電圧 电压 电流 无功 価格 价格 使用率",
+)
+QUALITY = _any_word(
+    "qualit[a-z]* flags? status qc qn calidad kwaliteit kvalitet valid[a-z]* качество", "品質 质量 품질"
+)
+CODE = _any_word("id no nr number nummer numero code codigo ean mpan mprn index version", "番号 编号 編號")
 TOTAL = _any_word(
     "totals? subtotal sum summe summa suma somme gesamt totale totaal totalt razem yhteensa average avg mean "
     "mittelwert moyenne media min max minimum maximum peak итого всего сумма 合計 合计"

@@ -14,6 +14,7 @@ from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.feeds.files.values.sums import find_splits
 from forecastsys.feeds.files.words import TOTAL, words
 from forecastsys.grid.file import parse_grid
+from forecastsys.grid.reading import WATTS
 from forecastsys.grid.validation import folded
 
 _MAX_HOURS = 20_000
@@ -26,6 +27,7 @@ def suggest_grid(load: Sequence[Hourly], temperature: Sequence[Hourly], timezone
     if not names:
         raise ForecastsysError("the files hold no whole hour of load: give files with data")
     units = {unit.removesuffix("h") for rows in load for unit in rows.units}
+    units = {unit if unit in WATTS else "MW" for unit in units}
     country = _country(timezone) if timezone else None
     shared = {"timezone": timezone or "UTC", "holidays": country, "stations": _matrix(temperature)[0]}
     zones: dict[str, dict[str, Any]] = {name: {key: v for key, v in shared.items() if v} for name in names}

@@ -160,3 +160,19 @@ def test_a_total_with_losses_gets_a_remainder_and_unrelated_zones_no_parent(cli,
     frame = loads("a", "b", "c")
     assert children(suggested(cli, write, frame)) == {}
     assert suggested(cli, write, frame.assign(Total=1.06 * frame.sum(axis=1)))["zones"]["Total"]["remainder"]
+
+
+def test_a_dry_run_under_an_ascii_locale_keeps_accents_and_warns_of_impossible_values(write, tmp_path):
+    file = write("t.csv", "time,Zürich,Genève\n2024-01-15T00:00Z,85,3\n")
+    ascii_locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "FORECASTSYS_HOME": str(tmp_path)}
+    command = [sys.executable, "-c", "from forecastsys.cli.main import main; main()", "ingest", "temperature", file]
+    for options, name in (([], "Zürich"), (["--column", "Zürich=Bâle"], "Bâle")):
+        done = subprocess.run([*command, "--dry-run", *options], env=ascii_locale, capture_output=True, check=True)
+        assert f"Z,{name},85" in done.stdout.decode()
+        assert f"1 impossible value, the first 85 for '{name}'" in done.stderr.decode()
+
+
+def test_suggest_drafts_only_the_columns_of_load(cli, write):
+    file = write("a.csv", "time,north (万kW),north forecast (万kW),temperature\n2024-01-15T00:00Z,5,6,7\n")
+    draft = tomllib.loads(cli("grid", "suggest", file).stdout)
+    assert (draft["unit"], list(draft["zones"])) == ("MW", ["north (万kW)"])

@@ -1,5 +1,6 @@
 """Rows of cells as a table: the last step shared by text files, workbooks and JSON."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import zip_longest
@@ -58,8 +59,10 @@ def row_of_times(rows: Sequence[Row]) -> int | None:
 def without_rows(source: str, rows: Sequence[Row]) -> Table:
     """An export of a period with no data is a header alone. Anything else without a date is no table."""
     filled = [row for row in rows if any(row)]
-    if len(filled) == 1 and len(filled[0]) > 1 and any(TIME.search(words(cell)) for cell in filled[0]):
-        return from_titled(source, filled[0], [])
+    titles = filled[0] if len(filled) == 1 else []
+    has_data = any(re.search(r"[{}]|\d{4}-\d\d-\d\d|\d{10}", cell) for cell in titles)
+    if len(titles) > 1 and not has_data and any(TIME.search(words(cell)) for cell in titles):
+        return from_titled(source, titles, [])
     if not filled:
         raise NoTableError(f"{source}: it is empty; export it again")
     raise NoTableError(
@@ -90,4 +93,4 @@ def with_preamble(table: Table, header: Header, top: Sequence[Row], summary: Sum
             if len(offsets) > 1:
                 raise ForecastsysError(f"{table.source}: its places differ in {OFFSET_KEY}; export them in UTC")
             columns += tuple(Column.of(OFFSET_KEY, [offset] * len(table)) for offset in offsets)
-    return replace(table, columns=columns, preamble=" ".join(cell for row in above for cell in row if cell))
+    return replace(table, columns=columns, preamble=above)

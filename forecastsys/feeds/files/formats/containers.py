@@ -1,6 +1,7 @@
 """What kind of file some bytes are, judged by the bytes and never by the name, and the parts that it holds."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
@@ -16,7 +17,7 @@ from typing import IO, Any
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.formats import documents, entsoe, limits
 from forecastsys.feeds.files.formats.decoding import to_utf8
-from forecastsys.feeds.files.formats.delimited import read_delimited
+from forecastsys.feeds.files.formats.delimited import read_delimited, split_tables
 from forecastsys.feeds.files.summary import NoTableError, Summary, quoted
 from forecastsys.feeds.files.table import Table
 
@@ -37,6 +38,15 @@ _ARCHIVE_ERRORS = (
 )
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _JSON = re.compile(rb'\s*(?:(?://|```).*\s*)?(?:\{\s*["}]|\[\s*[\[{\]"])')
+_SCRIPT = re.compile(rb"\s*(?:/\*\*/\s*)?(?:[\w$.]*\s*\(|(?:(?:var|let|const)\s+)?[\w$.]+\s*=)")
+_OTHER_FORMATS = {
+    "NEM12": rb'"?100"?[,;]"?NEM12|200,\w{10},.*\s+300,\d{8},',
+    "NEM13": rb'"?100"?[,;]"?NEM13',
+    "EDIFACT (MSCONS)": rb"UNA:\+|UNB\+UNO",
+    "NetCDF or HDF5": rb"CDF[\x01\x02\x05]|\x89HDF",
+    "GRIB": rb"(?s)GRIB...[\x01\x02]",
+    "SQLite": rb"SQLite format 3",
+}
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,8 @@ class Part:
     read: Callable[[Summary], Table]
     workbook: str | None = None
     """The source of a sheet or JSON table. Several of one source are read only when the user says so."""
+    split: Callable[[], list[Callable[[Summary], Table]]] = list
+    """For text, a function that reads each of the tables that stand one below another."""
 
 
 class Unpacker:
@@ -117,14 +129,20 @@ class Unpacker:
             return [Part((*names, name), read, source) for name, read in sheets(data, source).items()]
         if data.startswith((b"%PDF", b"\x89PNG", b"\xff\xd8\xff")):
             return [Part(names, partial(_refuse, source, "a PDF file or a picture"))]
+        for name, start in _OTHER_FORMATS.items():
+            if re.match(start, data[:4096].removeprefix(codecs.BOM_UTF8).lstrip()):
+                return [Part(names, partial(_refuse, source, f"in the {name} format"))]
         text = to_utf8(data, source, self._encoding, self._names, self._summary)
+        if (call := _SCRIPT.match(text)) and _JSON.match(text, call.end()):
+            self._summary.note("JSON inside a script (JSONP)")
+            text = text[call.end() :].rstrip(b"); \t\r\n")
         if _JSON.match(text):
             return [Part((*names, path), read, source) for path, read in documents.tables(text, source).items()]
         if text[:500].lstrip().startswith(b"<") and entsoe.ROOT.search(text[:4096]):
             return [Part(names, partial(entsoe.read_entsoe, text, source))]
         if re.match(rb"\s*<(?:[?!]|html|table|head|body|\w+[^>]*xmlns)", text[:500], re.IGNORECASE):
             return [Part(names, partial(_refuse, source, "HTML or XML"))]
-        return [Part(names, partial(read_delimited, text, source))]
+        return [Part(names, partial(read_delimited, text, source), split=partial(split_tables, text, source))]
 
 
 def _is_visible(member: str) -> bool:
@@ -132,4 +150,6 @@ def _is_visible(member: str) -> bool:
 
 
 def _refuse(source: str, what: str, summary: Summary) -> Table:
-    raise NoTableError(f"{source}: this is {what}, not a table; export it as CSV, Excel, JSON or Parquet")
+    raise NoTableError(
+        f"{source}: this is {what}, not a table; export it as CSV, Excel, JSON or Parquet, with a column of times"
+    )

@@ -19,6 +19,18 @@ _BOMS = (
 _LATIN = ("cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac_roman")
 _CYRILLIC = ("cp1251", "koi8_r", "cp866")
 _OTHER = ("cp932", "gb18030", "cp949", "big5", "euc_jp", "cp1253", "cp1255", "cp1256", "cp874")
+# The characters of everyday text, by their first byte. A wrong code page gives rare ones.
+_EVERYDAY = {
+    "cp949": {*range(0xA1, 0xA4), 0xA7, *range(0xB0, 0xC9)},
+    "gb18030": {*range(0xA1, 0xA4), *range(0xB0, 0xD8)},
+    "cp932": {*range(0x81, 0x84), *range(0x88, 0x99)},
+    "big5": set(range(0xA1, 0xC7)),
+    "euc_jp": {*range(0xA1, 0xA6), *range(0xB0, 0xD0)},
+}
+_USUAL_WORDS = re.compile(
+    "时间|日期|时刻|功率|负荷|电量|用电|温度|气温|時間|日時|日付|年月|時刻|実績|需要|電力|気温|負載|用電|溫度|氣溫"
+    "|일시|날짜|시간|일자|전력|수요|기온|사용량"
+)
 _NON_ASCII_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][\x80-\xff@-~]*")
 
 
@@ -74,13 +86,17 @@ def _code_page(data: bytes, source: str, names: Sequence[str], summary: Summary)
     decoded = {page: text for page in (*_LATIN, *_CYRILLIC, *_OTHER) if (text := _decode(sample, page)) is not None}
     expected = {word for name in names for word in re.findall(r"\w+", key(name)) if not word.isascii()}
     hits = {page: len(expected & set(re.findall(r"\w+", key(text)))) for page, text in decoded.items()}
+    if not any(hits.values()):
+        hits = {page: len(_USUAL_WORDS.findall(text)) for page, text in decoded.items()}
     if any(hits.values()):
         matching = max(hits, key=hits.__getitem__)
         summary.note(f"{matching} text")
         return matching
     page = _likeliest(sample, decoded)
     if page is None:
-        raise ForecastsysError(f"{source}: not text in a known encoding; give --encoding, or save it as UTF-8")
+        raise ForecastsysError(
+            f"{source}: its encoding is unclear; give --encoding, such as cp1251 or gbk, or save it as UTF-8"
+        )
     (summary.warn if page in _OTHER else summary.note)(f"{page} text, by a guess (--encoding overrules it)")
     return page
 
@@ -100,7 +116,19 @@ def _likeliest(sample: bytes, decoded: dict[str, str]) -> str | None:
     pages = [page for page in (*_OTHER, *_CYRILLIC) if page in decoded]
     best = from_bytes(sample, cp_isolation=pages).best() if pages else None
     guessed = [page for page in pages if best and codecs.lookup(page).name == codecs.lookup(best.encoding).name]
-    return next(iter(guessed or pages), None)
+    guess = next(iter(guessed or pages), None)
+    if guess not in _EVERYDAY or _is_everyday(decoded[guess], guess):
+        return guess
+    everyday = [page for page in pages if page in _EVERYDAY and _is_everyday(decoded[page], page)]
+    cased = (page for page in pages if page not in _EVERYDAY and all(map(str.istitle, decoded[page].split())))
+    return next(iter(everyday or cased), None)
+
+
+def _is_everyday(text: str, page: str) -> bool:
+    codes = [letter.encode(page, "replace") for letter in text if not letter.isascii()]
+    is_extension = [page in ("cp949", "gb18030") and code[-1] < 0xA1 for code in codes]
+    usual = sum(code[0] in _EVERYDAY[page] and not rare for code, rare in zip(codes, is_extension, strict=True))
+    return usual >= 0.8 * len(codes)
 
 
 def _count_misplaced(text: str) -> int:

@@ -3,8 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -14,6 +15,7 @@ import pyarrow.csv
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.formats import arrow, cells, limits
 from forecastsys.feeds.files.layout.header import ROWS_SEARCHED, DateColumn, Header, find_date_column, find_header
+from forecastsys.feeds.files.layout.sections import find_tables
 from forecastsys.feeds.files.summary import Summary, counted
 from forecastsys.feeds.files.table import Column, Table
 from forecastsys.feeds.files.time import dates
@@ -26,8 +28,22 @@ _SPACES = (r"\s{2,}", r"\s+", r"\s+(?!\s*\d\d?:\d\d)")
 _HEAD_BYTES = 2**18
 
 
-def read_delimited(data: bytes, source: str, summary: Summary) -> Table:
-    """`data` is UTF-8."""
+def split_tables(data: bytes, source: str) -> list[Callable[[Summary], Table]]:
+    """For each table of readings in a text file, a function that reads it. Slow, so not for a large file."""
+    if len(data) > limits.MAX_SPLIT_BYTES:
+        return []
+    data = _plain_lines(data, source)
+    separator, _ = _find_separator(_head(data, source), source)
+    numbered = list(_records(data.decode(), separator, source))
+    lines = data.split(b"\n")
+    skipped = [*(line - 1 for line, _ in numbered), len(lines)]
+    spans = find_tables([[cell.strip() for cell in row] for _, row in numbered])
+    texts = {skipped[span.start]: lines[skipped[span.start] : skipped[span.stop]] for span in spans}
+    return [partial(read_delimited, b"\n".join([*text, b""]), source, skipped=start) for start, text in texts.items()]
+
+
+def read_delimited(data: bytes, source: str, summary: Summary, skipped: int = 0) -> Table:
+    """`data` is UTF-8, and comes after `skipped` lines of its file."""
     data = _plain_lines(data, source)
     head = _head(data, source)
     separator, date_column = _find_separator(head, source)
@@ -42,6 +58,7 @@ def read_delimited(data: bytes, source: str, summary: Summary) -> Table:
     header = find_header(top, date_column)
     line = numbered[header.start][0]
     start = len("".join(text + "\n" for text in head.split("\n")[: line - 1]).encode())
+    line += skipped
     spaced_quotes = f'{separator} "' in head
     table = (
         None if separator in _SPACES or spaced_quotes else _read_regular(data, start, line, separator, header, source)

@@ -6,8 +6,9 @@ from forecastsys.errors import ForecastsysError
 
 MAX_BYTES = 16 * 2**30
 MAX_COLUMNS = 20_000
-MAX_SHEET_CELLS = 200_000_000
+MAX_SHEET_CELLS = 100_000_000  # python-calamine reads no more
 MAX_XML_POINTS = 5_000_000
+MAX_SPLIT_BYTES = 32 * 2**20
 MAX_LINE_BYTES = 4 * 2**20
 MAX_MEMBERS = 20_000
 MAX_NESTING = 3

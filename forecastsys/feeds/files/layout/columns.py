@@ -8,12 +8,13 @@ import numpy as np
 
 from forecastsys.arrays import Ints
 from forecastsys.feeds.files.layout.names import Names
+from forecastsys.feeds.files.layout.quantities import keep_wanted
 from forecastsys.feeds.files.summary import NoTableError, Summary, quoted
 from forecastsys.feeds.files.table import Column, Table, without_brackets
 from forecastsys.feeds.files.time.stamps import to_number
 from forecastsys.feeds.files.time.time_columns import is_about_time
 from forecastsys.feeds.files.values.numbers import is_missing, is_number
-from forecastsys.feeds.files.values.units import unit_column
+from forecastsys.feeds.files.values.stated_units import is_unit_column
 from forecastsys.feeds.files.words import CALENDAR, NAME, VALUE, key, words
 from forecastsys.grid.reading import Reading
 
@@ -50,6 +51,8 @@ def choose_layout(
     if untitled := [c for c in values if not c.title and not dict(picked).get(c) and c.sample]:
         number = table.name(untitled[0])
         raise table.error(f"column {number} has no title; give --column {number}=NAME for each column to read")
+    if not picked:
+        values = keep_wanted(table, values, names, summary)
     summary.note(f"a column for each {names.noun}")
     given = [name for _, name in picked] or [None] * len(values)
     return Layout(tuple(values), tuple(name or _title(c, names) for c, name in zip(values, given, strict=True)))
@@ -115,6 +118,8 @@ def _may_hold_names(column: Column, names: Names) -> bool:
         return False
     if all(map(names.in_grid, column.sample)):
         return True
+    if is_unit_column(column):
+        return False
     whole = (re.fullmatch(r"\d+(?:\.0)?", text) or not is_number(text) for text in column.sample)
     return not _is_numeric(column) or (_is_titled_as_names(column) and all(whole))
 
@@ -125,8 +130,7 @@ def find_name_column(
     """The column that names each row's series, if the table is long. `values` are those known to hold values."""
     if reading.name_column:
         return table.find(reading.name_column, "--name-column")
-    units = unit_column(table)
-    candidates = [column for column in free if column is not units and _may_hold_names(column, names)]
+    candidates = [column for column in free if _may_hold_names(column, names)]
     numeric = [column for column in free if column not in candidates and column.sample and _is_numeric(column)]
     if not candidates or not (values or numeric):
         return None

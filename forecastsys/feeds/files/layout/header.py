@@ -73,7 +73,7 @@ def _cell(row: Row, position: int) -> str:
     return row[position] if position < len(row) else ""
 
 
-def _is_word(cell: str) -> bool:
+def is_word(cell: str) -> bool:
     return bool(cell) and not (is_number(cell) or is_missing(cell) or is_stamp(cell))
 
 
@@ -83,7 +83,7 @@ def _names_time(cell: str) -> bool:
 
 def _is_heading(row: Row, position: int) -> bool:
     filled = [cell for cell in row if cell]
-    return len(filled) >= 2 and (2 * sum(map(_is_word, filled)) > len(filled) or _names_time(_cell(row, position)))
+    return len(filled) >= 2 and (2 * sum(map(is_word, filled)) > len(filled) or _names_time(_cell(row, position)))
 
 
 def _first_data_row(rows: Sequence[Row], date_column: DateColumn) -> int:
@@ -142,7 +142,7 @@ def _is_data(row: Row, position: int, used: list[int]) -> bool:
 
 
 def _has_titles_above(rows: Sequence[Row], above: list[int], used: list[int]) -> bool:
-    return any(all(_is_word(_cell(rows[index], column)) for column in used) for index in above[1:])
+    return any(all(is_word(_cell(rows[index], column)) for column in used) for index in above[1:])
 
 
 def _tells_apart(row: Row, used: list[int]) -> bool:

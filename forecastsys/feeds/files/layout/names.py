@@ -24,6 +24,7 @@ class Names:
     """Matches names whatever their case and spacing."""
 
     def __init__(self, kind: Kind, reading: Reading, grid: Grid | None) -> None:
+        self.kind = kind
         self.noun = "zone" if kind == "load" else "station"
         self.known = None if grid is None else tuple(grid.zones) if kind == "load" else grid.station_names
         self._in_grid = {_folded(name): name for name in self.known or ()}
@@ -36,6 +37,10 @@ class Names:
         name = self._renamed.get(_folded(text), text)
         spellings = (name, without_brackets(name)) if self._in_grid else ()
         return next(filter(None, map(self._in_grid.get, map(_folded, spellings))), None)
+
+    def is_expected(self, text: str) -> bool:
+        """Whether the grid or `--rename` has this name."""
+        return _folded(text) in self._renamed or self.in_grid(text) is not None
 
     def identity(self, text: str) -> str:
         """The same for all spellings of one name."""

@@ -9,7 +9,7 @@ from forecastsys.feeds.files.summary import Summary, counted, listed, quoted
 from forecastsys.feeds.files.table import Column, Table
 from forecastsys.feeds.files.time.time_columns import TimeColumns
 from forecastsys.feeds.files.values.numbers import is_missing, is_number
-from forecastsys.feeds.files.words import TOTAL, key, words
+from forecastsys.feeds.files.words import TIME, TOTAL, key, words
 
 
 def select_rows(table: Table, conditions: tuple[str, ...], summary: Summary) -> Table:
@@ -57,7 +57,10 @@ def _check_row(table: Table, row: int, texts: list[str], timed: list[int], is_be
     others = [text for position, text in enumerate(texts) if position not in timed and text]
     if not any(map(is_number, others)):
         titles = [text for text in others if not is_missing(text)]
-        if stamp and not stamp[0].isdecimal() and 2 * len(titles) >= len(texts) - len(timed) > 0 and not is_below:
+        is_header = 2 * len(titles) >= len(texts) - len(timed) > 0 or (
+            titles and TIME.fullmatch(words(texts[timed[0]]))
+        )
+        if stamp and not stamp[0].isdecimal() and is_header and not is_below:
             raise table.error("another header starts here; put each table in a file of its own", row)
         return
     # Beside something like a date, "total" is a zone. A row of totals may have summed the year, month and day, though.

@@ -101,7 +101,8 @@ def _is_falling(day: _Day) -> bool:
 def _second_pass(wall: Ints, value: Floats) -> Bools:
     """Which rows of a repeated hour belong to its second pass."""
     back = np.flatnonzero(np.diff(wall) <= 0)
-    if len(back) == 1 and len(np.unique(wall)) < len(wall):
+    is_irregular = len(wall) > 2 and ((wall + 1) % 300 > 1).any()  # such stamps go back without repeating
+    if len(back) == 1 and (is_irregular or len(np.unique(wall)) < len(wall)):
         return np.arange(len(wall)) > back[0]
     second = np.zeros(len(wall), bool)
     for time in np.unique(wall):
@@ -173,7 +174,7 @@ def _filler_hour(day: _Day, last: int) -> int:
 
     def is_mean(start: int) -> bool:
         both = neighbours(start)
-        rounding = _last_digit(np.concatenate([hours[start], *both]))
+        rounding = last_digit(np.concatenate([hours[start], *both]))
         return len(both) == 2 and bool((np.abs(hours[start] - (both[0] + both[1]) / 2) <= 0.501 * rounding).all())
 
     for test, starts in ((is_blank, (*near, last)), (is_zero, (*near, last)), (is_copy, near), (is_mean, near)):
@@ -183,7 +184,7 @@ def _filler_hour(day: _Day, last: int) -> int:
     return day.low
 
 
-def _last_digit(values: Floats) -> float:
+def last_digit(values: Floats) -> float:
     """The place value to which numbers were rounded."""
     exact = (places for places in range(7) if np.allclose(values, values.round(places), rtol=0, atol=1e-9))
     return 10.0 ** -next(exact, 6)

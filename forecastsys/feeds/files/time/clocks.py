@@ -22,7 +22,7 @@ _CLOCK = re.compile(
 )
 _OFFSET = re.compile(r"(?:utc|gmt)?\s*([-+−])(\d\d?)(?::?([0-5]\d)(?::00)?)?(?:\s.*|\[.*)?")
 _RANGE = re.compile(r"\s+-\s+|\s*[–—~]\s*|\s+(?:to|bis)\s+")
-_MARKS = {"a": FIRST, "b": SECOND, "*": SECOND, "x": SECOND, "dst": DST_MARK}
+_MARKS = {"a": FIRST, "b": SECOND, "*": SECOND, "x": SECOND, '"': SECOND, "'": SECOND, "dst": DST_MARK}
 
 
 class Clock(NamedTuple):

@@ -34,6 +34,14 @@ _PREVAILING = {
     "PT": "PST",
     "PPT": "PST",
 }
+# A title with both seasons leaves no doubt about the clock.
+_SEASONS = {
+    ("WET", "WEST"): "Europe/Lisbon", ("GMT", "BST"): "Europe/London", ("CET", "CEST"): "Europe/Brussels",
+    ("MEZ", "MESZ"): "Europe/Berlin", ("EET", "EEST"): "Europe/Athens", ("EST", "EDT"): "America/New_York",
+    ("CST", "CDT"): "America/Chicago", ("MST", "MDT"): "America/Denver", ("PST", "PDT"): "America/Los_Angeles",
+    ("AEST", "AEDT"): "Australia/Sydney", ("ACST", "ACDT"): "Australia/Adelaide", ("NZST", "NZDT"): "Pacific/Auckland",
+}  # fmt: skip
+_SUMMER = {summer for _, summer in _SEASONS} | {"AKDT", "ADT"}
 
 
 def _offset(zone: tzinfo, instant: int) -> int:
@@ -43,6 +51,20 @@ def _offset(zone: tzinfo, instant: int) -> int:
 def _abbreviations(zone: tzinfo) -> dict[str, int]:
     seasons = [datetime(year, month, 15, tzinfo=zone) for year in (2005, 2025) for month in (1, 7)]
     return {season.tzname() or "": _offset(zone, int(season.timestamp())) for season in seasons}
+
+
+def _abbreviations_in(title: str) -> list[str]:
+    """The names of clocks in a title. The French `Date et heure` has none."""
+    known = {*_ABBREVIATIONS, *_PREVAILING, *(name for pair in _SEASONS for name in pair)}
+    return [word for word in re.sub(r"\bet (?=heure)", "", words(title)).upper().split() if word in known]
+
+
+def _fits(abbreviation: str, own: dict[str, int]) -> bool:
+    """Whether a zone has this clock in the same season: CEST is Helsinki's winter time, yet not its clock."""
+    if abbreviation in _PREVAILING:
+        return _PREVAILING[abbreviation] in own
+    in_season = (max if abbreviation in _SUMMER else min)(own.values())
+    return abbreviation in own or _ABBREVIATIONS[abbreviation] * HOUR == in_season
 
 
 def zone_in_title(title: str) -> tzinfo | None:
@@ -75,22 +97,31 @@ class TimeZoneResolver:
 
     @cached_property
     def zone(self) -> tzinfo:
-        titled, zone = zone_in_title(self.title), self._given
+        titled, zone, named = zone_in_title(self.title), self._given, _abbreviations_in(self.title)
+        own = _abbreviations(zone) if zone else {}
+        seasonal = next((ZoneInfo(name) for pair, name in _SEASONS.items() if set(pair) <= set(named)), None)
+        if seasonal and set(_abbreviations(seasonal).values()) != set(own.values()):
+            (self.summary.warn if self.option else self.summary.note)(
+                f"times in {'/'.join(named)}, as the header says" + (f", and not in {zone}" if zone else "")
+            )
+            return seasonal
         if titled and not self.option:
             self.summary.note(f"times in {titled}, as the header says")
             return titled
         if zone is None:
             why = ", and the grid's zones differ in theirs" if self.grid else ""
             raise self.table.error(f"the times carry no offset from UTC{why}; give their time zone with --timezone")
-        own = _abbreviations(zone)
-        named = [word for word in words(self.title).upper().split() if word in _ABBREVIATIONS or word in _PREVAILING]
-        fits = any(
-            _PREVAILING.get(word) in own or _ABBREVIATIONS.get(word, 99) * HOUR in own.values() for word in named
-        )
-        if (named and not fits) or (titled and set(own.values()) != {_offset(titled, 0)}):
+        named = [word for word in named if word in _ABBREVIATIONS or word in _PREVAILING]
+        differs = bool(named) and not seasonal and not any(_fits(word, own) for word in named)
+        if differs or (titled and set(own.values()) != {_offset(titled, 0)}):
             conflict = f"the header says {quoted(self.title)}, but"
             if not self.option:
                 raise self.table.error(f"{conflict} the grid is in {zone}; give the file's time zone with --timezone")
+            if differs and len(set(own.values())) > 1:
+                raise self.table.error(
+                    f"{conflict} {zone} is on another clock; give the file's own time zone with --timezone, "
+                    "or a fixed offset such as Etc/GMT-1 for UTC+1"
+                )
             self.summary.warn(f"{conflict} --timezone {zone} was followed")
         self.summary.note(f"times in {zone}{'' if self.option else ', as in the grid'}")
         return zone

@@ -73,6 +73,12 @@ def has_clock(text: str) -> bool:
     return is_numeric_stamp(text) and (to_number(text) > 1e6 or not to_number(text).is_integer())
 
 
+def time_of_day(text: str) -> int | None:
+    """The seconds from midnight that a stamp shows, whatever its offset."""
+    clock = _clock_after_date(parts[1], False) if (parts := dates.split(text)) else None
+    return clock.seconds % DAY if clock else None
+
+
 def to_number(text: str) -> float:
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else np.nan
 

@@ -182,7 +182,9 @@ def _as_given(table: Table, reading: Reading) -> TimeColumns:
 
 def _year_month_day(columns: Sequence[Column]) -> tuple[Column, ...]:
     parts = [
-        next((c for c in columns if _is_titled(c, part) and not _is_stamped(c)), None) for part in (YEAR, MONTH, DAY)
+        next((c for c in columns if _is_titled(c, part) and not _is_stamped(c)), None)
+        or next((c for c in columns if key(c.title) == letter), None)
+        for part, letter in ((YEAR, "y"), (MONTH, "m"), (DAY, "d"))
     ]
     return tuple(part for part in parts if part) if all(parts) else ()
 

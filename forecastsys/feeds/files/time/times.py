@@ -7,12 +7,12 @@ import numpy as np
 from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.feeds.files.summary import quoted
 from forecastsys.feeds.files.table import Column, without_brackets
-from forecastsys.feeds.files.time.clocks import HOUR, HOUR_25
+from forecastsys.feeds.files.time.clocks import HOUR, HOUR_25, SECOND, UNMARKED
 from forecastsys.feeds.files.time.dates import DAY, DateParts, midnight
 from forecastsys.feeds.files.time.offsets import ClockChanges, TimeZoneResolver
-from forecastsys.feeds.files.time.stamps import Stamps, read_clocks, read_stamps, read_zones, to_number
+from forecastsys.feeds.files.time.stamps import Stamps, read_clocks, read_stamps, read_zones, time_of_day, to_number
 from forecastsys.feeds.files.time.time_columns import TimeColumns, names_end, period_number
-from forecastsys.feeds.files.words import MINUTE, PERIOD, key, month_number, words
+from forecastsys.feeds.files.words import MINUTE, PERIOD, START, key, month_number, words
 from forecastsys.grid.reading import Reading
 
 _PERIOD_MINUTES = {48: 30, 96: 15, 144: 10, 288: 5}
@@ -142,7 +142,15 @@ def spread_across(days: Stamps, columns: TimeColumns, reading: Reading, resolver
         clock = replace(clock, wall=np.append(clock.wall[:-1], DAY))
     ends = clock.length is None and (clock.wall.min() > 0 or reading.stamps == "end")
     stamps = _add_clock(days.take(row), clock.take(column))
-    return to_times(replace(stamps, offset=days.take(row).offset if columns.zone else stamps.offset), ends, resolver)
+    times = to_times(replace(stamps, offset=days.take(row).offset if columns.zone else stamps.offset), ends, resolver)
+    if clock.mark is None:
+        return times
+    # The columns for the repeated autumn hour are there on every day.
+    spare = ((clock.mark == SECOND) & np.isin(clock.wall, clock.wall[clock.mark == UNMARKED]))[column]
+    if times.local:
+        to_utc = times.local.changes.to_utc
+        spare &= (to_utc(days.wall + DAY)[0] - to_utc(days.wall)[0] <= DAY)[row]
+    return replace(times, outside_day=spare if times.outside_day is None else spare | times.outside_day)
 
 
 def from_periods(days: Stamps, periods: Ints, minutes: int, resolver: TimeZoneResolver) -> Times:
@@ -159,6 +167,28 @@ def from_stamps(stamps: Stamps, columns: TimeColumns, reading: Reading, resolver
     if reading.period_minutes and stamps.length is None:
         stamps = replace(stamps, length=np.full(len(stamps.wall), 60 * reading.period_minutes))
     return to_times(stamps, ends, resolver)
+
+
+def refuse_unstated_ends(stamps: Stamps, instant: Ints, columns: TimeColumns, resolver: TimeZoneResolver) -> None:
+    """Whole days of stamps from one step after midnight to midnight seem to be ends, but may be a window of starts."""
+    if START.search(words(columns.title)) or len(instant) < 12:
+        return
+
+    def shown(row: int) -> int:
+        written = None if columns.clock or stamps.offset is None else time_of_day(columns.date[0].text(row))
+        return int(stamps.wall[row] % DAY) if written is None else written
+
+    # In file order too, as some files put the last midnight under the date of the day that it ends.
+    for first, last in ((int(instant.argmin()), int(instant.argmax())), (0, len(instant) - 1)):
+        step = shown(first)
+        if 0 < step <= HOUR and shown(last) == 0 and np.ptp(instant) >= DAY - 2 * HOUR:
+            after = instant[instant > instant[first]]
+            if not len(after) or after.min() - instant[first] != step or (first == 0 and instant[1] < instant[0]):
+                continue
+            what = f"the stamps run from {step // HOUR:02}:{step // 60 % 60:02} to midnight"
+            if instant[first] % DAY:
+                raise resolver.table.error(f"{what}, so they seem to be ends; give --stamps end, or --stamps start")
+            resolver.summary.warn(f"{what}, as do the starts of a day in UTC; if they are ends, give --stamps end")
 
 
 def _are_ends(stamps: Stamps, title: str, reading: Reading, resolver: TimeZoneResolver) -> bool:

@@ -8,6 +8,9 @@ from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.feeds.files.time.clocks import HOUR
 from forecastsys.feeds.files.time.dates import DAY
 
+STEP = HOUR
+"""The seconds to which values are averaged. An `hour` in this package counts such steps from 1970."""
+
 # A coarser step in the middle of a series counts once it has lasted a day. Until then it looks just like lost rows.
 _MIN_RUN_HOURS = 24
 _MIN_EDGE_RUN_HOURS = 2
@@ -21,7 +24,7 @@ class StepError(Exception):
 class HourlySeries:
     hour: Ints
     value: Floats
-    steps: frozenset[int] = frozenset({HOUR})
+    steps: frozenset[int] = frozenset({STEP})
     """The lengths of the intervals, in seconds."""
     partial: int = 0
     """Hours left out because only a part of each is there."""
@@ -29,9 +32,9 @@ class HourlySeries:
 
 def common_step(edges: Ints) -> int:
     """The longest step that divides the hour and on which all `edges` lie."""
-    if (edges // HOUR * HOUR == edges).all():
-        return HOUR
-    return int(np.gcd.reduce(np.flatnonzero(np.bincount(edges % HOUR, minlength=1)), initial=HOUR))
+    if (edges // STEP * STEP == edges).all():
+        return STEP
+    return int(np.gcd.reduce(np.flatnonzero(np.bincount(edges % STEP, minlength=1)), initial=STEP))
 
 
 def _group(hour: Ints) -> tuple[Ints, Ints]:
@@ -56,39 +59,39 @@ def refuse_coarse(instant: Ints, longest: int) -> None:
 
 def mean_readings(instant: Ints, value: Floats) -> HourlySeries:
     """Temperatures: the mean of whatever readings an hour has. `instant` rises and `value` is finite."""
-    hour = instant // HOUR
+    hour = instant // STEP
     starts, counts = _group(hour)
     return HourlySeries(
-        hour[starts], np.add.reduceat(value, starts) / counts, frozenset({HOUR if counts.max() == 1 else 0})
+        hour[starts], np.add.reduceat(value, starts) / counts, frozenset({STEP if counts.max() == 1 else 0})
     )
 
 
 def whole_hours(
     instant: Ints, value: Floats, length: Ints | None, ends: bool, energy: bool, table_step: int
 ) -> HourlySeries:
-    """Load: each whole hour's energy, or mean power. `instant` rises, and `value` is NaN where blank.
+    """Load: the mean power of each whole hour. `instant` rises, and `value` is NaN where blank.
 
     `table_step` is the finest step of the whole table, for a series that is too short to show its own.
     """
     blank = np.isnan(value)
-    if table_step == HOUR and length is None and not blank.any():
-        return HourlySeries(instant // HOUR, value)
-    blank_hours = instant[blank] // HOUR
+    if table_step == STEP and length is None and not blank.any():
+        return HourlySeries(instant // STEP, value * (HOUR / STEP) if energy else value)
+    blank_hours = instant[blank] // STEP
     instant, value = instant[~blank], value[~blank]
-    hour, edge = instant // HOUR, (instant + ends) % HOUR
+    hour, edge = instant // STEP, (instant + ends) % STEP
     starts, counts = _group(hour)
     if length is None:
-        step = np.gcd(np.gcd.reduceat(edge, starts), HOUR)
+        step = np.gcd(np.gcd.reduceat(edge, starts), STEP)
         finest = common_step(edge) if len(starts) > 2 or (len(starts) == 2 and not blank.any()) else table_step
-        whole = (counts * step == HOUR) & _is_true_step(step, finest, np.isin(hour[starts], blank_hours))
+        whole = (counts * step == STEP) & _is_true_step(step, finest, np.isin(hour[starts], blank_hours))
         length = np.repeat(step, counts)
         _refuse_unaligned(instant, edge, whole)
     else:
         length = length[~blank]
-        if (crosses := edge % length != 0).any() or (HOUR % length).any():
+        if (crosses := edge % length != 0).any() or (STEP % length).any():
             raise _unaligned_error(int(edge[np.argmax(crosses)]), int(length[np.argmax(crosses)]))
-        whole = np.add.reduceat(length, starts) == HOUR
-    total = np.add.reduceat(value if energy else value * (length / HOUR), starts)
+        whole = np.add.reduceat(length, starts) == STEP
+    total = np.add.reduceat(value * (HOUR / STEP) if energy else value * (length / STEP), starts)
     steps = frozenset(np.unique(length[starts[whole]]).tolist())
     return HourlySeries(hour[starts[whole]], total[whole], steps, int(np.count_nonzero(~whole)))
 
@@ -106,9 +109,9 @@ def _refuse_unaligned(instant: Ints, edge: Ints, whole: Bools) -> None:
     if len(instant) < 2 or 2 * whole.sum() >= len(whole):
         return
     gap = int(np.diff(instant).min())
-    if gap <= HOUR and HOUR % gap == 0 and (edge % gap != 0).all() and len(np.unique(edge % gap)) == 1:
+    if gap <= STEP and STEP % gap == 0 and (edge % gap != 0).all() and len(np.unique(edge % gap)) == 1:
         raise _unaligned_error(int(edge[0]), gap)
-    if len(whole) > 3 and (np.diff(instant) % gap != 0).any() | (HOUR % gap != 0):
+    if len(whole) > 3 and (np.diff(instant) % gap != 0).any() | (STEP % gap != 0):
         raise StepError("its steps are uneven or do not divide the hour; export means over 1 to 60 minutes")
 
 

@@ -21,7 +21,7 @@ from forecastsys.grid.reading import Kind, Reading
 MISSING = frozenset((
     "", "-", "--", "---", "–", "—", "−", ".", "..", "...", "?", "*", "**", "***", "x", "m", "na", "n/a", "n.a.", "n.a",
     "n/e", "n/d", "nd", "n.d.", "k.a.", "н/д", "нет данных", "nan", "nat", "null", "none", "nil", "\\n", "<na>",
-    "missing", "no data", "nodata", "bad", "bad input", "i/o timeout", "comm fail",
+    "missing", "unavailable", "unknown", "no data", "nodata", "bad", "bad input", "i/o timeout", "comm fail",
     "#n/a", "#nv", "#н/д", "#value!", "#wert!", "#div/0!", "#ref!", "#num!", "#name?", "#null!",
 ))  # fmt: skip
 _SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)

@@ -6,13 +6,15 @@ import numpy as np
 
 from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.files.summary import Summary, quoted
+from forecastsys.feeds.files.layout.header import is_word
+from forecastsys.feeds.files.summary import Summary, counted, quoted
 from forecastsys.feeds.files.table import Table
 from forecastsys.feeds.files.time.clock_changes import resolve_clock_changes
 from forecastsys.feeds.files.time.clocks import HOUR
 from forecastsys.feeds.files.time.dates import DAY
+from forecastsys.feeds.files.time.time_columns import is_about_time
 from forecastsys.feeds.files.time.times import Times
-from forecastsys.feeds.files.values import intervals, units
+from forecastsys.feeds.files.values import intervals, registers, units
 from forecastsys.feeds.files.values.intervals import HourlySeries, StepError
 from forecastsys.grid.reading import Kind, Reading
 from forecastsys.hours import format_hour
@@ -25,6 +27,7 @@ class Series:
     """Its positions in the table's `Times`."""
     value: Floats
     unit: str
+    scale: float
 
 
 def resolve_duplicates(instant: Ints, value: Floats, rule: str | None) -> tuple[Ints, Floats, tuple[int, int] | None]:
@@ -61,41 +64,58 @@ class SeriesReader:
     summary: Summary
 
     def hours(self, series: Series) -> HourlySeries:
-        """The series by the hour, still in its own unit."""
+        """The series by the hour, still unscaled and in its own unit."""
         instant, value, position = self._in_order(series)
         known = ~np.isnan(value)
         if not known.any():
             return HourlySeries(instant[:0], value[:0], frozenset())
         length = None if self.times.length is None else self.times.length[series.at][position]
         try:
+            is_energy = units.is_energy(series.unit)
+            if self.kind == "load" and self.reading.cumulative is None:
+                self._refuse_register(series, instant[known], value[known])
             if length is None:
-                intervals.refuse_coarse(instant, HOUR if self.kind == "load" else 12 * HOUR)
+                intervals.refuse_coarse(instant, intervals.STEP if self.kind == "load" else 12 * HOUR)
             if self.kind != "load":
                 return intervals.mean_readings(instant[known], value[known])
-            self._check_load(series, value[known] if units.is_energy(series.unit) else value[:0])
-            return intervals.whole_hours(
-                instant, value, length, self.times.ends, units.is_energy(series.unit), self.step
-            )
+            if self.reading.cumulative:
+                read_at = instant + (1 if self.times.ends else 0 if length is None else length)
+                return self._from_register(series, read_at[known], value[known])
+            return intervals.whole_hours(instant, value, length, self.times.ends, is_energy, self.step)
         except StepError as error:
             raise self.table.error(f"{quoted(series.name)}: {error}", self._row(series, 0)) from None
 
     def _row(self, series: Series, position: int) -> int:
         return int(position if isinstance(series.at, slice) else series.at[position]) // self.per_row
 
-    def _check_load(self, series: Series, energy: Floats) -> None:
-        if len(energy) > 48 and energy[-1] > energy[0] and (np.diff(energy) >= 0).all():
-            self.summary.warn(
-                f"{quoted(series.name)} never falls: if it is a meter's running total, give its differences"
-            )
+    def _refuse_register(self, series: Series, instant: Ints, value: Floats) -> None:
+        verdict = registers.resembles_register(instant, value, units.is_energy(series.unit))
+        advice = "if it is a meter's running total, give --cumulative, and if not, --no-cumulative"
+        if verdict == "surely":
+            raise self.table.error(f"{quoted(series.name)} keeps rising, which load does not; {advice}")
+        if verdict == "perhaps":
+            self.summary.warn(f"{quoted(series.name)} keeps rising: {advice}")
+
+    def _from_register(self, series: Series, instant: Ints, value: Floats) -> HourlySeries:
+        hours, resets = registers.rise_by_step(instant, value, may_count_down=series.scale < 0)
+        if resets:
+            self.summary.warn(f"{quoted(series.name)} falls {counted(resets, 'time')}, and has no load there")
+        return hours
 
     def _in_order(self, series: Series) -> tuple[Ints, Floats, Ints | slice]:
         """Rising instants, their values, and their positions in `series`."""
         times, value = self.times, series.value
         instant, kept = times.instant[series.at], np.ones(len(value), bool)
-        if times.local:
-            instant, kept = resolve_clock_changes(times.local, series.at, instant, value, times.ends, self.summary)
         if times.outside_day is not None:
-            kept &= ~self._check_outside_day(series, times.outside_day[series.at])
+            kept = ~self._check_outside_day(series, times.outside_day[series.at])
+        if times.local and kept.all():
+            instant, kept = resolve_clock_changes(times.local, series.at, instant, value, times.ends, self.summary)
+        elif times.local:
+            real, instant = np.flatnonzero(kept), instant.copy()
+            at = real if isinstance(series.at, slice) else series.at[real]
+            instant[real], kept[real] = resolve_clock_changes(
+                times.local, at, instant[real], value[real], times.ends, self.summary
+            )
         if kept.all() and (instant[1:] > instant[:-1]).all():
             return instant, value, slice(None)
         if times.ends:
@@ -143,9 +163,19 @@ class SeriesReader:
         return outside_day
 
     def _conflict_error(self, series: Series, instant: int, first: int, second: int) -> ForecastsysError:
-        locations = self.table.locations(self._row(series, first), self._row(series, second))
+        rows = self._row(series, first), self._row(series, second)
+        locations = self.table.locations(*rows)
+        advice = "tell the rows apart with --name-column, --where or --timezone"
+        for column in self.table.columns:
+            one, other = map(column.text, rows)
+            if one != other and is_word(one) and is_word(other) and not is_about_time(column):
+                name = self.table.name(column)
+                advice = (
+                    f"tell the rows apart by {quoted(name)}, with --where {quoted(f'{name}={one}')} or --name-column"
+                )
+                break
         return ForecastsysError(
             f"{locations}: {quoted(series.name)} has two values for one time in the hour from "
             f"{format_hour(instant // HOUR)}, {series.value[first]:.12g} and {series.value[second]:.12g}; "
-            "give --duplicates first, last or mean, or tell the rows apart with --name-column, --where or --timezone"
+            f"give --duplicates first, last or mean, or {advice}"
         )

@@ -1,40 +1,83 @@
-"""The unit of a column, and its values in the grid's unit or in °C."""
+"""Units as files spell them, and values in the grid's unit or in °C."""
 
 import re
 
-import numpy as np
-
-from forecastsys.arrays import Floats, Ints
-from forecastsys.feeds.files.summary import Summary, listed, quoted
-from forecastsys.feeds.files.table import Column, Table
-from forecastsys.feeds.files.words import UNIT, key, words
-from forecastsys.grid.reading import LOAD_UNITS, TEMPERATURE_UNITS, WATTS, Kind
+from forecastsys.arrays import Floats
+from forecastsys.feeds.files.table import Column
+from forecastsys.feeds.files.words import key
+from forecastsys.grid.reading import TEMPERATURE_UNITS, WATTS, Kind
 
 _POWERS = {"w": "W", "kw": "kW", "mw": "MW", "gw": "GW", "вт": "W", "квт": "kW", "мвт": "MW", "гвт": "GW", "maw": "MW"}
-_POWERS |= {"watt": "W", "kilowatt": "kW", "megawatt": "MW", "gigawatt": "GW"}
-_LOAD = re.compile(rf"(?<![^\W_])({'|'.join(_POWERS)})s?[ ·*.-]?(h|ч|hours?)?(/hh?\b|/\w+)?(?![^\W_])")
+_POWERS |= {"watt": "W", "kilowatt": "kW", "megawatt": "MW", "gigawatt": "GW", "tw": "TW"}
+_POWERS |= {"千瓦": "kW", "瓩": "kW", "兆瓦": "MW"}
+_MULTIPLES = {"千": 1e3, "万": 1e4, "萬": 1e4, "만": 1e4, "百万": 1e6, "亿": 1e8, "億": 1e8}
+# Chinese and Japanese titles put no space before a unit, so only letters of alphabets join it to a word.
+_LETTER = "[0-9a-zß-ӿ]"
+_LOAD = re.compile(
+    rf"(?:(?P<multiple>{'|'.join(_MULTIPLES)}) ?|(?<!{_LETTER}))(?P<power>{'|'.join(_POWERS)})s?"
+    rf"(?:[ ·*.-]?(?P<hours>h|ч|hours?|小?[时時]))?(?P<per>/hh?\b|/\w+)?(?!{_LETTER})"
+)
 _TEMPERATURE = re.compile(
-    r"(?:°|º|\bdeg(?:rees?)?[ _.]?|[(\[](?=.[)\]])|temp[a-z]*[ _](?=.$))([cfk])(?![a-z])"
+    r"(?:° ?|º|\b(?:deg(?:ree?s?)?|grad(?:en|os|i)?)[ _.]?|[(\[](?=.[)\]])|temp[a-z]*[ _](?=.$))([cfk])(?![a-z])"
     r"|\b(celsius|fahrenheit|kelvin)\b"
 )
 _OTHER_UNITS = re.compile(r"[(\[].*[)\]]|%|-|[km](?:va?r?h?|a)|hz|h?pa|mm|m/s|km/h|avg|smp|tot|units?|text|number")
+_FOREIGN = r"%|[km]?va(?:rh?|h)|[km]va|hz|[hk]pa|mbar|mm(?:/h)?|cm|m/s|km/h|mph|w/m2|(?:€|\$|£|eur|usd|gbp)(?:/\w+)?"
+_FRACTION = re.compile(
+    r"(?<![\d.,])(?:0[.,](?P<zeros>0*)1|1/10(?P<more>0*)|tenths?(?: of)?(?: a)?|zehntel|dixi[eè]mes? de)"
+    r" ?(?:deg[a-zé]* ?|grad[a-z]* ?)?$"
+)
+_THOUSANDS = re.compile(r"(?:[x×*] ?1[,. ]?000|10\^3|thousands?(?: of)?|тыс\.?|tsd\.?) ?$")
+
+
+def quantity(kind: Kind) -> str:
+    return "load" if kind == "load" else "temperature"
+
+
+def _folded(label: str) -> str:
+    return key(label.replace("º", "°"))
+
+
+def units_in(label: str, kind: Kind, whole: bool = False) -> list[str]:
+    """The units that a text names. A title that is only `W`, `KW` or `F` may be a name, unless `whole` says not."""
+    text = _folded(label)
+    if kind != "load":
+        matches = _TEMPERATURE.finditer(f"°{text}" if whole and len(text) == 1 else text)
+        return list(dict.fromkeys((found[1] or found[2])[0].upper() for found in matches))
+    units = []
+    for found in _LOAD.finditer(text):
+        unit = _POWERS[found["power"]] + ("h" if found["hours"] and found["per"] != "/h" else "")
+        is_name = found[0] in ("w", "tw") or (found[0] == text and len(text) == 2 and text.isascii() and label != unit)
+        is_stated = whole or not is_name or re.search(r"(?:[(\[]|\b[ie]n )$", text[: found.start()])
+        if is_stated and (found["hours"] or not found["per"]) and not text[: found.start()].endswith("/"):
+            units.append((found["multiple"] or "") + unit)
+    return list(dict.fromkeys(units))
 
 
 def unit_in(label: str, kind: Kind, whole: bool = False) -> str | None:
-    """The unit that a title names. A title that is only `W`, `KW` or `F` may be a name, unless `whole` says not."""
-    text = key(label.replace("º", "°"))
-    if kind != "load":
-        found = _TEMPERATURE.search(f"°{text}" if whole and len(text) == 1 else text)
-        return (found[1] or found[2])[0].upper() if found else None
-    units = set()
-    for found in _LOAD.finditer(text):
-        unit = _POWERS[found[1]] + ("h" if found[2] and found[3] != "/h" else "")
-        is_name = found[0] == "w" or (found[0] == text and len(text) == 2 and label != unit)
-        if (whole or not is_name or text[found.start() - 1 : found.start()] in ("(", "[")) and (
-            found[2] or not found[3]
-        ):
-            units.add(unit)
-    return units.pop() if len(units) == 1 else None
+    """The one unit that a title names."""
+    units = units_in(label, kind, whole)
+    return units[0] if len(units) == 1 or (units and kind != "load") else None
+
+
+def factor_in(label: str, kind: Kind) -> float | None:
+    """The factor before a unit, as in `0.1 °C` or `x1000 kWh`. The number in `Turbine 1000 kW` is none."""
+    text = _folded(label)
+    for unit in (_LOAD if kind == "load" else _TEMPERATURE).finditer(text):
+        if fraction := _FRACTION.search(text[: unit.start()]):
+            return 1 / 10 ** (1 + len(fraction["zeros"] or fraction["more"] or ""))
+        if _THOUSANDS.search(text[: unit.start()]) or re.match(r"1[,. ]?000 ?kwh", text.rpartition("(")[2]):
+            return 1000.0
+    return None
+
+
+def is_amount(text: str) -> bool:
+    """Whether a unit in `text` belongs to a number, as in `limit 50 kW` or `total (kWh): 50`."""
+    matches = (*_LOAD.finditer(text), *_TEMPERATURE.finditer(text))
+    return any(
+        re.search(r"\d ?$", text[: found.start()]) or re.match(r"[)\] ]*[:=] ?-?\d", text[found.end() :])
+        for found in matches
+    )
 
 
 def is_unit(text: str) -> bool:
@@ -58,48 +101,11 @@ def other_kind(column: Column, kind: Kind) -> str | None:
     )
 
 
-def warn_of_unsupported_unit(column: Column, summary: Summary) -> None:
-    if re.search(r"[万千]\s?[kK]?W|\bTWh?\b|\b[kKM]VA[rR]?h?\b", " ".join((column.title, *column.labels))):
-        summary.warn(f"the unit of {quoted(column.title)} is not one that can be converted; check the values")
-
-
-def unit_column(table: Table) -> Column | None:
-    """The column of a long table that gives each row's unit."""
-    titled = (column for column in table.columns if UNIT.search(words(column.title)))
-    return next((column for column in titled if column.sample and all(map(_is_any_unit, column.sample))), None)
-
-
-def _is_any_unit(text: str) -> bool:
-    return bool(unit_in(text, "load", whole=True) or unit_in(text, "temperature", whole=True))
-
-
-def choose_unit(
-    table: Table, stated: str | None, option: str | None, kind: Kind, default: str, summary: Summary
-) -> str:
-    """The unit to read values in: the option's, else the table's own, else the default."""
-    allowed = LOAD_UNITS if kind == "load" else TEMPERATURE_UNITS
-    unit = option or stated or default
-    if unit not in allowed:
-        what = "load" if kind == "load" else "temperature"
-        raise table.error(
-            f"{unit} is no unit of {what}; check the command and --column, or give --unit as one of {listed(allowed)}"
-        )
-    if option and stated and option != stated:
-        summary.warn(f"the file says {stated}, but --unit {option} was followed")
-    elif not (option or stated) and (above := unit_in(table.preamble, kind)) and above != unit:
-        summary.warn(f"the text above the header mentions {above}; if the values are in it, give --unit {above}")
-    origin = "" if option else ", as the file says" if stated else ", by default"
-    summary.note(f"values in {unit}{' per interval' if is_energy(unit) else ''}{origin}")
-    return unit
-
-
-def unit_of_rows(table: Table, column: Column, rows: Ints | slice, kind: Kind) -> str | None:
-    """The one unit that a unit column gives to `rows`."""
-    texts = [column.distinct[code] for code in np.unique(column.encoded[1][rows])]
-    units = {unit_in(text, kind, whole=True) for text in texts if text}
-    if len(units) > 1:
-        raise table.error(f"one series comes in {listed(texts)}; choose with --where {quoted(column.title + '=UNIT')}")
-    return units.pop() if units else None
+def is_foreign(column: Column) -> bool:
+    """Whether the header gives a unit that is neither of load nor of temperature."""
+    labels = (key(label) for label in column.labels if label != column.title)
+    in_title = re.search(rf"(?:[(\[ _]|^)(?:{_FOREIGN})[)\]]?$|[(\[](?:{_FOREIGN})[)\]]", key(column.title))
+    return bool(in_title and len(column.title) > 2) or any(re.fullmatch(_FOREIGN, label) for label in labels)
 
 
 def is_energy(unit: str) -> bool:
@@ -110,5 +116,6 @@ def convert(hourly: Floats, unit: str, target: str) -> Floats:
     """Hourly values in `target`. An hour's energy in MWh is its mean power in MW."""
     if unit in TEMPERATURE_UNITS:
         return (hourly - 32) / 1.8 if unit == "F" else hourly - 273.15 if unit == "K" else hourly
-    from_watts, to_watts = WATTS[unit.removesuffix("h")], WATTS[target]
+    multiple, power = re.split("(?=[kMGT]?W)", unit.removesuffix("h"), maxsplit=1)
+    from_watts, to_watts = _MULTIPLES.get(multiple, 1) * (WATTS | {"TW": 1e12})[power], WATTS[target]
     return hourly * (from_watts / to_watts) if from_watts >= to_watts else hourly / (to_watts / from_watts)

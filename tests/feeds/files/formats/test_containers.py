@@ -191,6 +191,38 @@ def test_a_file_that_packs_too_well_is_refused(pack, monkeypatch):
 
 def test_a_single_cell_in_the_far_corner_of_a_sheet():
     book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.active["A1"] = book.active["XFD7000"] = 1
     book.save(stream := io.BytesIO())
-    assert "cells in a sheet" in refusal(stream.getvalue())
+    assert "100,000,000 cells in a sheet" in refusal(stream.getvalue())
+
+
+@pytest.mark.parametrize("wrapper", ["null({});", "/**/ app.show({})", "var data = {};"])
+def test_json_inside_a_script(wrapper):
+    text = wrapper.format('{"rows": [{"time": "2024-01-15T00:00Z", "a": 5}]}')
+    assert rows(text) == {"a": {"2024-01-15T00": 5}}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("100,NEM12,202401160000,A,B\n200,X,E1,E1,E1,,1,kWh,30,\n300,20240115" + ",1" * 48, "NEM12"),
+        ("UNA:+.? 'UNB+UNOC:3+1:500+2:500'", "EDIFACT"),
+        ('draw(7, {"time": "x", "a": 5})', "no table"),
+    ],
+)
+def test_another_format_is_named_and_never_read_as_empty(text, cause):
+    assert cause in refusal(text)
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding"),
+    [
+        ("日期,总功率", "gbk"),
+        ("time,西郊变压器", "gbk"),
+        ("일시,서울", "cp949"),
+        ("time,부산지역", "cp949"),
+        ("時間,北區", "big5"),
+    ],
+)
+def test_a_short_header_in_an_east_asian_code_page(header, encoding):
+    assert list(rows(f"{header}\n2024-01-15T00:00Z,5\n".encode(encoding))) == [header.split(",")[1]]

@@ -115,10 +115,10 @@ def test_midnight_under_the_date_of_the_day_that_it_ends():
     assert only(table, timezone="UTC", stamps="end") == {f"2024-03-{15 + n // 24}T{n % 24:02}": n for n in range(48)}
 
 
-def test_unmarked_ends_draw_a_warning():
+def test_unmarked_ends_are_refused():
     start = datetime(2024, 3, 15, tzinfo=UTC)
     table = lines("SETTLEMENTDATE,a", *(f"{start + timedelta(minutes=30 * n):%Y/%m/%d %H:%M},5" for n in range(1, 49)))
-    assert "--stamps end" in messages(read(table, timezone="UTC"))
+    assert "--stamps end" in refusal(table, timezone="UTC")
 
 
 def test_time_zone_comes_from_the_option_the_header_or_the_grid():

@@ -102,7 +102,7 @@ def test_units_in_a_row_or_a_column_of_their_own():
     assert read("time,a,b\n,kW,GW\n2024-01-15T00:00Z,5,5\n").value.tolist() == [0.005, 5000]
     long = lines("time,zone,value,unit", "2024-01-15T00:00Z,a,5,kW", "2024-01-15T00:00Z,b,5,GW")
     assert read(long).value.tolist() == [0.005, 5000]
-    assert "--unit kW" in messages(read("Load in kW\n\n" + hourly(1)))
+    assert "--unit kW" in messages(read("Limit: 50 kW\n\n" + hourly(1)))
 
 
 @pytest.mark.parametrize(
@@ -182,5 +182,5 @@ def test_two_values_for_one_time():
         assert read(table, duplicates=rule).value.tolist() == [value, 7]
 
 
-def test_a_running_total_draws_a_warning():
-    assert "running total" in messages(read(at_minutes(range(0, 3600, 60), list(range(60))), unit="kWh"))
+def test_a_straight_line_draws_a_warning():
+    assert "running total" in messages(read(at_minutes(range(0, 3600, 60), list(range(60)))))
