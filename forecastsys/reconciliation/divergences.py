@@ -25,7 +25,7 @@ class Separable(ABC):
         """f′(u), up to a constant."""
 
     @abstractmethod
-    def moved(self, v: Floats, offset: Floats) -> Floats:
+    def moved(self, v: Floats, push: Floats) -> Floats:
         """The u with f′(u) = f′(v) + push; ±inf where f′ never gets that far."""
 
     @abstractmethod
@@ -43,8 +43,8 @@ class Euclidean(Separable):
     def gradient(self, u: Floats) -> Floats:
         return 2 * u
 
-    def moved(self, v: Floats, offset: Floats) -> Floats:
-        return v + offset / 2
+    def moved(self, v: Floats, push: Floats) -> Floats:
+        return v + push / 2
 
     def curvature(self, u: Floats) -> Floats:
         return np.full_like(u, 2.0)
@@ -62,8 +62,8 @@ class KullbackLeibler(Separable):
     def gradient(self, u: Floats) -> Floats:
         return np.log(u)
 
-    def moved(self, v: Floats, offset: Floats) -> Floats:
-        return v * np.exp(offset)
+    def moved(self, v: Floats, push: Floats) -> Floats:
+        return v * np.exp(push)
 
     def curvature(self, u: Floats) -> Floats:
         return 1 / u
@@ -81,8 +81,8 @@ class ItakuraSaito(Separable):
     def gradient(self, u: Floats) -> Floats:
         return -1 / u
 
-    def moved(self, v: Floats, offset: Floats) -> Floats:
-        return v / np.maximum(1 - v * offset, 0.0)
+    def moved(self, v: Floats, push: Floats) -> Floats:
+        return v / np.maximum(1 - v * push, 0.0)
 
     def curvature(self, u: Floats) -> Floats:
         return 1 / u**2
@@ -104,8 +104,8 @@ class Homogeneous(Separable):
     def gradient(self, u: Floats) -> Floats:
         return self.a * _signed_power(u, self.a - 1)
 
-    def moved(self, v: Floats, offset: Floats) -> Floats:
-        return _signed_power(_signed_power(v, self.a - 1) + offset / self.a, 1 / (self.a - 1))
+    def moved(self, v: Floats, push: Floats) -> Floats:
+        return _signed_power(_signed_power(v, self.a - 1) + push / self.a, 1 / (self.a - 1))
 
     def curvature(self, u: Floats) -> Floats:
         # At zero it is 0 or infinite, and a Newton step needs neither.
@@ -130,8 +130,8 @@ class NonHomogeneous(Separable):
     def gradient(self, u: Floats) -> Floats:
         return 2 * np.expm1(self.a * u) / self.a
 
-    def moved(self, v: Floats, offset: Floats) -> Floats:
-        return v + np.log1p(np.maximum(self.a * offset / self.curvature(v), -1.0)) / self.a
+    def moved(self, v: Floats, push: Floats) -> Floats:
+        return v + np.log1p(np.maximum(self.a * push / self.curvature(v), -1.0)) / self.a
 
     def curvature(self, u: Floats) -> Floats:
         return 2 * np.exp(self.a * u)
