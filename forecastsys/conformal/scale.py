@@ -3,11 +3,13 @@
 import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.conformal import bursts
 
 _RATE = 1 / 400
 """The step of a correction at each settled hour, once it is past its first days."""
 _RECENT_HOURS = np.array([3.0, 24.0])
 _LARGEST_ERROR_RATIO = 6.0
+_FIRST_ERRORS = 100
 _MOST_LOG = 12.0
 _EXPERT_SPREAD_POWER = 0.2
 
@@ -27,6 +29,7 @@ class ErrorScale:
         self.state: Arrays = {
             "log_factors": np.zeros((zones, horizon, 2)),
             "evidence": np.zeros((zones, horizon, 2)),
+            "bursts": np.zeros((zones, horizon)),
             "recent": np.ones((zones, len(_RECENT_HOURS))),
         }
 
@@ -45,7 +48,8 @@ class ErrorScale:
         recent_error = np.exp((np.log(0.1 + 0.9 * self.state["recent"])[:, None] * self._powers[cells]).sum(axis=-1))
         usual = combined * (0.3 + 2 * expert_spread / combined) ** _EXPERT_SPREAD_POWER
         # Experts who are far apart cannot all be right, whatever the errors have been.
-        scale = np.maximum(usual * recent_error, 0.5 * expert_spread)
+        in_burst = 1 + 2 * np.take_along_axis(self.state["bursts"], cells, axis=1) ** 2
+        scale = np.maximum(usual * recent_error * in_burst, 0.5 * expert_spread)
         memo = {"scale": scale, "usual": usual, "weather_share": parts[..., 1] / variance}
         # Late load puts several leads beyond the last distance. One of them teaches it.
         learning_cell = np.where((distances < horizon - 1) | (np.arange(horizon) == horizon - 1), cells, -1).astype(
@@ -58,7 +62,12 @@ class ErrorScale:
         known = np.isfinite(error)
         learning = np.nonzero(known & (memo["cell"] >= 0))
         cells, share = (learning[0], memo["cell"][learning]), memo["weather_share"][learning]
-        excess_ratio = np.minimum(error[learning] / memo["scale"][learning], _LARGEST_ERROR_RATIO) - 1
+        ratio = error[learning] / memo["scale"][learning]
+        burst = self.state["bursts"][cells] = bursts.follow(self.state["bursts"][cells], ratio)
+        excess_ratio = np.minimum(ratio, _LARGEST_ERROR_RATIO) - 1
+        # At first a run of huge errors means that the experts' own idea of their error is wrong.
+        is_new = self.state["evidence"][cells].sum(axis=-1) < _FIRST_ERRORS
+        excess_ratio *= np.where(is_new | (excess_ratio < 0), 1, bursts.weight(burst))
         shares = np.stack([1 - share, share], axis=-1)
         evidence = self.state["evidence"][cells] = self.state["evidence"][cells] + shares
         # Far leads hear of their errors late, and large first steps would overshoot.

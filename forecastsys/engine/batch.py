@@ -9,12 +9,13 @@ from typing import Any, TypeAlias
 
 from forecastsys.arrays import Arrays, nest, unnest
 from forecastsys.engine.coherence.grid_stage import GridStage
-from forecastsys.engine.engine import SHARD_ZONES
+from forecastsys.engine.engine import SHARD_ZONES, input_labels
 from forecastsys.engine.inputs.views import shard_view_builders
 from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models, Signatures, usable_models
 from forecastsys.engine.records import TickInput
+from forecastsys.engine.screening import Screen
 from forecastsys.engine.zones.shard import Shard, ShardForecast
 from forecastsys.experts.base import View
 from forecastsys.grid.model import Grid
@@ -54,7 +55,9 @@ def run_ticks(
 ) -> tuple[list[Issue], dict[str, Arrays]]:
     """Tick through `pasts`. Returns the issues of the `wanted` hours, and each zone's state after the last tick."""
     models = usable_models(grid, models)
-    weather = WeatherModel(grid, models.stations)
+    weather, screen = WeatherModel(grid, models.stations), Screen(grid, models)
+    labels = {past.issue: input_labels(past, screen, weather) for past in pasts if past.issue in wanted}
+    pasts = [screen.clean(past) for past in pasts]
     temperatures = [weather.fill(past) for past in pasts]
     combiners = {zone: unnest("combiner", states.get(zone, {})) for zone in grid.zone_names}
     half = max(4, -(-len(models.zones) // 2))
@@ -79,7 +82,7 @@ def run_ticks(
     for tick, past in enumerate(pasts):
         parts = [(builder.rows, forecasts[tick]) for builder, forecasts in zip(builders, by_shard, strict=True)]
         if past.issue in wanted:
-            issues.append(grid_stage.issue(past, parts, weather.labels(past)))
+            issues.append(grid_stage.issue(past, parts, weather.labels(past), labels[past.issue]))
         else:
             grid_stage.learn_only(past, parts)
     return issues, {z: nest("combiner", combiners[z]) | grid_stage.state(row) for row, z in enumerate(grid.zone_names)}

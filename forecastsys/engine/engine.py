@@ -3,18 +3,24 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from forecastsys.arrays import Arrays, Floats, nest, unnest
+from forecastsys.arrays import Arrays, Bools, Floats, nest, unnest
 from forecastsys.engine.coherence.grid_stage import GridStage
 from forecastsys.engine.inputs.views import ViewBuilder, shard_view_builders
 from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models, Signatures, usable_models
 from forecastsys.engine.records import TickInput
+from forecastsys.engine.screening import Screen
 from forecastsys.engine.zones.shard import Shard
 from forecastsys.grid.model import Grid
 
 SHARD_ZONES = 32
 """Enough zones to share the cost of each NumPy call, and few enough for their arrays to stay in the cache."""
+
+
+def input_labels(past: TickInput, screen: Screen, weather: WeatherModel) -> dict[str, Bools]:
+    """The statuses that follow from a tick's input alone, each (zones,)."""
+    return {"suspect-level": screen.suspect(past), "bad-weather-forecast": weather.bad_weather(past)}
 
 
 class Engine:
@@ -25,6 +31,7 @@ class Engine:
         self._issue = 0
         models = usable_models(grid, models)
         self._weather = WeatherModel(grid, models.stations)
+        self._screen = Screen(grid, models)
         self._grid_stage = GridStage(grid, models, states)
         signature = Signatures.of(grid).combiner
         self._shards = [
@@ -47,9 +54,10 @@ class Engine:
     def tick(self, past: TickInput) -> Issue:
         """Settle every hour whose load has arrived, then forecast. Issue times must increase."""
         self._issue = past.issue
+        labels, past = input_labels(past, self._screen, self._weather), self._screen.clean(past)
         temperatures = self._weather.fill(past)
         parts = [(builder.rows, shard.tick(builder.view(past, temperatures))) for builder, shard in self._shards]
-        return self._grid_stage.issue(past, parts, self._weather.labels(past))
+        return self._grid_stage.issue(past, parts, self._weather.labels(past), labels)
 
     def states(self) -> Iterator[tuple[str, Arrays]]:
         """All that each zone has learnt. A new engine that is given it continues exactly as this one would."""

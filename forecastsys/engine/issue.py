@@ -26,5 +26,7 @@ class Issue:
     """For each zone "ok", or the ways in which it is degraded, joined by commas."""
     skipped: dict[str, str]
     """The zones that have no forecast, with the reason."""
+    failed_families: list[str]
+    """The families of experts that were put to sleep in some zone, as they raised an error or gave nothing usable."""
     experts: tuple[str, ...]
     diagnostics: ExpertDiagnostics

@@ -13,6 +13,9 @@ FORMAT = 1
 RETIRED = "retired"
 """The signature of a model that must not serve, and that nothing can replace yet."""
 
+_LEARNERS = 2
+"""The version of what is learnt online. Raising it has every zone refitted and warmed up, while its model serves on."""
+
 _RECONCILER_KEYS = frozenset({"reconciler", "divergence", "divergence_parameter", "zone_weights"})
 _COMBINER_KEYS = frozenset({"calibration", "aggregator", "horizon_hours"})
 _HARMLESS_KEYS = frozenset({"method", "issue_delay_minutes", "retrain_days", "fixed_share", "weather_model"})
@@ -51,7 +54,9 @@ def _signatures(unit: str, settings: Settings) -> Signatures:
         return digest(FORMAT, unit, sorted((key, value) for key, value in values.items() if key in keys))
 
     experts = set(values) - _RECONCILER_KEYS - _COMBINER_KEYS - _HARMLESS_KEYS
-    return Signatures(of(experts), of(experts | _COMBINER_KEYS), of({*_RECONCILER_KEYS, "horizon_hours"}))
+    return Signatures(
+        of(experts), digest(_LEARNERS, of(experts | _COMBINER_KEYS)), of({*_RECONCILER_KEYS, "horizon_hours"})
+    )
 
 
 def usable_models(grid: Grid, models: Models) -> Models:

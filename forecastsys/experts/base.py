@@ -68,6 +68,16 @@ class View:
 
 
 @dataclass(frozen=True)
+class Empirical:
+    """One expert's own distribution, for load whose errors have no one shape, such as that of a pump."""
+
+    expert: int
+    """Its position among the experts."""
+    quantiles: Floats
+    """(zones, leads, 99), NaN for the zones in which it sleeps."""
+
+
+@dataclass(frozen=True)
 class Opinions:
     """The experts' forecasts for one issue time, in the grid's unit."""
 
@@ -81,6 +91,9 @@ class Opinions:
     """(zones, leads): how far the load would move if the coming temperatures were 1 °C off."""
     spread: Floats | None = None
     """(zones, leads): the absolute error to expect, judged by the fit. Calibration corrects it online."""
+    empirical: Empirical | None = None
+    unseen_degrees: Floats | None = None
+    """(zones, leads): how far the temperature lies beyond what the fit has seen. The engine fills this in."""
 
 
 class Panel(Protocol):

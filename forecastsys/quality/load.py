@@ -14,9 +14,11 @@ from forecastsys.quality.recent_history import (
     earlier,
     is_familiar,
     is_stuck,
+    recurring_peak,
     run_length,
     usual_daily_peak,
 )
+from forecastsys.quality.scale import TOO_LARGE, back_from_wrong_scale, wrong_scale, wrong_sign
 from forecastsys.quality.spikes import find_spikes
 
 SMALLEST_STEP = 0.05
@@ -27,7 +29,7 @@ STEADY = 0.2
 
 @dataclass(frozen=True)
 class LoadChecks:
-    """The dead, spike and stuck checks under one set of rules."""
+    """The checks of a meter under one set of rules."""
 
     rules: Rules
 
@@ -39,28 +41,35 @@ class LoadChecks:
         if rules.stuck:
             codes[_stuck(values, rules.stuck_hours)] = Flag.STUCK
         dead = _dead(values, weeks, rules.dead_share)
+        if dead.any():
+            dead &= ~back_from_wrong_scale(values)
         if rules.spike:
             codes[_spiking(values, weeks, peak, dead, rules) & ~dead] = Flag.SPIKE
         if rules.dead:
             codes[dead] = Flag.DEAD
         codes[np.isnan(peak)] = Flag.SOUND
+        if rules.sign:
+            codes[wrong_sign(values)] = Flag.WRONG_SIGN
+        if rules.scale:
+            codes[wrong_scale(values)] = Flag.WRONG_SCALE
         return codes
 
     @property
     def probes(self) -> tuple[int, ...]:
         """The hours before a value that `is_plainly_sound` needs."""
-        return (*range(self.rules.spike_hours + 1), DAY, DAY + WEEK)
+        return (*range(self.rules.spike_hours + 1), DAY, DAY + WEEK, DAY + 2 * WEEK)
 
     def is_plainly_sound(self, probed: Floats) -> Bools:
         """(values,) from (values, probes): True only where no check can flag the value, whatever else came before.
 
-        Most values pass, which saves reading two weeks of history for each.
+        Most values pass, which saves reading four weeks of history for each.
         """
         rules, size = self.rules, np.abs(probed)
-        steps = np.abs(np.diff(probed[:, :-2], axis=1))
-        smooth = (steps < rules.spike_factor * SMALLEST_STEP * size[:, 1:-2]).all(axis=1)
-        alive = size[:, 0] > rules.dead_share * size[:, -2:].max(axis=1)
-        return smooth & alive & (steps[:, 0] > 0)
+        steps = np.abs(np.diff(probed[:, :-3], axis=1))
+        smooth = (steps < rules.spike_factor * SMALLEST_STEP * size[:, 1:-3]).all(axis=1)
+        alive = size[:, 0] > rules.dead_share * size[:, -3:-1].max(axis=1)
+        in_scale = (size[:, 0] <= TOO_LARGE * size[:, -2:].min(axis=1)) & (probed[:, 0] * probed[:, -2] > 0)
+        return smooth & alive & in_scale & (steps[:, 0] > 0)
 
 
 def _dead(values: Floats, weeks: tuple[Range, Range], share: float) -> Bools:
@@ -76,7 +85,8 @@ def _dead(values: Floats, weeks: tuple[Range, Range], share: float) -> Bools:
 def _spiking(values: Floats, weeks: tuple[Range, Range], peak: Floats, dead: Bools, rules: Rules) -> Bools:
     before = earlier(values, 1)
     peak = np.where(peak > 0, peak, np.nan)
-    step = np.fmax(usual_daily_peak(np.abs(values - before)), SMALLEST_STEP * peak)
+    steps = np.abs(values - before)
+    step = np.fmax.reduce([usual_daily_peak(steps), recurring_peak(steps), SMALLEST_STEP * peak])
     # Steps grow with the level, so a zone that has just quadrupled may take steps four times as large.
     jump = rules.spike_factor * step * np.maximum(np.fmax(np.abs(before), peak) / peak, 1)
     # A load that switches between known levels at odd times is erratic, not broken.

@@ -1,4 +1,4 @@
-"""What a series usually does, from its last two weeks.
+"""What a series usually does, from its last few weeks.
 
 Every function takes (hours,) of whole UTC days, NaN where there is no value, and looks only backwards.
 """
@@ -12,7 +12,7 @@ from forecastsys.arrays import Bools, Floats, Ints
 
 DAY = 24
 WEEK = 7 * DAY
-LOOKBACK_DAYS = 16
+LOOKBACK_DAYS = 29
 """No check looks further back than this many days before the day of a value."""
 FEWEST_DAYS = 3
 """With less history than this in the last two weeks, nothing is known to be unusual."""
@@ -61,10 +61,19 @@ def is_stuck(values: Floats, run: Ints, hours: int, usual_run: int) -> Bools:
     return stuck & ((last_week == 0) | (earlier(last_week, WEEK) == 0))
 
 
-def daily_peaks(values: Floats) -> Floats:
-    """(days, 14): the maxima of the 14 days before each day."""
-    peaks = np.fmax.reduce(values.reshape(-1, DAY), axis=1)
-    return sliding_window_view(np.concatenate([np.full(14, np.nan, values.dtype), peaks[:-1]]), 14)
+def days_before(daily: Floats, days: int) -> Floats:
+    """(all days, `days`): for each day, the values of the days before it, oldest first."""
+    return sliding_window_view(np.concatenate([np.full(days, np.nan, daily.dtype), daily[:-1]]), days)
+
+
+def daily_peaks(values: Floats, days: int = 14) -> Floats:
+    """(all days, `days`): the maxima of the days before each day."""
+    return days_before(np.fmax.reduce(values.reshape(-1, DAY), axis=1), days)
+
+
+def recurring_peak(values: Floats) -> Floats:
+    """For each hour, the maximum that five days of the last four weeks have reached."""
+    return np.repeat(-np.sort(-daily_peaks(values, 28), axis=1)[:, 4], DAY)
 
 
 def is_familiar(values: Floats, margin: Floats) -> Bools:

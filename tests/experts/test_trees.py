@@ -40,4 +40,6 @@ def test_without_its_trees_the_boosted_expert_repeats_its_recursion_and_says_so(
     (issue,) = backtest(simulated_records(small_grid(horizon_hours=3), 4), range(START + 90, START + 91))
     loss = issue.diagnostics.mean_loss
     np.testing.assert_allclose(*(loss[..., issue.experts.index(name)] for name in ("boosted", "recursive-log")))
-    assert np.isfinite(loss[..., -1]).all() and "boosted trees cannot be read" in caplog.text
+    assert (
+        np.isfinite(loss[..., issue.experts.index("boosted")]).all() and "boosted trees cannot be read" in caplog.text
+    )

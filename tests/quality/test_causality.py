@@ -25,7 +25,8 @@ def faulty_rows(seed, level, hours=24 * 30):
     hour = FIRST + np.arange(hours)
     values = level * (1 + 0.25 * np.sin(2 * np.pi * hour / 24) + 0.01 * random.normal(size=(2, hours)))
     faults = [np.zeros_like, lambda x: x[0], lambda x: 3 * x, lambda x: 1.8 * x + 32, lambda x: x * np.nan, np.square]
-    for fault in faults * 4:
+    faults += [np.negative, lambda x: 30 * x]
+    for fault in faults * 3:
         row, start = random.integers(2), random.integers(hours)
         spell = slice(start, start + random.choice([1, 2, 8, 40]))
         values[row, spell] = fault(values[row, spell])

@@ -37,7 +37,7 @@ def span(flag, start, hours):
     return dict.fromkeys(range(start, start + hours), flag)
 
 
-@pytest.mark.parametrize("factor", [2, 10, 1000, 0.3, -1])
+@pytest.mark.parametrize("factor", [2, 5, 0.3])
 @pytest.mark.parametrize("hours", [1, 3])
 def test_a_spike_is_flagged_and_the_return_is_not(factor, hours):
     load = town()
@@ -47,7 +47,7 @@ def test_a_spike_is_flagged_and_the_return_is_not(factor, hours):
 
 def test_one_spike_does_not_mask_the_next():
     load, places = town(), [AT, AT + 2, AT + 24, AT + 72, AT + 100]
-    load[places] *= 10
+    load[places] *= 5
     assert flags(load) == dict.fromkeys(places, "spike")
 
 
@@ -65,7 +65,7 @@ def test_a_spike_in_a_heat_wave_costs_one_hour():
     assert flags(load) == {AT: "spike"}
 
 
-@pytest.mark.parametrize("factor", [4, 0.25, 50])
+@pytest.mark.parametrize("factor", [4, 0.25, 0.1])
 def test_a_lasting_change_of_level_is_accepted_after_three_hours(factor):
     load = town()
     load[AT:] *= factor
@@ -84,6 +84,37 @@ def test_a_site_that_closes_for_good_is_accepted_after_eight_days():
     load = town()
     load[AT:] = 0
     assert flags(load) == span("dead", AT, 8 * 24 - 1)
+
+
+@pytest.mark.parametrize(("factor", "flag"), [(1000, "wrong_scale"), (50, "wrong_scale"), (-1, "wrong_sign")])
+@pytest.mark.parametrize("hours", [1, 12, 150])
+@pytest.mark.parametrize("start", [24 * 5, AT])
+def test_an_impossible_scale_or_sign_is_flagged_throughout_and_the_return_is_not(factor, flag, hours, start):
+    load, hours = town(), hours if start == AT else min(hours, 48)
+    load[start : start + hours] *= factor
+    assert flags(load) == span(flag, start, hours)
+
+
+@pytest.mark.parametrize(("factor", "flag", "key"), [(50, "wrong_scale", "scale"), (-1, "wrong_sign", "sign")])
+def test_a_new_scale_or_sign_is_the_new_normal_after_a_week_or_if_its_check_is_off(factor, flag, key):
+    load = town()
+    load[AT:] *= factor
+    found = flags(load)
+    assert set(found.values()) == {flag} and min(found) == AT and 7 * 24 <= len(found) <= 8 * 24
+    assert flags(load, checks={key: False}) == span("spike", AT, 3)
+
+
+def test_a_day_in_another_unit_does_not_excuse_the_next():
+    load = town()
+    for start in (AT, AT + 24 * 12):
+        load[start : start + 24] *= 1000
+    assert flags(load) == span("wrong_scale", AT, 24) | span("wrong_scale", AT + 24 * 12, 24)
+
+
+def test_a_works_that_starts_again_after_two_weeks_has_no_wrong_scale():
+    load = town()
+    load[AT : AT + 24 * 14] *= 0.07
+    assert set(flags(load).values()) == {"spike"}
 
 
 def test_a_stuck_meter_is_flagged_from_its_fifth_hour():
@@ -124,6 +155,12 @@ HEALTHY = {
     "factory, shut at weekends": lambda: np.where(HOURS // 24 % 7 > 4, 0, 80 + noise()),
     "factory on standby at night": lambda: np.where(DAILY < 0, 4, 80 + noise()),
     "holiday": lambda: town() * np.where(np.arange(len(HOURS)) // 24 == 30, 0.75, 1),
+    "growing a hundredfold in a week": lambda: (
+        town() * np.interp(np.arange(len(HOURS)), [AT, AT + 168], [0, 1]) ** 2 + town() / 100
+    ),
+    "charger, used twice a week": lambda: (
+        0.01 + 11 * (np.isin(HOURS // 24 % 7, [1, 4]) & (HOURS % 24 // 4 == HOURS // 24 % 5))
+    ),
     "starting up": lambda: town() * (np.arange(len(HOURS)) >= AT),
 }
 
@@ -131,7 +168,7 @@ HEALTHY = {
 @pytest.mark.parametrize("name", HEALTHY)
 def test_healthy_load_is_left_alone(name):
     # It takes two weeks to learn what a weekend looks like.
-    settled = 14 * 24 if name == "factory, shut at weekends" else 0
+    settled = 14 * 24 if name == "factory, shut at weekends" else 21 * 24 if "charger" in name else 0
     assert {at: flag for at, flag in flags(HEALTHY[name]()).items() if at >= settled} == {}
 
 

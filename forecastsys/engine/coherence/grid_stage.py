@@ -10,6 +10,7 @@ from forecastsys.conformal.sketch import PRIOR_SHAPE
 from forecastsys.engine.catalog import expert_names
 from forecastsys.engine.coherence.recalibration import Recalibration
 from forecastsys.engine.coherence.reconciliation import Reconciliation
+from forecastsys.engine.coherence.statuses import SHORT_HISTORY_HOURS, is_late, model_labels, statuses, with_parents
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models, Signatures
 from forecastsys.engine.pending import Pending
@@ -21,7 +22,7 @@ from forecastsys.experts.base import WINDOW
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.grid.model import Grid
 
-SHORT_HISTORY_HOURS = 14 * 24
+_PLAUSIBLE_MARGIN = 0.4
 _SMALLEST_SCALE = 1e-9
 _NO_DATA = f"no load in the last {WINDOW // 24} days, of its own or below it, and no model: ingest its load"
 
@@ -48,7 +49,8 @@ class GridStage:
         self._shape = (len(grid.zone_names), settings.horizon_hours)
         self._adaptive = settings.calibration == "adaptive"
         self._experts = expert_names(settings)
-        self._model_labels = _model_labels(grid, models)
+        self._model_labels = model_labels(grid, models)
+        self._grid, self._load_ranges = grid, _load_ranges(grid, models)
         self.reconciliation = Reconciliation(
             self._hierarchy, settings, np.array([z.weight for z in grid.all_zones.values()])
         )
@@ -68,9 +70,11 @@ class GridStage:
         """Learn as `issue` does, for a forecast that nobody will read."""
         self._reconcile(past, parts)
 
-    def issue(self, past: TickInput, parts: Parts, weather: Ints) -> Issue:
+    def issue(self, past: TickInput, parts: Parts, weather: Ints, input_labels: dict[str, Bools]) -> Issue:
+        """`input_labels` has, for each fault of the inputs, the zones that have it. Their sums are labelled too."""
         base, mean, notes = self._reconcile(past, parts)
-        quantiles, samples = self._quantiles(base, mean, parts)
+        quantiles, samples = self._quantiles(base, mean, parts, past.load)
+        base.labels.update({name: with_parents(self._hierarchy, zones) for name, zones in input_labels.items()})
         base.labels["few-errors"] = samples.min(axis=1) < len(LEVELS)
         for array in (mean, base.mean, quantiles):
             array[base.skipped] = np.nan
@@ -80,8 +84,9 @@ class GridStage:
             base_mean=base.mean,
             quantiles=quantiles,
             weather=weather,
-            status=_statuses(base.labels, notes),
+            status=statuses(base.labels, notes),
             skipped={self._hierarchy.names[row]: _NO_DATA for row in np.flatnonzero(base.skipped)},
+            failed_families=sorted({name for _, part in parts for name, zones in part.failed.items() if zones.any()}),
             experts=self._experts,
             diagnostics=self._diagnostics(parts),
         )
@@ -97,16 +102,18 @@ class GridStage:
 
     def _base_forecasts(self, past: TickInput, parts: Parts) -> _BaseForecasts:
         mean, scale = np.full(self._shape, np.nan), np.full(self._shape, np.nan)
-        failed = np.zeros(len(mean), bool)
+        failed, unseen = np.zeros((2, len(mean)), bool)
         for rows, part in parts:
-            mean[rows], scale[rows], failed[rows] = part.mean, part.scale, part.failed
+            mean[rows], scale[rows], unseen[rows] = part.mean, part.scale, part.unseen_weather
+            failed[rows] = np.any(list(part.failed.values()), axis=0)
         from_experts = np.isfinite(mean)
         if len(rows := np.flatnonzero(~from_experts.all(axis=1))):
             for array, naive in zip((mean, scale), naive_forecast(past.load[rows], self._shape[1]), strict=True):
                 array[rows] = np.where(from_experts[rows], array[rows], naive)
 
         skipped = np.isnan(mean[:, 0])
-        labels = {"late-load": np.isnan(past.load[:, -1]), "expert-failed": failed} | self._model_labels
+        labels = {"late-load": is_late(self._grid, past.load), "expert-failed": failed, "unseen-weather": unseen}
+        labels |= self._model_labels
         labels |= {"from-children": np.zeros(len(mean), bool), "partial": np.zeros(len(mean), bool)}
         base = _BaseForecasts(mean, scale, from_experts, labels, skipped)
         needs_children = ~from_experts.any(axis=1) | np.isnan(past.load).all(axis=1)
@@ -141,10 +148,16 @@ class GridStage:
             labels["late-load"][parent] = labels["late-load"][children].any()
         labels["untrained"] = labels["untrained"] & ~labels["from-children"]
 
-    def _quantiles(self, base: _BaseForecasts, mean: Floats, parts: Parts) -> tuple[Floats, Floats]:
+    def _quantiles(self, base: _BaseForecasts, mean: Floats, parts: Parts, load: Floats) -> tuple[Floats, Floats]:
         """The quantiles around the reconciled means, and the number of errors that each cell's rest on."""
         if self._adaptive:
             quantiles, samples = self.recalibration.quantiles(mean, base.scale)
+            low, high = _plausible_range(self._load_ranges, load, mean)
+            np.clip(quantiles, low[:, None, None], high[:, None, None], out=quantiles, casting="same_kind")
+            for rows, part in parts:
+                if (own := part.empirical) is not None:
+                    at, share = rows[own.rows], own.share[..., None]
+                    quantiles[at] = (1 - share) * quantiles[at] + share * (mean[at, :, None] + own.offsets)
         else:
             quantiles, samples = np.empty((*self._shape, len(LEVELS)), np.float32), np.zeros(self._shape)
             for rows, part in parts:
@@ -173,18 +186,15 @@ def _inner_bounds(hierarchy: Hierarchy) -> tuple[Floats, Floats]:
     return lower, np.where(upper > hierarchy.upper, np.nextafter(upper, np.float32(-np.inf)), upper)
 
 
-def _model_labels(grid: Grid, models: Models) -> dict[str, Bools]:
-    pairs = [(zone, models.zones.get(name)) for name, zone in grid.all_zones.items()]
-    return {
-        "untrained": np.array([model is None for _, model in pairs]),
-        "short-history": np.array([m is not None and m["hours"] < SHORT_HISTORY_HOURS for _, m in pairs]),
-        "no-temperature": np.array([m is not None and bool(z.stations) and not len(m["stations"]) for z, m in pairs]),
-    }
+def _load_ranges(grid: Grid, models: Models) -> Floats:
+    """(zones, 2): the lowest and highest load of each zone's history, or no limit if that is short."""
+    found = [models.zones.get(name) for name in grid.zone_names]
+    return np.array([m["range"] if m and m["hours"] >= SHORT_HISTORY_HOURS else [-np.inf, np.inf] for m in found])
 
 
-def _statuses(labels: dict[str, Bools], notes: list[str]) -> list[str]:
-    found = [[note] if note else [] for note in notes]
-    for label, zones in labels.items():
-        for row in np.flatnonzero(zones):
-            found[row].append(label)
-    return [",".join(sorted(own)) or "ok" for own in found]
+def _plausible_range(ranges: Floats, load: Floats, mean: Floats) -> tuple[Floats, Floats]:
+    """(zones,) each: well beyond all that a zone has done and is expected to do. Heavy tails are cut there."""
+    low = np.fmin(ranges[:, 0], np.fmin.reduce(np.hstack([load, mean]), axis=1))
+    high = np.fmax(ranges[:, 1], np.fmax.reduce(np.hstack([load, mean]), axis=1))
+    margin = _PLAUSIBLE_MARGIN * np.maximum(high - low, np.maximum(high, -low))
+    return low - margin, high + margin

@@ -3,6 +3,7 @@
 import numpy as np
 
 from forecastsys.arrays import Arrays, Floats
+from forecastsys.conformal import bursts
 from forecastsys.conformal.sketch import BINS, bin_of, sketch_quantiles
 from forecastsys.hours import Hour
 
@@ -26,6 +27,7 @@ class Recalibration:
         self._repeats = np.bincount(self._band) * (1 + np.minimum(self._starts, 24) / 8)
         self.state: Arrays = {
             "counts": np.zeros((zones, len(self._starts), BINS)),
+            "bursts": np.zeros((zones, horizon)),
             "kept": np.full((zones, _KEPT_ISSUES, horizon), np.nan, np.float16),
         }
 
@@ -47,6 +49,7 @@ class Recalibration:
         errors = (actual - memo["mean"])[zones, leads] / memo["scale"][zones, leads]
         counts = self.state["counts"]
         counts[np.isfinite(actual).any(axis=1)] *= 1 - 1 / _MEMORY_HOURS
-        np.add.at(counts, (zones, self._band[leads], bin_of(errors)), 1.0)
+        burst = self.state["bursts"][zones, leads] = bursts.follow(self.state["bursts"][zones, leads], np.abs(errors))
+        np.add.at(counts, (zones, self._band[leads], bin_of(errors)), bursts.weight(burst))
 
         self.state["kept"][zones, (hour - leads) // _BLOCK_HOURS % _KEPT_ISSUES, leads] = np.clip(errors, -1e4, 1e4)

@@ -1,18 +1,23 @@
 """The default combiner: a blend of the experts' points, and the size of the error to expect of it."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from forecastsys.aggregation.quantile_share import SCORED, QuantileShare
 from forecastsys.aggregation.regret import RegretTracker
 from forecastsys.aggregation.rule import PointRule
 from forecastsys.arrays import Arrays, Floats, nest
 from forecastsys.conformal.scale import ErrorScale
 from forecastsys.conformal.sketch import PRIOR_SHAPE
-from forecastsys.engine.zones.combiner import BaseForecast, ExpertDiagnostics
+from forecastsys.engine.zones.combiner import BaseForecast, EmpiricalPart, ExpertDiagnostics
 from forecastsys.engine.zones.diagnostics import diagnostics, rounded
 from forecastsys.experts.base import Opinions, View
 from forecastsys.hours import Hour
 
 _DAYS_TO_KNOW = 11
+_UNSEEN_SHARE = 0.008
+"""The error, as a share of the load, for each degree beyond the temperatures that a fit has seen."""
 _THERMAL_HOURS = 5
 """Buildings take about so long to feel a change of temperature."""
 
@@ -24,18 +29,24 @@ class AdaptiveBlend:
         self._rule = rule
         self._regrets = RegretTracker(experts, shape)
         self._scale = ErrorScale(*shape)
+        self._empirical = QuantileShare(shape)
         self.state = nest("rule", rule.state) | nest("ledger", self._regrets.state) | nest("scale", self._scale.state)
+        self.state |= nest("empirical", self._empirical.state)
 
     def issue(self, opinions: Opinions, view: View) -> tuple[BaseForecast, Arrays]:
         shares = self._rule.shares(opinions.competence)
         mean = np.vecdot(shares, opinions.point)
         apart = (opinions.point - mean[..., None]).astype(np.float32)
         expert_spread = np.vecdot(opinions.competence, np.abs(apart)) / opinions.competence.sum(axis=-1)
+        disagreement = np.vecdot(shares, np.abs(apart))
         spread, weather = _spread(opinions, view, mean), _weather_error(opinions, view)
-        scale, memo = self._scale.expect(spread, weather, expert_spread, view.distances)
+        scale, memo = self._scale.expect(
+            spread, weather, np.minimum(expert_spread, 3 * disagreement + spread), view.distances
+        )
         scale = np.maximum(scale, _least_scale(view, mean))
         memo |= {"mean": mean, "apart": apart, "competence": rounded(opinions.competence)}
-        return BaseForecast(mean, mean[..., None] + scale[..., None] * PRIOR_SHAPE, self._scale.samples), memo
+        mixed, part, memo["empirical"] = self._mix_in_empirical(opinions, mean, memo["scale"])
+        return BaseForecast(mixed, mixed[..., None] + scale[..., None] * PRIOR_SHAPE, self._scale.samples, part), memo
 
     def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
         # Measured from the forecast, where the memo's single precision is enough.
@@ -43,9 +54,31 @@ class AdaptiveBlend:
         self._rule.learn(apart, competence, np.zeros_like(error), error)
         self._regrets.record(np.abs(apart - error[..., None]), competence, np.abs(error))
         self._scale.learn(memo, np.abs(error))
+        scale = memo["scale"][..., None]
+        self._empirical.learn(scale * PRIOR_SHAPE[SCORED], scale * memo["empirical"], error)
 
     def diagnostics(self, opinions: Opinions) -> ExpertDiagnostics:
-        return diagnostics(self._rule, self._regrets, opinions.competence, self._scale.samples[..., None])
+        found = diagnostics(self._rule, self._regrets, opinions.competence, self._scale.samples[..., None])
+        if opinions.empirical is None:
+            return found
+        share = self._empirical.share() * np.isfinite(opinions.empirical.quantiles[..., 0])
+        weight = found.weight * (1 - share[..., None])
+        weight[..., opinions.empirical.expert] += share
+        return replace(found, weight=weight)
+
+    def _mix_in_empirical(
+        self, opinions: Opinions, mean: Floats, scale: Floats
+    ) -> tuple[Floats, EmpiricalPart | None, Floats]:
+        """The mean with that expert's share, the part for the quantiles, and its quantiles as scaled errors."""
+        scaled = np.full((*mean.shape, len(PRIOR_SHAPE[SCORED])), np.nan, np.float16)
+        if opinions.empirical is None:
+            return mean, None, scaled
+        rows = np.flatnonzero(np.isfinite(opinions.empirical.quantiles[:, 0, 0]))
+        quantiles, share, mixed = opinions.empirical.quantiles[rows], self._empirical.share()[rows], mean.copy()
+        scaled[rows] = np.clip((quantiles[..., SCORED] - mean[rows, :, None]) / scale[rows, :, None], -1e4, 1e4)
+        own_mean = quantiles.mean(axis=-1)
+        mixed[rows] += share * (own_mean - mean[rows])
+        return mixed, EmpiricalPart(rows, share, quantiles - own_mean[..., None]), scaled
 
 
 def _spread(opinions: Opinions, view: View, mean: Floats) -> Floats:
@@ -54,6 +87,8 @@ def _spread(opinions: Opinions, view: View, mean: Floats) -> Floats:
     size = np.abs(mean).mean(axis=1, keepdims=True)
     if np.isnan(spread).any():
         spread = np.where(np.isnan(spread), size * _typical_share(view), spread)
+    if opinions.unseen_degrees is not None:
+        spread = np.hypot(spread, _UNSEEN_SHARE * size * opinions.unseen_degrees)
     return np.maximum(spread, 1e-6 * size + 1e-9)
 
 

@@ -9,16 +9,19 @@ import numpy as np
 from forecastsys.arrays import Arrays, Floats, nest, unnest
 from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.catalog import families
-from forecastsys.engine.coherence.grid_stage import SHORT_HISTORY_HOURS
+from forecastsys.engine.coherence.statuses import SHORT_HISTORY_HOURS
 from forecastsys.engine.inputs import climate
 from forecastsys.engine.inputs.views import ViewBuilder
 from forecastsys.engine.inputs.weather import Temperatures, WeatherModel
 from forecastsys.engine.models import FORMAT, RETIRED, Models, Signatures, compatible_models
 from forecastsys.engine.records import Records, TickInput
+from forecastsys.engine.screening import screen_history
 from forecastsys.engine.training.model_check import fault
+from forecastsys.engine.zones.extrapolation import seen_range
 from forecastsys.experts.base import AHEAD, WINDOW, View, is_stale
 from forecastsys.grid.model import Grid
 from forecastsys.grid.settings import Settings
+from forecastsys.grid.tables.checks import rules_of
 from forecastsys.hours import Hour
 
 log = logging.getLogger(__name__)
@@ -35,7 +38,7 @@ class Fitted:
     models: Models
     """Those to store. A zone that keeps its previous model is here too, with the time of its next try."""
     refused: dict[str, str]
-    """The zones that got no new model, with the reason."""
+    """The zones that got no new model, or none for some family, with the reason."""
 
 
 @dataclass(frozen=True)
@@ -71,14 +74,14 @@ def fit(
     temperatures = WeatherModel(grid, known).fill(past)
     tasks = (_task(grid, past, temperatures, zone, known, previous.zones.get(zone)) for zone in names)
     models = {}
-    for done, (zone, result) in enumerate(zip(names, workers(_fit_zone, tasks), strict=True), 1):
-        if isinstance(result, str):
-            refused[zone] = result
-        else:
-            models[zone] = result
+    for done, (zone, (model, failures)) in enumerate(zip(names, workers(_fit_zone, tasks), strict=True), 1):
+        if failures:
+            refused[zone] = f"the new model failed ({'; '.join(failures)})"
+        if model:
+            models[zone] = model
         if progress:
             progress("Fitting experts", done, len(names))
-    for zone in refused.keys() & previous.zones.keys():
+    for zone in refused.keys() & previous.zones.keys() - models.keys():
         models[zone] = _kept(grid, zone, previous.zones[zone], as_of, has_history=zone in names)
     return Fitted(Models(models, stations), refused)
 
@@ -130,6 +133,8 @@ def _task(
 ) -> _Task:
     stations = [name for name in grid.all_zones[zone].stations if name in known]
     view = ViewBuilder(grid, [grid.zone_rows[zone]], [stations]).view(past, temperatures)
+    screened = screen_history(view.load[0], view.start, rules_of(grid.checks, grid.all_zones[zone].checks))
+    view.load[0] = screened.load
     # Load with only a modelled temperature beside it would flatten the fitted response, so it goes if enough is left.
     measured = np.isfinite(past.temperature[[grid.station_rows[name] for name in stations], : view.now]).any(axis=0)
     measured = np.convolve(measured, np.ones(13), "same") > 0
@@ -140,14 +145,14 @@ def _task(
         seen &= measured
         view.load[0, ~measured] = np.nan
     hours = int(seen.sum())
-    header = {
+    header = screened.header | {
         "signature": Signatures.of(grid).experts,
         "zone": grid.zone_signatures[zone],
         "stations": np.array(stations, dtype=str),
         "fitted_at": past.issue,
         "due_at": past.issue + 24 * _days_to_refit(grid.forecast, hours),
         "hours": hours,
-        "range": [np.nanmin(view.load), np.nanmax(view.load)],
+        "seen_temperatures": seen_range(view),
         "combiner": Signatures.of(grid).combiner,
     }
     if previous is not None and (previous["stations"].tolist() != stations or previous["zone"] != header["zone"]):
@@ -161,16 +166,17 @@ def _days_to_refit(settings: Settings, hours: int) -> int:
     return max(round(settings.retrain_days * min(hours / _MATURE_HOURS, 1)), 1)
 
 
-def _fit_zone(task: _Task) -> Arrays | str:
-    """The zone's model, or the reason that there is none."""
+def _fit_zone(task: _Task) -> tuple[Arrays, list[str]]:
+    """The zone's model, which is empty if every family failed, and the reason of each that did."""
     results = dict(_fit_families(task))
-    if all(isinstance(result, str) for result in results.values()):
-        return "the new model failed (" + "; ".join(f"{name}: {why}" for name, why in results.items()) + ")"
+    failures = [f"{name}: {why}" for name, why in results.items() if isinstance(why, str)]
+    if len(failures) == len(results):
+        return {}, failures
     model = dict(task.header)
     for name, result in results.items():
         # A family that fails keeps its last model, and holds back no other.
         model |= nest(name, unnest(name, task.previous or {}) if isinstance(result, str) else result)
-    return model
+    return model, failures
 
 
 def _fit_families(task: _Task) -> Iterator[tuple[str, Arrays | str]]:

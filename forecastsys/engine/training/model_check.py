@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from forecastsys.arrays import Arrays
+from forecastsys.engine.zones.expert_pool import checked_opinions
 from forecastsys.experts.base import AHEAD, WINDOW, Family, View
 
 _LEADS = 24
@@ -28,7 +29,9 @@ def fault(family: Family, model: Arrays, history: View) -> str | None:
         calendar=history.calendar[:, columns],
         temperature_error=np.zeros((len(history.temperature), horizon)),
     )
-    opinions = family.panel([model]).predict(view)
+    opinions = checked_opinions(family, family.panel([model]), view)
+    if not np.isfinite(opinions.point).any():
+        return "none of its forecasts is a number"
     points = opinions.point[(opinions.competence > 0) & ~np.isnan(opinions.point)]
     low, high = np.nanmin(load), np.nanmax(load)
     margin = _MOST_RANGES * max(high - low, 0.1 * abs(high), 1e-3)

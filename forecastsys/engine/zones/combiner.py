@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from forecastsys.arrays import Arrays, Floats
+from forecastsys.arrays import Arrays, Floats, Ints
 from forecastsys.experts.base import Opinions, View
 from forecastsys.hours import Hour
 
@@ -25,6 +25,17 @@ class Learner(Protocol):
 
 
 @dataclass(frozen=True)
+class EmpiricalPart:
+    """What an expert's own distribution adds to the calibrated one, in the zones that have such an expert."""
+
+    rows: Ints
+    share: Floats
+    """(rows, leads), 0 to 1."""
+    offsets: Floats
+    """(rows, leads, 99): its quantiles less their mean."""
+
+
+@dataclass(frozen=True)
 class BaseForecast:
     """Each zone's own forecast, before reconciliation."""
 
@@ -34,6 +45,7 @@ class BaseForecast:
     """(zones, leads, 99), in order."""
     samples: Floats
     """(zones, leads): how many past errors the distribution rests on; inf if it needs none."""
+    empirical: EmpiricalPart | None = None
 
 
 @dataclass(frozen=True)

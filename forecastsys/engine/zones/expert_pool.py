@@ -8,7 +8,7 @@ import numpy as np
 
 from forecastsys.arrays import LEVELS, Arrays, Bools, Ints, unnest
 from forecastsys.engine.catalog import families
-from forecastsys.experts.base import Family, Opinions, Panel, View
+from forecastsys.experts.base import Empirical, Family, Opinions, Panel, View
 from forecastsys.grid.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 class _FamilyPanel:
     """A family's panel for some of the zones, and its columns among the experts."""
 
+    name: str
     family: Family
     models: list[Arrays]
     rows: Ints
@@ -32,19 +33,21 @@ class ExpertPool:
         for name, family in families(settings).items():
             own = [unnest(name, model) for model in models]
             columns = slice(len(self.names), len(self.names) + len(family.names))
-            self._panels.append(_family_panel(family, own, np.flatnonzero([bool(model) for model in own]), columns))
+            self._panels.append(
+                _family_panel(name, family, own, np.flatnonzero([bool(model) for model in own]), columns)
+            )
             self.names += family.names
 
-    def ask(self, view: View) -> tuple[Opinions, Bools]:
-        """The opinions, and for each zone whether some family failed to give any."""
+    def ask(self, view: View) -> tuple[Opinions, dict[str, Bools]]:
+        """The opinions, and for each family the zones, (zones,), for which it gave none."""
         zones = len(view.load)
         shape = (zones, view.horizon, len(self.names))
         point, competence, quantiles = np.full(shape, np.nan), np.zeros(shape), None
         sensitivity, spread = np.zeros(shape[:2]), np.full(shape[:2], np.nan)
-        answers = np.zeros(zones, int)
+        failed, empirical = {member.name: np.ones(zones, bool) for member in self._panels}, None
         for member in self._panels:
             for rows, part in _answers(member, view):
-                answers[rows] += 1
+                failed[member.name][rows] = ~np.isfinite(part.point).any(axis=(1, 2))
                 point[rows, :, member.columns], competence[rows, :, member.columns] = part.point, part.competence
                 if part.quantiles is not None:
                     quantiles = np.full((*shape, len(LEVELS)), np.nan) if quantiles is None else quantiles
@@ -53,16 +56,47 @@ class ExpertPool:
                     sensitivity[rows] = part.sensitivity
                 if part.spread is not None:
                     spread[rows] = part.spread
-        return Opinions(point, competence, quantiles, sensitivity, spread), answers < len(self._panels)
+                if part.empirical is not None:
+                    blank = np.full((*shape[:2], len(LEVELS)), np.nan, np.float32)
+                    empirical = empirical or Empirical(member.columns.start + part.empirical.expert, blank)
+                    empirical.quantiles[rows] = part.empirical.quantiles
+        return Opinions(point, competence, quantiles, sensitivity, spread, empirical), failed
 
 
-def _family_panel(family: Family, models: list[Arrays], rows: Ints, columns: slice) -> _FamilyPanel:
+def checked_opinions(family: Family, panel: Panel, view: View) -> Opinions:
+    """The panel's opinions. Raises a ValueError that says what is wrong with their form."""
+    opinions, cells = panel.predict(view), (len(view.load), view.horizon)
+    each = (*cells, len(family.names))
+    shapes = {
+        "point": each,
+        "competence": each,
+        "quantiles": (*each, len(LEVELS)),
+        "sensitivity": cells,
+        "spread": cells,
+    }
+    for name, shape in shapes.items():
+        array = getattr(opinions, name)
+        if (array is not None or name in ("point", "competence")) and not _fits(np.shape(array), shape, name):
+            raise ValueError(f"its {name} has the shape {np.shape(array)}, not {shape}")
+    if not np.all((opinions.competence >= 0) & (opinions.competence <= 1) | np.isnan(opinions.point)):
+        raise ValueError("its competence is not between 0 and 1")
+    return opinions
+
+
+def _fits(given: tuple[int, ...], wanted: tuple[int, ...], name: str) -> bool:
+    """Points must be whole, since a wrong shape that happens to broadcast would pass for a forecast."""
+    if name in ("point", "quantiles"):
+        return given == wanted
+    return len(given) <= len(wanted) and all(a in (1, b) for a, b in zip(given[::-1], wanted[::-1], strict=False))
+
+
+def _family_panel(name: str, family: Family, models: list[Arrays], rows: Ints, columns: slice) -> _FamilyPanel:
     try:
         panel = family.panel([models[row] for row in rows]) if len(rows) else None
     except Exception as error:
-        log.warning("the models of %s could not be loaded: %r", type(family).__name__, error)
+        log.warning("the models of %s could not be loaded: %r", name, error)
         panel = None
-    return _FamilyPanel(family, models, rows, columns, panel)
+    return _FamilyPanel(name, family, models, rows, columns, panel)
 
 
 def _answers(member: _FamilyPanel, view: View) -> list[tuple[Ints, Opinions]]:
@@ -70,13 +104,19 @@ def _answers(member: _FamilyPanel, view: View) -> list[tuple[Ints, Opinions]]:
     if member.panel is not None:
         try:
             whole = len(member.rows) == len(view.load)
-            return [(member.rows, member.panel.predict(view if whole else view.of_zones(member.rows)))]
+            return [
+                (
+                    member.rows,
+                    checked_opinions(member.family, member.panel, view if whole else view.of_zones(member.rows)),
+                )
+            ]
         except Exception as error:
             if len(member.rows) == 1:
-                log.warning("%s failed to forecast a zone: %r", type(member.family).__name__, error)
+                log.warning("%s failed to forecast a zone: %r", member.name, error)
     if len(member.rows) <= 1:
         return []
     halves = [
-        _family_panel(member.family, member.models, rows, member.columns) for rows in np.array_split(member.rows, 2)
+        _family_panel(member.name, member.family, member.models, rows, member.columns)
+        for rows in np.array_split(member.rows, 2)
     ]
     return [answer for half in halves for answer in _answers(half, view)]

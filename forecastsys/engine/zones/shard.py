@@ -9,7 +9,8 @@ from forecastsys.arrays import Arrays, Bools, Floats
 from forecastsys.conformal.sketch import error_size
 from forecastsys.engine.catalog import combiner
 from forecastsys.engine.pending import Pending
-from forecastsys.engine.zones.combiner import ExpertDiagnostics
+from forecastsys.engine.zones import extrapolation
+from forecastsys.engine.zones.combiner import EmpiricalPart, ExpertDiagnostics
 from forecastsys.engine.zones.expert_pool import ExpertPool
 from forecastsys.experts.base import Opinions, View
 from forecastsys.grid.settings import Settings
@@ -23,8 +24,11 @@ class ShardForecast:
     scale: Floats
     """The expected absolute error."""
     samples: Floats
-    failed: Bools
-    """(zones,): some of its experts could not be fitted or asked."""
+    failed: dict[str, Bools]
+    """For each family, the zones in which it could not be fitted or asked."""
+    unseen_weather: Bools
+    """(zones,)."""
+    empirical: EmpiricalPart | None
     quantiles: Floats | None
     """Left out where nobody reads them: they are most of what a worker would send back."""
     diagnostics: ExpertDiagnostics | None
@@ -37,6 +41,7 @@ class Shard:
         self._keeps_shape = settings.calibration != "adaptive"
         self._pending = Pending(self._combiner, signature, len(models), settings.horizon_hours)
         self._zones = len(models)
+        self._seen = np.array([model.get("seen_temperatures", extrapolation.UNKNOWN) for model in models])
         for row, state in enumerate(states):
             self._pending.restore(row, state)
 
@@ -44,6 +49,8 @@ class Shard:
         self._pending.settle(view.issue, view.load)
         opinions, failed = self._pool.ask(view)
         opinions, has_forecast = _with_someone_awake(opinions)
+        unseen_degrees = extrapolation.degrees_beyond(view, self._seen)
+        opinions = replace(opinions, unseen_degrees=unseen_degrees)
         base, memo = self._combiner.issue(opinions, view)
         scale = error_size(base.quantiles)
         has_forecast &= np.isfinite(base.mean) & np.isfinite(scale)
@@ -52,7 +59,9 @@ class Shard:
             mean=np.where(has_forecast, base.mean, np.nan),
             scale=np.where(has_forecast, scale, np.nan),
             samples=base.samples,
-            failed=failed | ~has_forecast.all(axis=1),
+            failed={name: zones | ~has_forecast.all(axis=1) for name, zones in failed.items()},
+            unseen_weather=unseen_degrees.max(axis=1) > extrapolation.LABELLED_DEGREES,
+            empirical=base.empirical if quantiles else None,
             quantiles=base.quantiles.astype(np.float32) if quantiles and self._keeps_shape else None,
             diagnostics=self._combiner.diagnostics(opinions) if diagnostics else None,
         )

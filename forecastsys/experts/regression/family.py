@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forecastsys.arrays import Arrays, Floats, Ints, unnest
+from forecastsys.arrays import LEVELS, Arrays, Floats, Ints, unnest
 from forecastsys.experts import trees
-from forecastsys.experts.base import WINDOW, Opinions, View
-from forecastsys.experts.regression import boosting, direct, lags, levels, terms, variants
+from forecastsys.experts.base import WINDOW, Empirical, Opinions, View
+from forecastsys.experts.regression import boosting, direct, empirical, lags, levels, recent_days, terms, variants
 from forecastsys.experts.regression.hourly import ByHour
 from forecastsys.experts.regression.lags import REACH
 from forecastsys.experts.regression.training import SLOPE_TEMPERATURES, fit_zone
@@ -24,7 +24,13 @@ class Regression:
         self._settings = settings
         self._boosted = "boosting" in settings.experts
         recursions = [recursion.name for recursion in variants.RECURSIONS]
-        self.names = (*variants.DIRECT, variants.SHIFTED, *recursions, *[variants.BOOSTED] * self._boosted)
+        self.names = (
+            *variants.DIRECT,
+            variants.SHIFTED,
+            *recursions,
+            *[variants.BOOSTED] * self._boosted,
+            *variants.SIMPLE,
+        )
 
     def fit(self, view: View, previous: Arrays | None) -> Arrays:
         return fit_zone(view, previous, max(self._settings.horizon_hours, 48), self._boosted)
@@ -52,6 +58,13 @@ class _Panel:
         self._growth = np.stack([direct.growth_to(model["growth"], leads + WINDOW) for model in models])
         widest = max(model["mix"].shape[1] for model in models)
         self._mix = np.stack([np.pad(model["mix"], ((0, 0), (widest - model["mix"].shape[1], 0))) for model in models])
+        # A model of an earlier release lacks these, until it is refitted.
+        self._usual_error = np.array([model.get("usual_error", [np.inf]) for model in models])
+        self._empirical_rows = np.flatnonzero(["empirical/quantiles" in model for model in models])
+        self._quantiles, self._correlation = (
+            np.array([model[key] for model in models if key in model])
+            for key in ("empirical/quantiles", "empirical/correlation")
+        )
 
     def predict(self, view: View) -> Opinions:
         model, first = self._model, view.now - REACH
@@ -65,6 +78,8 @@ class _Panel:
         outdated = view.start + np.arange(first, view.now) < model["changed_at"][:, None]
         load = np.where(outdated, np.nan, view.load[:, first:])
         errors = levels.to_scale(load, model["reference"], variants.IS_LOG) - fitted[..., :REACH]
+        if (passed := levels.past_departures(errors[variants.LOG], model["size"])).any():
+            errors[:, passed] = load[passed] = np.nan
         shift, changed = levels.recent_shift(errors[variants.LOG], model["size"])
         corrections = self._corrections(errors, shift, fitted, drift, series, hour)
         values = np.moveaxis(fitted[self._structures, :, REACH:] + corrections, 0, -1)
@@ -79,7 +94,42 @@ class _Panel:
         level = np.maximum(abs(point[..., 0] + changed * (point[..., _SHIFTED] - point[..., 0]) - zero), 0.05 * size)
         spread = level * self._relative_spread(view.distances, error_size[..., REACH:])
         slopes = self._slopes_at(series.temperature[1, :, REACH:])
-        return Opinions(point, competence, sensitivity=level * slopes, spread=spread)
+        own = self._own_distribution(view)
+        awake = recent_days.competence(load / size, errors[variants.LEVEL], self._usual_error)
+        # A plain change of level is for the expert of that name.
+        awake *= np.maximum(
+            1 - changed, recent_days.beats_new_level((load - zero) / size, errors[variants.LOG] - shift)
+        )
+        simple, awake = self._simple_experts(
+            load, errors[variants.LEVEL], fitted[variants.LEVEL, :, REACH:], awake, own
+        )
+        point, competence = np.concatenate([point, simple], axis=-1), np.concatenate([competence, awake], axis=-1)
+        distribution = None if own is None else Empirical(point.shape[-1] - 1, own)
+        return Opinions(point, competence, sensitivity=level * slopes, spread=spread, empirical=distribution)
+
+    def _own_distribution(self, view: View) -> Floats | None:
+        """The empirical expert's, (zones, leads, 99), if it is awake in any zone."""
+        if not len(self._empirical_rows):
+            return None
+        quantiles = np.full((len(view.load), view.horizon, len(LEVELS)), np.nan, np.float32)
+        quantiles[self._empirical_rows] = empirical.predict(
+            self._quantiles, self._correlation, view.of_zones(self._empirical_rows)
+        )
+        return quantiles
+
+    def _simple_experts(
+        self, load: Floats, errors: Floats, fitted: Floats, awake: Floats, own: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """Points and competence, (zones, leads, 3), from the level fit's past errors and its values at the leads."""
+        zero, size = self._model["reference"].T[..., None]
+        point, competence = np.full((*fitted.shape, 3), np.nan), np.zeros((*fitted.shape, 3))
+        if awake.any():
+            point[..., 0] = recent_days.forecast(load, fitted.shape[1], recent_days.QUICK)
+            point[..., 1] = zero + size * (1 + fitted + recent_days.forecast(errors, fitted.shape[1], recent_days.SLOW))
+            competence[..., :2] = awake[..., None]
+        if own is not None:
+            point[..., 2], competence[..., 2] = own.mean(axis=-1), np.isfinite(own[..., 0])
+        return np.where(competence > 0, point, np.nan), competence
 
     def _corrections(
         self, errors: Floats, shift: Floats, fitted: Floats, drift: Floats, series: terms.Inputs, hour: Ints

@@ -2,14 +2,19 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
-from forecastsys.arrays import Bools, Floats
+from forecastsys.arrays import Bools, Floats, Ints
 
 _SPAN_DAYS = 14
 _LEAST_DAYS = 5
 """A shorter change may be an outage or a holiday."""
 _LEAST_STEP = 0.2
 _LEAST_SPREADS = 7
+_LEAST_DEPARTURE, _DEPARTURE_SIZES = 0.17, 4
+_MOST_DEPARTURES = 2
+"""More of them in ten days are a pattern."""
+_ALONG_HOURS = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]])
 _LEAST_OUTAGE = 0.18
 _LEAST_RELATIVE, _MOST_RELATIVE = 0.02, 100
 
@@ -44,13 +49,11 @@ def off_scale(load: Floats, references: Floats) -> Bools:
 
 
 def find_step(errors: Floats) -> int | None:
-    """The column at which a structural fit's errors, on the log scale, step to a new level and stay there.
+    """The column at which a structural fit's errors, on the log scale, seem to step to a new level and stay there.
 
-    `errors` is (hours,), with NaN for gaps.
+    `errors` is (hours,), with NaN for gaps. The fit has soaked up part of any step, so `is_step` has the last word.
     """
-    known = np.flatnonzero(np.isfinite(errors))
-    known = known[len(known) % 24 :]
-    days = errors[known].reshape(-1, 24).mean(axis=1)
+    known, days = _daily_means(errors)
     if len(days) < _SPAN_DAYS + _LEAST_DAYS + 2:
         return None
     medians = np.median(sliding_window_view(days, _SPAN_DAYS), axis=1)
@@ -60,14 +63,43 @@ def find_step(errors: Floats) -> int | None:
     after = after[-(len(days) - _SPAN_DAYS - _LEAST_DAYS + 1) :]
     steps = after - medians[: len(after)]
     day = int(np.argmax(np.abs(steps)))
-    spread = np.median(np.abs(days[2:] - days[:-2]))
-    if abs(steps[day]) < max(_LEAST_STEP, _LEAST_SPREADS * spread):
+    if abs(steps[day]) < _LEAST_STEP / 2:
         return None
     # The hour that best parts the two levels.
     near = known[24 * day : 24 * (day + 2 * _SPAN_DAYS)]
     leaning = np.abs(errors[near] - medians[day]) - np.abs(errors[near] - after[day])
     split = int(np.argmin(np.cumsum(leaning))) + 1
     return int(near[split]) if len(near) - split >= 24 * _LEAST_DAYS else None
+
+
+def is_step(step: float, errors_without: Floats) -> bool:
+    """Whether a step in log load stands out from the errors, (hours,), that are left once it is taken out."""
+    _, days = _daily_means(errors_without)
+    return abs(step) >= max(_LEAST_STEP, _LEAST_SPREADS * float(np.median(np.abs(days[2:] - days[:-2]))))
+
+
+def _daily_means(errors: Floats) -> tuple[Ints, Floats]:
+    """The known columns, and the mean of each 24 of them."""
+    known = np.flatnonzero(np.isfinite(errors))
+    known = known[len(known) % 24 :]
+    return known, errors[known].reshape(-1, 24).mean(axis=1)
+
+
+def temporary_changes(errors: Floats, special: Bools) -> Bools:
+    """(hours,): spells of days to weeks at another level, after which the old level came back.
+
+    One that begins or ends in the `special` hours, those around holidays, is for the calendar terms to learn.
+    """
+    spells = departures(errors[None], 1.2 * np.nanmedian(np.abs(errors))[None, None])[0]
+    found = np.zeros(len(errors), bool)
+    for (spell,) in ndimage.find_objects(spells):
+        before, after = (side[np.isfinite(side)][:48] for side in (errors[: spell.start][::-1], errors[spell.stop :]))
+        if min(len(before), len(after)) < 6 or special[[spell.start, spell.stop - 1]].any():
+            continue
+        old, new, inside = np.median(before), np.median(after), np.nanmedian(errors[spell])
+        found[spell] = spell.stop - spell.start >= 30 and abs(new - old) < 0.4 * abs(inside - (old + new) / 2)
+    # In a zone that does this all the time, it is the load.
+    return found if found.mean() < 0.2 else np.zeros_like(found)
 
 
 def recent_shift(errors: Floats, size: Floats) -> tuple[Floats, Floats]:
@@ -84,6 +116,26 @@ def recent_shift(errors: Floats, size: Floats) -> tuple[Floats, Floats]:
     sure = np.clip(lasting / np.maximum(4 * size, 0.12) - 1, 0, 1) * np.clip(5 * (steady - 0.6), 0, 1)
     whole = np.median(known[:, :24], axis=1, keepdims=True)
     return medians[:, :1] + sure * (whole - medians[:, :1]), sure
+
+
+def departures(errors: Floats, size: Floats) -> Ints:
+    """Numbers each spell of half a day or more in which log errors, (zones, hours), stay far to one side; else 0."""
+    far = np.maximum(_DEPARTURE_SIZES * size, _LEAST_DEPARTURE)
+    inside = np.zeros(errors.shape, bool)
+    for side in (errors, -errors):
+        if (is_far := side > far).sum(axis=1).max() >= 10:
+            # A spell spreads from its core for as long as the errors stay on that side, also across gaps.
+            core = ndimage.convolve1d(is_far.astype(np.int8), np.ones(13, np.int8), mode="constant") >= 10
+            inside |= ndimage.binary_propagation(core & is_far, _ALONG_HOURS, ~(side < far / 2))
+    return ndimage.label(inside, _ALONG_HOURS)[0] if inside.any() else inside.astype(int)
+
+
+def past_departures(errors: Floats, size: Floats) -> Bools:
+    """(zones, hours): spells that are over, as when load was switched away and back. They are no guide to tomorrow."""
+    spells = departures(errors, size)
+    inside = spells > 0
+    count = (np.diff(spells, axis=1, prepend=0) > 0).sum(axis=1, keepdims=True)
+    return inside & ~inside[:, -3:].any(axis=1, keepdims=True) & (count <= _MOST_DEPARTURES)
 
 
 def outage_share(errors: Floats, size: Floats) -> Floats:

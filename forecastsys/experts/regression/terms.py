@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.arrays import Arrays, Bools, Floats, Ints
 from forecastsys.experts.base import View
 from forecastsys.experts.regression.filters import earlier, smoothed
 from forecastsys.experts.regression.hourly import ByHour
@@ -14,6 +14,8 @@ from forecastsys.experts.regression.hourly import ByHour
 HOLIDAY_SLOTS = 14
 YEAR_HOURS = 8766
 _OFF = np.inf
+_BRIDGE, _YEAR_END = 5, 7
+"""Rows of `Inputs.holidays`."""
 _COOLING_KNOTS = np.array([18, 14, 22, 27], np.float32)[:, None, None, None, None]
 _HEATING_KNOTS = np.array([13, 17, 5, -4], np.float32)[:, None, None, None, None]
 
@@ -31,6 +33,7 @@ PENALTIES = {
     "trend": Penalty(0.3, 30, _OFF),
     "weekday": Penalty(0.1, 0.1, 0.3),
     "holiday": Penalty(0.3, 0.3, 1),
+    "bridge": Penalty(0.03, 0.1, 0.1),
     "year": Penalty(0.3, 3, 30),
     "year-fine": Penalty(1, 30, _OFF),
     "degrees": Penalty(0.03, 0.03, 0.1),
@@ -111,6 +114,11 @@ def inputs(view: View, mixed: Floats, model: Arrays, first: int) -> Inputs:
     ).between(first - skipped, view.now + view.horizon)
 
 
+def special_days(series: Inputs) -> Bools:
+    """(zones, hours): weekday holidays, bridge days and the year's end."""
+    return series.holidays[[0, _BRIDGE, _YEAR_END, _YEAR_END + 1]].sum(axis=0) > 0
+
+
 def commonest_holidays(holiday: Ints) -> Ints:
     """The holidays that get a term of their own, padded with −1."""
     numbers, counts = np.unique(holiday[holiday > 0], return_counts=True)
@@ -123,7 +131,9 @@ def _holidays(view: View, named: Ints) -> Floats:
     rest, weekend = calendar.rest_day, calendar.weekend > 0
     off = (calendar.holiday > 0) & ~weekend
     after, before = earlier(off, 24), earlier(off, -24)
-    bridges = [after & ~rest & earlier(rest, -24), before & ~rest & earlier(rest, 24)]
+    # Both kinds of bridge day share a term, as a year has few of either.
+    eve_bridge = before & ~rest & earlier(rest, 24)
+    bridges = [eve_bridge | (after & ~rest & earlier(rest, -24)), eve_bridge]
     date = calendar.day.astype("datetime64[D]")
     since_christmas_eve = (date + 8 - (date + 8).astype("datetime64[Y]")).astype(np.int32)
     year_end = since_christmas_eve < 10
@@ -151,7 +161,9 @@ def design(series: Inputs, by_hour: ByHour) -> tuple[Floats, list[str]]:
         ("trend", s.trend),
         ("weekday", s.weekday == np.arange(7, dtype=np.float32)[:, None, None, None]),
         ("weekday", s.rest),
-        ("holiday", s.holidays),
+        ("holiday", s.holidays[:_BRIDGE]),
+        ("bridge", s.holidays[_BRIDGE]),
+        ("holiday", s.holidays[_BRIDGE + 1 :]),
         ("year", year[:2]),
         ("year-fine", year[2:]),
         ("year-fine", year[:2] * rest),

@@ -1,12 +1,12 @@
 """Fits one zone's structural regressions, then the corrections and error sizes that rest on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, Ints, nest, unnest
 from forecastsys.experts.base import View, is_stale
-from forecastsys.experts.regression import boosting, direct, lags, levels, terms, variants
+from forecastsys.experts.regression import boosting, direct, empirical, lags, levels, terms, variants
 from forecastsys.experts.regression.filters import earlier
 from forecastsys.experts.regression.hourly import ByHour, HourlyRidge, huber_weights
 from forecastsys.experts.regression.stations import station_mix
@@ -52,13 +52,19 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
     model = _choose(view, kept)
     data = _data(view, model, hours)
 
-    load, model["changed_at"], ridge = _rescale_past_levels(data, load)
+    data, load, ridge = _without_temporary_changes(data, load)
+    load, model["changed_at"] = _rescale_past_levels(data, ridge, load)
     model["reference"] = levels.reference(load)
     values = levels.to_scale(load[None], model["reference"][None], variants.IS_LOG)[:, 0]
     structure, ridge = _fit_structure(data, ridge, values)
     fitted = data.predict(data.terms, structure)
     errors = values - fitted
-    model["size"] = np.nanmean(np.abs(errors[variants.LOG]))[None]
+    sizes = np.abs(errors[:, np.isfinite(load)])
+    model["size"] = np.minimum(sizes[variants.LOG], 8 * np.median(sizes[variants.LOG]) + 0.02).mean()[None]
+    model["usual_error"] = np.median(sizes[variants.LEVEL])[None]
+    model |= nest("empirical", empirical.fit(view, model["reference"][1] * sizes[variants.LEVEL].mean()))
+    if (departed := levels.departures(errors[:1], model["size"])[0] > 0).mean() < 0.2:
+        errors[:, departed] = np.nan
     errors[:, levels.outage_share(errors[variants.LOG], model["size"]) > 0.5] = np.nan
     model["slopes"] = _slopes(data, fitted[variants.LOG])
 
@@ -105,26 +111,43 @@ def _data(view: View, model: Arrays, hours: int) -> _Data:
     return _Data(view, series, by_hour, np.ascontiguousarray(x[0]), weights[0], np.stack([full, full, plain]))
 
 
-def _rescale_past_levels(data: _Data, load: Floats) -> tuple[Floats, Floats, HourlyRidge]:
+def _plain_errors(data: _Data, ridge: HourlyRidge, series: Floats) -> Floats:
+    """What the plain fit leaves of a series, (hours,)."""
+    coefficients = ridge.fit(data.grouped(series[None]), data.penalty[variants.PLAIN], _STRUCTURE_SMOOTHING)
+    return series - data.predict(data.terms, coefficients)[0]
+
+
+def _log(load: Floats) -> Floats:
+    return levels.to_scale(load[None], levels.reference(load)[None], np.array([True]))[0, 0]
+
+
+def _without_temporary_changes(data: _Data, load: Floats) -> tuple[_Data, Floats, HourlyRidge]:
+    """The data and load without the spells in which load was switched away or taken on, and their weighted sums."""
+    ridge = HourlyRidge(data.terms, data.weights)
+    spells = levels.temporary_changes(_plain_errors(data, ridge, _log(load)), terms.special_days(data.series)[0])
+    if not spells.any():
+        return data, load, ridge
+    left_out = data.grouped(spells[None].astype(float))[..., 0]
+    data = replace(data, weights=data.weights * (1 - left_out))
+    return data, np.where(spells, np.nan, load), HourlyRidge(data.terms, data.weights)
+
+
+def _rescale_past_levels(data: _Data, ridge: HourlyRidge, load: Floats) -> tuple[Floats, Floats]:
     """The load with its past rescaled to today's level, and the hour of the last such change (0 if none)."""
-    ridge, changed_at = HourlyRidge(data.terms, data.weights), 0
-
-    def errors_of(series: Floats) -> Floats:
-        coefficients = ridge.fit(data.grouped(series), data.penalty[variants.PLAIN], _STRUCTURE_SMOOTHING)
-        return series - data.predict(data.terms, coefficients)
-
+    changed_at = 0
     for _ in range(_MOST_STEPS):
-        reference = levels.reference(load)
-        errors = errors_of(levels.to_scale(load[None], reference[None], np.array([True]))[0])[0]
+        zero, errors = levels.reference(load)[0], _plain_errors(data, ridge, _log(load))
         if (column := levels.find_step(errors)) is None:
             break
         # The least-squares step, allowing for the part of it that the terms have soaked up.
         before = np.arange(len(load)) < column
-        own = errors_of(np.where(np.isnan(load), np.nan, before)[None])[0]
+        own = _plain_errors(data, ridge, np.where(np.isnan(load), np.nan, before))
         step = np.nansum(errors * own) / np.nansum(own * own)
-        load = np.where(before, reference[0] + (load - reference[0]) * np.exp(-step), load)
+        if not levels.is_step(step, errors - step * own):
+            break
+        load = np.where(before, zero + (load - zero) * np.exp(-step), load)
         changed_at = max(changed_at, data.view.start + column)
-    return load, np.array(changed_at), ridge
+    return load, np.array(changed_at)
 
 
 def _fit_structure(data: _Data, ridge: HourlyRidge, values: Floats) -> tuple[Floats, HourlyRidge]:
@@ -132,6 +155,8 @@ def _fit_structure(data: _Data, ridge: HourlyRidge, values: Floats) -> tuple[Flo
     targets = data.grouped(values)
     rough = ridge.fit(targets[..., :1], data.penalty[variants.LOG], _STRUCTURE_SMOOTHING)
     robust = huber_weights((targets[..., :1] - data.terms.mT @ rough)[..., 0], data.weights > 0)
+    # The few special days are all that their terms can learn from, however far they lie from the first fit.
+    robust[data.grouped(terms.special_days(data.series).astype(float))[..., 0] > 0] = 1
     ridge = HourlyRidge(data.terms, data.weights * robust)
     full = ridge.fit(targets[..., : variants.PLAIN], data.penalty[variants.LOG], _STRUCTURE_SMOOTHING)
     plain = ridge.fit(targets[..., variants.PLAIN :], data.penalty[variants.PLAIN], _STRUCTURE_SMOOTHING)

@@ -30,6 +30,8 @@ RECURSIONS = (
     Recursion("season-level", LEVEL, seasonal=True),
 )
 BOOSTED = "boosted"
+SIMPLE = ("recent-days", "recent-errors", "empirical")
+"""For load that the fits do not explain. They come last, and sleep in most zones."""
 
 
 def in_season(calendar: Calendar, fitted_at: Ints) -> Floats:

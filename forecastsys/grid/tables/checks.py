@@ -21,6 +21,8 @@ class Checks(Section):
     spike: bool | None = None
     spike_factor: float | None = Field(None, ge=1)
     spike_hours: int | None = Field(None, ge=1, le=12)
+    scale: bool | None = None
+    sign: bool | None = None
     mismatch: bool | None = None
     mismatch_share: float | None = Field(None, gt=0, lt=1)
 
@@ -46,8 +48,18 @@ class Rules(NamedTuple):
     spike: bool = True
     spike_factor: float = 3.0
     spike_hours: int = 3
+    scale: bool = True
+    sign: bool = True
     mismatch: bool = True
     mismatch_share: float = 0.02
+
+    @property
+    def checks_dead(self) -> bool:
+        return self.enabled and self.dead
+
+    @property
+    def checks_stuck(self) -> bool:
+        return self.enabled and self.stuck
 
 
 @lru_cache(maxsize=1024)

@@ -48,7 +48,9 @@ class TickResult:
         skipped = len(self.issue.skipped)
         zones = len(self.issue.status) - skipped
         counts = f"{zones} zones ({zones - self.issue.status.count('ok')} degraded, {skipped} skipped)"
-        return f"issued {format_hour(self.issue.hour)} ({self.origin}) for {counts}, and scored {self.losses} forecasts"
+        done = f"issued {format_hour(self.issue.hour)} ({self.origin}) for {counts}, and scored {self.losses} forecasts"
+        failed = ", ".join(self.issue.failed_families)
+        return f"{done}; experts that failed and were put to sleep: {failed}" if failed else done
 
 
 Retrain = Callable[[Connection, StoredGrid, TickTime, TickInput, EngineCache | None, list[Training]], list[Training]]
