@@ -37,6 +37,9 @@ services:
       FORECASTSYS_DATABASE_URL: postgresql://forecastsys@postgres/forecastsys
       # Apart from the URL, so that it needs no escaping.
       PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
+    ports:
+      # The monitoring endpoints ask for no password, so only this host may reach them.
+      - 127.0.0.1:${MONITOR_PORT:-9464}:9464
     volumes:
       - home:/var/lib/forecastsys
     stop_grace_period: 2m
