@@ -1,6 +1,7 @@
 """Which `run` process leads, and the fence that keeps a former leader's jobs from committing."""
 
 import secrets
+from contextlib import closing
 from typing import Any
 
 import psycopg
@@ -14,6 +15,7 @@ JOB_APPLICATION = "forecastsys job"
 """How the application_name of a job's sessions starts."""
 
 _KEY = [NAMESPACE, int(Lock.LEADER)]
+_TRY_LOCK = "SELECT pg_try_advisory_lock(%s, %s)"
 # A leader that freezes, or is cut off, sends no heartbeat. The server then ends its session, which frees the lock.
 _STAND_BY = "SET idle_session_timeout = '60s'; SET application_name = 'forecastsys standby'"
 _END_SESSIONS = """
@@ -32,6 +34,7 @@ class LeaderLock:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._session: psycopg.Connection[Any] | None = None
+        self._backend: object = None
         self.token: int | None = None
 
     def heartbeat(self) -> int | None:
@@ -40,10 +43,13 @@ class LeaderLock:
             if self._session is None:
                 self._session = self._database.connect()
                 self._session.autocommit = True
+                self._backend = _backend(self._session)
+                # A pooler would lend our idle session to this transaction, or ours would then get another.
+                with closing(self._database.connect()) as other:
+                    self._require_own_session(self._session, _backend(other))
                 self._session.execute(_STAND_BY)
-            if self.token is not None:
-                self._session.execute("SELECT")
-            elif self._session.execute("SELECT pg_try_advisory_lock(%s, %s)", _KEY).fetchone() == (True,):
+            self._require_own_session(self._session)
+            if self.token is None and self._session.execute(_TRY_LOCK, _KEY).fetchone() == (True,):
                 token = secrets.randbits(63)
                 self._session.execute("SELECT pg_advisory_lock(%s::bigint)", [token])
                 self._session.execute("SET application_name = 'forecastsys leader'")
@@ -56,6 +62,18 @@ class LeaderLock:
         if self._session is not None:
             self._session.close()
         self._session = self.token = None
+
+    def _require_own_session(self, session: psycopg.Connection[Any], other_backend: object = None) -> None:
+        if self._backend == other_backend or self._backend != _backend(session):
+            raise ForecastsysError(
+                f"{self._database.label} is behind a pooler in transaction mode, where two schedulers could both "
+                "lead: connect directly, or through a pooler in session mode"
+            )
+
+
+def _backend(session: psycopg.Connection[Any]) -> object:
+    """The server process that answers this connection now."""
+    return session.execute("SELECT pg_backend_pid()", prepare=False).fetchone()
 
 
 def fenced_database(url: str, token: int, application: str) -> Database:
