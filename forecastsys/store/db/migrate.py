@@ -1,5 +1,6 @@
 """Creates and upgrades the tables, then lays the views, functions and grants over them."""
 
+import hashlib
 from pathlib import Path
 
 from alembic import command
@@ -11,6 +12,18 @@ from forecastsys.store.db.schema import shipped_folder
 
 ROLES = ("forecastsys_reader", "forecastsys_feeder")
 
+_MARKED = "forecastsys.alembic_version"
+"""The table whose comment holds the fingerprint of the views as they were last laid."""
+_DEFINITIONS = text(f"""
+    SELECT version_num FROM {_MARKED}
+    UNION ALL
+    SELECT relname || md5(ev_action::text) FROM pg_class c JOIN pg_rewrite ON ev_class = c.oid
+    WHERE relnamespace = to_regnamespace('forecast')
+    UNION ALL
+    SELECT proname || md5(pg_get_functiondef(oid)) FROM pg_proc
+    WHERE pronamespace = to_regnamespace('forecast') AND prokind IN ('f', 'p')
+""")
+
 
 def upgrade_tables(connection: Connection, revision: str = "head") -> None:
     config = Config(attributes={"connection": connection})
@@ -21,10 +34,21 @@ def upgrade_tables(connection: Connection, revision: str = "head") -> None:
 def apply_interface(connection: Connection) -> list[str]:
     """Create or replace all of schema `forecast`. Returns the roles that are missing and that we may not create."""
     folder = shipped_folder("sql")
-    for path in [*sorted((folder / "views").glob("*.sql")), folder / "roles.sql"]:
-        _run_script(connection, path)
+    views = sorted((folder / "views").glob("*.sql"))
+    # Replacing a view waits for its readers and holds up new ones, so it is done only if something differs.
+    if _fingerprint(connection, views) != connection.scalar(text(f"SELECT obj_description('{_MARKED}'::regclass)")):
+        for path in views:
+            _run_script(connection, path)
+        connection.execute(text(f"COMMENT ON TABLE {_MARKED} IS '{_fingerprint(connection, views)}'"))
+    _run_script(connection, folder / "roles.sql")
     found = connection.scalars(text("SELECT rolname FROM pg_roles WHERE rolname = ANY(:names)"), {"names": list(ROLES)})
     return sorted(set(ROLES) - set(found))
+
+
+def _fingerprint(connection: Connection, scripts: list[Path]) -> str:
+    """Changes with the scripts and the revision, and when someone drops or alters a view or function."""
+    definitions = sorted(connection.scalars(_DEFINITIONS))
+    return hashlib.sha256(repr([definitions, *(path.read_bytes() for path in scripts)]).encode()).hexdigest()
 
 
 def _run_script(connection: Connection, path: Path) -> None:

@@ -9,6 +9,7 @@ from forecastsys.store.db import schema
 from forecastsys.store.db.connection import Database
 from forecastsys.store.db.migrate import upgrade_tables
 from forecastsys.store.tables.base import declared_schema
+from tests.postgres import with_parameters
 from tests.store.sample import rows
 
 STRUCTURE = """
@@ -89,3 +90,26 @@ def test_a_newer_schema_asks_for_a_newer_release(cli, database, command):
     rows(database, "UPDATE forecastsys.alembic_version SET version_num = '9999'")
     result = cli(*command, check=False)
     assert result.exit_code == 1 and "upgrade forecastsys" in result.stderr
+
+
+def test_an_init_with_nothing_to_do_waits_for_no_reader(cli, database):
+    views = [name for (name,) in rows(database, "SELECT viewname FROM pg_views WHERE schemaname = 'forecast'")]
+    with database.snapshot() as reader:
+        for view in views:
+            reader.execute(text(f"SELECT FROM forecast.{view}"))
+        assert "up to date" in cli("init", url=with_parameters(database.url, options="-c lock_timeout=1")).stdout
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "DROP VIEW forecast.runs",
+        "CREATE OR REPLACE VIEW forecast.hierarchy AS SELECT 'a' AS parent, 'b' AS child, 1::smallint AS split",
+        "REVOKE SELECT ON forecast.runs FROM forecastsys_reader",
+    ],
+)
+def test_init_mends_the_views(cli, database, damage):
+    rows(database, damage)
+    cli("init")
+    assert rows(database, "SELECT has_table_privilege('forecastsys_reader', 'forecast.runs', 'SELECT')") == [(True,)]
+    assert rows(database, "SELECT * FROM forecast.hierarchy") == []
