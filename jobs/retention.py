@@ -2,13 +2,14 @@
 
 from datetime import timedelta
 
-from forecastsys.service.admin.retention import apply_retention, describe_dropped
+from forecastsys.service.admin.retention import apply_retention
 from forecastsys.store.db.connection import Database
 from jobs.job import Job, Setup
 
 
 def prune(database: Database) -> str | None:
-    return describe_dropped(apply_retention(database))
+    pruned = apply_retention(database)
+    return str(pruned) if pruned.weeks or pruned.weeks_left else None
 
 
 def jobs(setup: Setup) -> list[Job]:

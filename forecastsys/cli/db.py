@@ -85,16 +85,16 @@ def restore(file: Path) -> None:
 def prune() -> None:
     """Drop the forecasts that are older than the grid's retention. The scheduler does this by itself."""
     from forecastsys.service.admin.database import open_database
-    from forecastsys.service.admin.retention import apply_retention, describe_dropped
+    from forecastsys.service.admin.retention import apply_retention
 
     with open_database() as database:
-        weeks = apply_retention(database)
-    say(f"Retention {describe_dropped(weeks) or 'dropped nothing'}.")
+        say(f"Retention {apply_retention(database)}.")
 
 
 def _note_missing_roles(roles: list[str]) -> None:
     if roles:
         note(
             f"This login may not create roles, so {' and '.join(roles)} were left out. All else works. "
-            "To have them, let an administrator create them with CREATE ROLE, then run `forecastsys init` again."
+            "To have them, let an administrator create them with CREATE ROLE and grant them to your logins, "
+            "then run `forecastsys init` again."
         )

@@ -1,5 +1,7 @@
 """Drops old forecasts and losses a week at a time, keeping their daily scores. Observations are never dropped."""
 
+from dataclasses import dataclass, field
+
 import psycopg
 from sqlalchemy import Connection, text
 
@@ -13,27 +15,54 @@ from forecastsys.store.state.last_tick import LastTick, lock_last_tick, read_las
 from forecastsys.store.state.runs import drop_runs_before
 
 
-def apply_retention(database: Database) -> list[Hour]:
-    """Drop each week that ended `retention.days` before the newest issue. Returns the starts of those weeks.
+@dataclass
+class Pruned:
+    weeks: list[Hour] = field(default_factory=list)
+    """The start of each week that was dropped."""
+    forecasts: int = 0
+    issues: list[Hour] = field(default_factory=list)
+    """The issue times of those forecasts, in order."""
+    weeks_left: int = 0
+    """Weeks that have expired, but could not be dropped."""
+
+    def __str__(self) -> str:
+        done = "dropped no forecast" if self.weeks else "dropped nothing"
+        if self.issues:
+            span = f"{format_hour(self.issues[0])} to {format_hour(self.issues[-1])}"
+            done = f"dropped {self.forecasts:,} forecasts issued from {span}, with their losses"
+        if self.weeks:
+            done += f"; runs before {format_hour(self.weeks[-1] + WEEK)} are gone ({_weeks(len(self.weeks))})"
+        if self.weeks_left:
+            done += f"; {_weeks(self.weeks_left)} expired, but a query or backup is reading forecasts: try again later"
+        return done
+
+
+def apply_retention(database: Database) -> Pruned:
+    """Drop each week that ended `retention.days` before the newest issue.
 
     A week that is being read, by a long query or a backup, is left for the next time.
     """
     with database.transaction() as connection:
         expired = _expired(connection, read_last_tick(connection))
-    dropped = []
-    for _ in expired:
+    pruned = Pruned()
+    for week in expired:
         with database.transaction() as connection:
-            weeks = _expired(connection, lock_last_tick(connection))
-            if not weeks or not _drop(connection, weeks[0]):
+            # Counted before the lock, which holds up ticks.
+            counts = partitions.count_by_issue(connection, week)
+        with database.transaction() as connection:
+            if week not in (weeks := _expired(connection, lock_last_tick(connection))):
+                continue
+            if not _drop(connection, week):
+                pruned.weeks_left = len(weeks)
                 break
-            dropped.append(weeks[0])
-    return dropped
+        pruned.weeks.append(week)
+        pruned.issues += counts
+        pruned.forecasts += sum(counts.values())
+    return pruned
 
 
-def describe_dropped(weeks: list[Hour]) -> str | None:
-    if not weeks:
-        return None
-    return f"dropped {len(weeks)} week{'s' * (len(weeks) > 1)} of forecasts, up to {format_hour(weeks[-1] + WEEK)}"
+def _weeks(count: int) -> str:
+    return f"{count} week{'s' * (count > 1)}"
 
 
 def _expired(connection: Connection, last_tick: LastTick) -> list[Hour]:

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from psycopg import sql
-from sqlalchemy import Connection, Table, text
+from sqlalchemy import Connection, Table, func, select, text
 
 from forecastsys.hours import Hour, to_hour, to_time
 from forecastsys.store.db.binary import identifier
@@ -41,6 +41,13 @@ def ensure_week(connection: Connection, hour: Hour) -> None:
     for table in (forecast, loss):
         part, start, stop = _partition(table, week), to_time(week).isoformat(), to_time(week + WEEK).isoformat()
         raw(connection).execute(template.format(part=part, whole=identifier(table), start=start, stop=stop))
+
+
+def count_by_issue(connection: Connection, week: Hour) -> dict[Hour, int]:
+    """How many forecasts each issue time of a week has, oldest first."""
+    issued_at = forecast.c.issued_at
+    query = select(issued_at, func.count()).where(issued_at >= to_time(week), issued_at < to_time(week + WEEK))
+    return {to_hour(time): count for time, count in connection.execute(query.group_by(issued_at).order_by(issued_at))}
 
 
 def drop_week(connection: Connection, week: Hour) -> None:
