@@ -2,15 +2,20 @@
 
 from datetime import timedelta
 
+import structlog
+
+from forecastsys.service.reporting.progress import progress_lines
 from forecastsys.service.training.train import train_due
 from forecastsys.service.workers import open_workers
 from forecastsys.store.db.connection import Database
 from jobs.job import Job, Setup
 
+log = structlog.get_logger(__name__)
+
 
 def train(database: Database) -> str | None:
-    with open_workers() as workers:
-        outcome = train_due(database, workers)
+    with open_workers() as workers, progress_lines(lambda line: log.info("training", message=line)) as progress:
+        outcome = train_due(database, workers, progress)
     return None if outcome is None else str(outcome)
 
 

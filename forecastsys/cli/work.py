@@ -1,12 +1,15 @@
 """What the commands that train or replay share: their options, and progress through several steps."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 import click
 
 from forecastsys.cli.options import HOUR
+from forecastsys.cli.output import note
 from forecastsys.cli.progress import Progress, progress_bar
+from forecastsys.service.reporting.progress import progress_lines
 
 weather_option = click.option(
     "--weather",
@@ -30,7 +33,12 @@ def period(start: int, stop: int) -> range:
 @contextmanager
 def progress_steps() -> Iterator[Callable[[str, int, int], None]]:
     """A bar for whichever step is under way. Takes the step's name, how much is done, and of how much."""
+    if not sys.stderr.isatty():
+        with progress_lines(note) as lines:
+            yield lines
+        return
     with ExitStack() as stack:
+        stack.enter_context(progress_bar("Preparing"))
         bars: dict[str, Progress] = {}
 
         def report(step: str, done: int, total: int) -> None:
