@@ -1,7 +1,7 @@
 """`run`."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -48,11 +48,16 @@ def run(inbox: Path | None, report: Path | None, listen: Address | None) -> None
     """
     from forecastsys.grid.tables.feeds import INBOX
     from forecastsys.service.admin.database import open_database
+    from forecastsys.store.db.connection import DiskFull
     from forecastsys.store.db.home import home
+    from forecastsys.store.db.schema import require_current
     from jobs.catalog import all_jobs
     from jobs.job import Setup
 
-    with open_database() as database:
+    with open_database(check=False, create=False) as database:
+        # A wrong address or schema ends the command. A full disk is for the scheduler to report and wait out.
+        with suppress(DiskFull), database.snapshot() as connection:
+            require_current(connection, database.label)
         serve(database, lambda grid: all_jobs(Setup(grid, inbox or home() / INBOX, report)), listen)
 
 

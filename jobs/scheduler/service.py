@@ -1,5 +1,6 @@
 """The always-on process: it leads or stands by, follows the grid, and outlasts the database."""
 
+import re
 import signal
 import time
 from collections.abc import Callable, Iterator
@@ -32,6 +33,7 @@ class Scheduler:
         self._leader_lock = LeaderLock(database)
         self._leadership: Leadership | None = None
         self._state = ""
+        self._causes: set[str] = set()
         self._is_stopping = False
 
     def run(self) -> None:
@@ -97,9 +99,13 @@ class Scheduler:
         LEADING.set(0)
 
     def _enter(self, state: str, **details: str) -> None:
+        """Log a new state, and each new cause of it: a lost connection may turn out to be a full disk."""
         if state != self._state:
+            self._state, self._causes = state, set()
+        # Without numbers, since a cause may hold a time or a process id.
+        if (cause := re.sub(r"\d+", "", details.get("message", ""))) not in self._causes:
+            self._causes.add(cause)
             (log.warning if details else log.info)(state, **details)
-        self._state = state
 
     def _stop(self, *_: object) -> None:
         # Only a flag: a handler that took a lock could deadlock with the code that it interrupted.

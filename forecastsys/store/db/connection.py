@@ -34,6 +34,10 @@ class DatabaseUnavailable(ForecastsysError):
     """The database cannot be reached or written to. The same work may succeed later."""
 
 
+class DiskFull(DatabaseUnavailable):
+    """The database's disk has no space left."""
+
+
 class Database:
     """A pool of connections to one database. With `server`, connecting starts that server if it is down."""
 
@@ -49,13 +53,16 @@ class Database:
     def connect(self) -> psycopg.Connection[Any]:
         """A connection outside the pool, which the caller closes."""
         if self.server:
-            self.server.start()
+            try:
+                self.server.start()
+            except ForecastsysError as error:
+                raise self._unavailable(str(error)) from None
         parameters: dict[str, Any] = self._parameters
         try:
             connection = psycopg.connect(**parameters)
         except (psycopg.Error, UnicodeError) as error:
             step = f"see {self.server.log}" if self.server else "check FORECASTSYS_DATABASE_URL and the server"
-            raise DatabaseUnavailable(f"cannot connect to {self.label} ({self._cause(error)}): {step}") from None
+            raise self._unavailable(f"cannot connect to {self.label} ({self._cause(error)}): {step}") from None
         try:
             with self.explaining_errors():
                 self._set_up(connection)
@@ -91,9 +98,11 @@ class Database:
             if isinstance(cause, psycopg.errors.ReadOnlySqlTransaction):
                 step = "connect to the primary server, or let it take writes"
                 raise DatabaseUnavailable(f"{self.label} is read-only ({self._cause(cause)}): {step}") from error
+            if isinstance(cause, psycopg.errors.DiskFull):
+                raise DiskFull(f"{self.label} failed ({self._cause(cause)}): free some space and retry") from error
             if isinstance(cause, psycopg.OperationalError):
-                step = "free some space" if isinstance(cause, psycopg.errors.DiskFull) else "check the server"
-                raise DatabaseUnavailable(f"{self.label} failed ({self._cause(cause)}): {step} and retry") from error
+                step = "check the server and retry"
+                raise self._unavailable(f"{self.label} failed ({self._cause(cause)}): {step}") from error
             raise
 
     def close(self) -> None:
@@ -110,6 +119,12 @@ class Database:
             raise ForecastsysError(f"{self.label} runs PostgreSQL {major}: use version {OLDEST_SERVER} or later")
         connection.execute(_SESSION)
         connection.commit()
+
+    def _unavailable(self, message: str) -> DatabaseUnavailable:
+        """A server on a full disk fails in many ways, of which few name the cause."""
+        if self.server and self.server.is_disk_full():
+            return DiskFull(f"{self.label} is down, and its disk is full: free some space and retry")
+        return DatabaseUnavailable(message)
 
     def _cause(self, error: BaseException) -> str:
         line = str(error).strip().partition("\n")[0].rpartition(" failed: ")[2].removeprefix("FATAL:").strip()

@@ -25,6 +25,8 @@ _SOCKET = f".s.PGSQL.{_PORT}"
 _MAX_SOCKET_BYTES = 103
 _START_SECONDS = 600
 _ORPHAN_SECONDS = 20
+_WAL_FILE_BYTES = 16 * 2**20
+"""PostgreSQL stops when it cannot make the next file of its write-ahead log."""
 _SETTINGS = {
     "listen_addresses": "",
     "port": str(_PORT),
@@ -77,6 +79,12 @@ class EmbeddedServer:
             return self.data.exists()
         except PermissionError as error:
             raise self._unusable(error) from error
+
+    def is_disk_full(self) -> bool:
+        try:
+            return shutil.disk_usage(self.folder).free < _WAL_FILE_BYTES
+        except OSError:
+            return False
 
     def start(self) -> None:
         """Return once the server takes connections, creating and starting it if need be."""
