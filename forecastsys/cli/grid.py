@@ -1,9 +1,11 @@
-"""`grid apply` and `grid show`."""
+"""`grid apply`, `grid rename` and `grid show`."""
 
+import shlex
 from pathlib import Path
 
 import click
 
+from forecastsys.cli.completion import complete_zone
 from forecastsys.cli.groups import LazyGroup
 from forecastsys.cli.output import note, say
 
@@ -37,6 +39,32 @@ def apply(file: Path, dry_run: bool) -> None:
         say("\n".join(applied.changes))
     size = f"zones: {len(new.all_zones):,}, stations: {len(new.station_names):,}, unit: {new.unit}"
     say(f"Dry run: nothing stored ({size})." if dry_run else f"Stored grid version {applied.version} ({size}).")
+    if applied.likely_renames:
+        note("New zones start with no history. If these were renamed, keep theirs with:")
+        if not dry_run:
+            note(f"  forecastsys grid show --version {applied.version - 1} > earlier.toml")
+            note("  forecastsys grid apply earlier.toml")
+        for names in applied.likely_renames.items():
+            note(f"  forecastsys grid rename {shlex.join(names)}")
+        note("Then apply this file again.")
+
+
+@grid.command()
+@click.argument("old", shell_complete=complete_zone)
+@click.argument("new")
+def rename(old: str, new: str) -> None:
+    """Rename a zone, and keep its observations, forecasts, scores and all that it has learnt."""
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.admin.grids import rename_zone
+
+    with open_database() as database:
+        renamed = rename_zone(database, old, new)
+    say(f'Renamed "{old}" to "{new}", and stored grid version {renamed.version}.')
+    if renamed.set_aside:
+        say(f'A zone "{new}" had left the grid. Its history is kept as "{renamed.set_aside}".')
+    if renamed.changed_feeds:
+        say(f'These feeds now store what they read for "{old}" under "{new}": {", ".join(renamed.changed_feeds)}.')
+    note("Update your grid file before you apply it again: `forecastsys grid show` prints the new version.")
 
 
 @grid.command()

@@ -1,6 +1,6 @@
 """Stores and reads grid versions."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -23,14 +23,18 @@ class StoredGrid:
     station_ids: dict[str, int]
 
     def zone_id(self, name: str) -> int:
-        if name not in self.zone_ids:
-            hint = did_you_mean(name, self.zone_ids)
-            raise ForecastsysError(f'unknown zone "{name}"{hint}: `forecastsys grid show` lists the zones')
+        require_zone(name, self.zone_ids)
         return self.zone_ids[name]
 
     def around(self, zones: Iterable[str]) -> "StoredGrid":
         """See `Grid.around`."""
         return _with_ids(self.version, self.grid.around(zones), self.zone_ids, self.station_ids)
+
+
+def require_zone(name: str, known: Collection[str]) -> None:
+    if name not in known:
+        hint = did_you_mean(name, known)
+        raise ForecastsysError(f'unknown zone "{name}"{hint}: `forecastsys grid show` lists the zones')
 
 
 def current_version(connection: Connection) -> int | None:
