@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+FLOORS ?= .venv/floors
+FLOORS_PIP := VIRTUAL_ENV=$(abspath $(FLOORS)) $(FLOORS)/bin/uv pip
 
-.PHONY: help install demo demo-gefcom test goldens lint format constraints
+.PHONY: help install demo demo-gefcom test test-floors goldens lint format constraints
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "%-14s%s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -17,6 +19,13 @@ demo-gefcom: .venv/installed ## Forecast the real load of GEFCom2012
 
 test: .venv/installed-dev ## Run the tests on real PostgreSQL
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+test-floors: ## Run the tests on the lowest allowed version of each dependency
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(FLOORS)/bin/python -m pip install --quiet --disable-pip-version-check uv
+	$(FLOORS_PIP) compile --quiet --resolution lowest-direct --only-binary :all: --extra dask pyproject.toml -o $(FLOORS)/floors.txt
+	$(FLOORS_PIP) install --quiet --constraint $(FLOORS)/floors.txt --editable '.[dev]'
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(FLOORS)/bin/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 goldens: .venv/installed-dev ## Pin the forecasts as they are now
 	$(BIN)/python -m tests.golden.forecasts
