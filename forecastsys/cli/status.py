@@ -16,7 +16,7 @@ _ROWS = 25
 
 
 @click.command()
-@click.option("--json", "as_json", is_flag=True, help="Print all of it as JSON, and exit with 1 if anything is stale.")
+@click.option("--json", "as_json", is_flag=True, help="Print all of it as JSON, and exit with 1 on any problem.")
 def status(as_json: bool) -> None:
     """Say whether forecasts and feeds are fresh, and which zones are degraded."""
     from forecastsys.service.admin.database import open_database
@@ -56,7 +56,8 @@ def _print(health: "Health") -> None:
     _table("Feeds", health.feeds, ["feed", "status", "newest_hour", "message"])
     _table("Flagged data", health.faults, ["kind", "name", "flag", "hours", "last_hour", "hint"])
     say()
-    say("\n".join(f"Problem: {problem}" for problem in health.problems) or "Healthy.")
+    say("\n".join(f"Problem: {problem}" for problem in health.problems[:_ROWS]) or "Healthy.")
+    _say_if_more(len(health.problems))
 
 
 def _table(title: str, rows: "Rows", keys: Sequence[str]) -> None:
@@ -65,8 +66,12 @@ def _table(title: str, rows: "Rows", keys: Sequence[str]) -> None:
         print_table(
             [key.replace("_", " ") for key in keys], [[row[key] for key in keys] for row in rows[:_ROWS]], title
         )
-    if len(rows) > _ROWS:
-        say(f"... and {len(rows) - _ROWS:,} more: --json lists them all")
+    _say_if_more(len(rows))
+
+
+def _say_if_more(count: int) -> None:
+    if count > _ROWS:
+        say(f"... and {count - _ROWS:,} more: --json lists them all")
 
 
 def _time(time: datetime | None) -> str | None:

@@ -24,7 +24,10 @@ class _HealthCollector:
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         health = self._health
-        yield GaugeMetricFamily("forecastsys_healthy", "1 if forecasts and feeds are fresh.", int(not health.problems))
+        yield GaugeMetricFamily("forecastsys_healthy", "1 if forecasts and feeds are fresh.", int(health.is_fresh))
+        yield GaugeMetricFamily(
+            "forecastsys_data_problems", "Problems of single zones and stations.", len(health.data_problems)
+        )
         yield GaugeMetricFamily("forecastsys_missed_hours", "Hours with no forecast, in a week.", health.missed_hours)
         for name, meaning, time in (
             ("issue", "The newest issue time.", health.issued_at),

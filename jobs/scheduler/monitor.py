@@ -59,8 +59,9 @@ class _Handler(BaseHTTPRequestHandler):
         if path == "/livez":
             self._reply(HTTPStatus.OK, "text/plain", b"ok\n")
         elif path in ("/healthz", "/metrics"):
+            # One bad meter must not fail /healthz, on which someone may restart the service.
             with self.server.probing:
-                health = probe_health(self.server.database)
+                health = probe_health(self.server.database, with_data=path == "/metrics")
             if path == "/metrics":
                 self._reply(HTTPStatus.OK, CONTENT_TYPE_LATEST, render_metrics(health))
             else:

@@ -1,7 +1,8 @@
 """Whether forecasts and feeds are fresh, and what else an operator should know. Imports no numerical library."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -9,21 +10,27 @@ from sqlalchemy import Connection
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.model import Grid
-from forecastsys.hours import ONE_HOUR, format_hour, to_hour, to_time
+from forecastsys.hours import ONE_HOUR, format_hour, to_hour
 from forecastsys.store.db.connection import Database
 from forecastsys.store.db.leader_lock import count_schedulers
-from forecastsys.store.grids import find_grid
 from forecastsys.store.observations.feeds import feed_states
-from forecastsys.store.queries.faults import recent_faults
-from forecastsys.store.queries.freshness import zone_freshness
-from forecastsys.store.state import runs
-from forecastsys.store.state.last_tick import LastTick, clock, read_last_tick
-from forecastsys.store.state.trainings import read_trainings
+from forecastsys.store.queries import status
+from forecastsys.store.queries.faults import is_ongoing, recent_faults
+from forecastsys.store.state.last_tick import clock
 
 _TICK_GRACE = timedelta(minutes=15)
 _LOAD_GRACE = timedelta(hours=48)
 """Many grids get their load once a day."""
 _RECENT = timedelta(days=7)
+_PASSING_FLAGS = ("spike", "mismatch")
+"""A spike ends or is accepted within hours, and a mismatch leaves the value in use."""
+_GRAVE_LABELS = {
+    "suspect-level": "check its meter, and correct or exclude the load if it is wrong",
+    "expert-failed": "see the log of `forecastsys run`",
+    "bad-weather-forecast": "check the unit and the source of its stations' weather forecasts",
+}
+_TOO_LITTLE = "too little history"
+"""How a training's reason starts for a zone that is only new. The engine's own constant would import NumPy."""
 
 Rows = list[dict[str, Any]]
 
@@ -34,7 +41,7 @@ class Health:
 
     database: str | None
     problems: list[str] = field(default_factory=list)
-    """Each says what is stale, and the next step. Empty if all is healthy."""
+    """Each says what is stale or wrong, and the next step. Empty if all is healthy."""
     grid_version: int | None = None
     leader: bool = False
     standbys: int = 0
@@ -46,6 +53,12 @@ class Health:
     jobs: Rows = field(default_factory=list)
     feeds: Rows = field(default_factory=list)
     faults: Rows = field(default_factory=list)
+    data_problems: list[str] = field(default_factory=list)
+    """Those of `problems` that concern one zone or station, while the service itself works."""
+
+    @property
+    def is_fresh(self) -> bool:
+        return len(self.problems) == len(self.data_problems)
 
     def to_json(self, *keys: str) -> str:
         """All the fields or only `keys`, after "healthy"."""
@@ -53,18 +66,21 @@ class Health:
         return json.dumps({"healthy": not self.problems} | fields, indent=2, default=datetime.isoformat)
 
 
-def check_health(database: Database, *, with_faults: bool = True) -> Health:
+def check_health(database: Database, *, with_data: bool = True) -> Health:
+    """Without `with_data`, only whether forecasts and feeds are fresh."""
     with database.snapshot() as connection:
         health = _read(connection, database.label)
-        if with_faults:
+        if with_data:
             health.faults = recent_faults(connection)
+            health.data_problems = [*_fault_problems(connection, health.faults), *_zone_problems(health.zones)]
+            health.problems += health.data_problems
     return health
 
 
-def probe_health(database: Database) -> Health:
+def probe_health(database: Database, *, with_data: bool) -> Health:
     """For monitors, to which a database that cannot be reached is one more problem."""
     try:
-        return check_health(database, with_faults=False)
+        return check_health(database, with_data=with_data)
     except ForecastsysError as error:
         return Health(database.label, [str(error)])
 
@@ -72,29 +88,33 @@ def probe_health(database: Database) -> Health:
 def _read(connection: Connection, label: str) -> Health:
     leaders, standbys = count_schedulers(connection)
     health = Health(label, leader=leaders > 0, standbys=standbys)
-    if (stored := find_grid(connection)) is None:
+    state = status.service_state(connection)
+    if state["grid_version"] is None:
         health.problems.append("there is no grid: run `forecastsys grid apply FILE`")
         return health
-    last_tick, trainings, now = read_last_tick(connection), read_trainings(connection), clock(connection)
-    refused = trainings[-1].refused if trainings else {}
-    health.grid_version = stored.version
-    health.trained_as_of = to_time(trainings[-1].as_of) if trainings else None
-    health.issued_at = None if last_tick.issue is None else to_time(last_tick.issue)
-    health.zones = [_explain(zone, last_tick, refused) for zone in zone_freshness(connection)]
+    health, now = replace(health, **state), clock(connection)
+    health.zones = status.zone_states(connection)
     health.newest_load = max(filter(None, (zone["newest_load"] for zone in health.zones)), default=None)
-    health.missed_hours = runs.count_missed(connection, now - _RECENT)
-    health.jobs = [dict(run) for run in runs.newest_runs(connection, now - _RECENT)]
+    health.missed_hours = status.count_missed(connection, now - _RECENT)
+    health.jobs = status.newest_runs(connection, now - _RECENT)
     health.feeds = feed_states(connection)
-    health.problems = _problems(health, stored.grid, now)
+    health.problems = _problems(health, status.public_grid(connection), now)
     return health
 
 
-def _explain(zone: dict[str, Any], last_tick: LastTick, refused: dict[str, str]) -> dict[str, Any]:
-    if zone["zone"] in last_tick.skipped:
-        return zone | {"status": "skipped", "reason": last_tick.skipped[zone["zone"]]}
-    if last_tick.issue is None or zone["issued_at"] != to_time(last_tick.issue):
-        zone = zone | {"status": "waiting"}
-    return zone | {"reason": refused.get(zone["zone"])}
+def _fault_problems(connection: Connection, faults: Rows) -> Iterator[str]:
+    for fault in faults:
+        if fault["flag"] not in _PASSING_FLAGS and is_ongoing(connection, fault):
+            yield f'the newest {fault["kind"]} of "{fault["name"]}" is flagged {fault["flag"]}: {fault["hint"]}'
+
+
+def _zone_problems(zones: Rows) -> Iterator[str]:
+    for zone in zones:
+        for label in zone["status"].split(","):
+            if label in _GRAVE_LABELS:
+                yield f'the forecast of "{zone["zone"]}" is {label}: {_GRAVE_LABELS[label]}'
+        if zone["status"] != "skipped" and zone["reason"] and not zone["reason"].startswith(_TOO_LITTLE):
+            yield f'the last fit of "{zone["zone"]}" was rejected ({zone["reason"]}): check its load'
 
 
 def _problems(health: Health, grid: Grid, now: datetime) -> list[str]:

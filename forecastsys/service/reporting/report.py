@@ -1,22 +1,26 @@
 """Gathers the stored forecasts and scores into a report."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
+from forecastsys.engine.records import Records
 from forecastsys.errors import ForecastsysError
+from forecastsys.grid.model import Grid
 from forecastsys.hours import ONE_HOUR, Hour, to_hour, to_time
 from forecastsys.report.content import PAST_HOURS, PIT_BINS, Report, earlier_lead
+from forecastsys.revisions import Revisions
 from forecastsys.store.db.connection import Database
-from forecastsys.store.grids import StoredGrid, current_grid
 from forecastsys.store.observations.feeds import feed_states
-from forecastsys.store.observations.read import read_records
 from forecastsys.store.queries import report as queries
 from forecastsys.store.queries.faults import recent_faults
-from forecastsys.store.queries.frames import read_frame
+from forecastsys.store.queries.frames import Query, read_frame
+from forecastsys.store.queries.status import public_grid
 
 TITLE = "Load forecast"
 SCORED_DAYS = 14
@@ -32,12 +36,12 @@ def write_report(database: Database, path: Path, title: str = TITLE, days: int =
     from forecastsys.report.page import write_page  # Plotly is slow to import, and `show` does without it.
 
     with database.snapshot() as connection:
-        stored = current_grid(connection)
-        report = _with_scores_and_health(connection, read_latest(connection, stored, list(stored.zone_ids)), days)
+        grid = public_grid(connection)
+        report = _with_scores_and_health(connection, read_latest(connection, grid, list(grid.zone_names)), days)
     write_page(replace(report, title=title), path)
 
 
-def read_latest(connection: Connection, stored: StoredGrid, zones: list[str]) -> Report:
+def read_latest(connection: Connection, grid: Grid, zones: list[str]) -> Report:
     """The newest forecasts of `zones` with the hours before them, but no scores."""
     forecasts = read_frame(connection, queries.FORECASTS, {"zones": zones})
     if forecasts.empty:
@@ -46,9 +50,9 @@ def read_latest(connection: Connection, stored: StoredGrid, zones: list[str]) ->
             f"{subject} has no forecast yet: ingest load, then run `forecastsys train` and `forecastsys tick`"
         )
     issued_at = forecasts["issued_at"].max().to_pydatetime()
-    load, temperature = _observations(connection, stored, to_hour(issued_at))
+    load, temperature = _observations(connection, grid.around(zones), to_hour(issued_at))
     return Report(
-        stored.grid,
+        grid,
         TITLE,
         live=True,
         forecasts=forecasts,
@@ -59,13 +63,19 @@ def read_latest(connection: Connection, stored: StoredGrid, zones: list[str]) ->
     )
 
 
-def _observations(connection: Connection, stored: StoredGrid, issue: Hour) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _observations(connection: Connection, grid: Grid, issue: Hour) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Load, and temperature: observed where it is, else from the newest weather forecast."""
-    grid, never = stored.grid, 2**62
     start, stop = issue - PAST_HOURS, issue + grid.forecast.horizon_hours
-    records = read_records(connection, stored, start, stop, known_by=never)
+
+    def read(query: Query, names: Sequence[str]) -> Revisions:
+        found = read_frame(connection, query, {"names": list(names), "start": to_time(start), "stop": to_time(stop)})
+        series, hour, value = (found[column].to_numpy() for column in ("series", "hour", "value"))
+        return Revisions(series, hour, value, known_at=np.zeros_like(hour))
+
+    weather = (read(query, grid.station_names) for query in (queries.TEMPERATURE, queries.NEWEST_RUNS))
+    records = Records(grid, read(queries.LOAD, grid.zone_names), *weather)
     hours = pd.date_range(to_time(start), periods=stop - start, freq="h")
-    temperature = records.past(issue, "actual", never, PAST_HOURS).temperature[:, : len(hours)]
+    temperature = records.past(issue, "actual", hours=PAST_HOURS).temperature[:, : len(hours)]
     return (
         pd.DataFrame(records.load_between(start, stop).T, hours, list(grid.zone_names)),
         pd.DataFrame(temperature.T, hours, list(grid.station_names)),

@@ -11,7 +11,7 @@ from forecastsys.store.queries.selection import has_views, zone_names
 
 
 def open_views(url: str | None = None) -> Database:
-    """As `open_database`, whose check of the schema's revision a reader may not make."""
+    """As `open_database`, but for any revision of the schema that has the views."""
     if not (url or external_url()):
         return open_database()
     database = open_database(url, check=False)

@@ -21,6 +21,12 @@ def known_revisions() -> list[str]:
 
 
 def stored_revision(connection: Connection) -> str | None:
+    is_reader = text("""
+        SELECT NOT has_schema_privilege(to_regnamespace('forecastsys'), 'USAGE')
+            AND has_schema_privilege(to_regnamespace('forecast'), 'USAGE')
+    """)
+    if connection.scalar(is_reader) and connection.scalar(text("SELECT to_regclass('forecast.service')")):
+        return connection.scalar(text("SELECT schema_revision FROM forecast.service"))
     if connection.scalar(text("SELECT to_regclass('forecastsys.alembic_version')")) is None:
         return None
     return connection.scalar(text("SELECT version_num FROM forecastsys.alembic_version"))

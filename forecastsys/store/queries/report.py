@@ -1,4 +1,4 @@
-"""The queries behind `report`, `show` and `explain`. Each takes `%(zones)s`, a list of names."""
+"""The queries behind `report`, `show` and `explain`. They read only views. `%(zones)s` is a list of names."""
 
 FORECASTS = """
     SELECT zone, l.issued_at, target_at, l.lead_hours, mean, base_mean, q05, quantiles[25] AS q25, q50,
@@ -38,23 +38,33 @@ EARLIER = """
 """
 
 SCORES = """
-    SELECT z.name AS zone, s.*
-    FROM (
-        SELECT zone_id, lead_hours, count(*), avg(crps) AS crps, avg(naive_error) AS naive_error,
-               avg(abs(actual)) AS load, min(issued_at) AS first, max(issued_at) AS last
-        FROM forecastsys.loss WHERE issued_at >= %(since)s GROUP BY 1, 2
-    ) s JOIN forecastsys.zone z ON z.id = s.zone_id
-    WHERE z.name = ANY(%(zones)s)
+    SELECT zone, lead_hours, count(*), avg(crps) AS crps, avg(naive_error) AS naive_error,
+           avg(abs(actual)) AS load, min(issued_at) AS first, max(issued_at) AS last
+    FROM forecast.loss WHERE zone = ANY(%(zones)s) AND issued_at >= %(since)s GROUP BY 1, 2
 """
 
 PIT = """
-    SELECT z.name AS zone, s.*
-    FROM (
-        SELECT zone_id, least(floor(pit * %(bins)s)::integer, %(bins)s - 1) AS bin, count(*)
-        FROM forecastsys.loss WHERE issued_at >= %(since)s GROUP BY 1, 2
-    ) s JOIN forecastsys.zone z ON z.id = s.zone_id
-    WHERE z.name = ANY(%(zones)s)
+    SELECT zone, least(floor(pit * %(bins)s)::integer, %(bins)s - 1) AS bin, count(*)
+    FROM forecast.loss WHERE zone = ANY(%(zones)s) AND issued_at >= %(since)s GROUP BY 1, 2
 """
+
+# These three take `%(names)s` in place of zones. OFFSET 0 keeps each series one probe of the primary key.
+_SERIES = """
+    SELECT wanted.position - 1 AS series, extract(epoch FROM hour)::bigint / 3600 AS hour, value
+    FROM unnest(%(names)s::text[]) WITH ORDINALITY AS wanted (name, position), LATERAL ({} OFFSET 0) found
+"""
+LOAD = _SERIES.format("""
+    SELECT hour, value FROM forecast.load
+    WHERE zone = wanted.name AND hour >= %(start)s AND hour < %(stop)s AND (flag IS NULL OR flag = 'mismatch')
+""")
+TEMPERATURE = _SERIES.format("""
+    SELECT hour, value FROM forecast.temperature
+    WHERE station = wanted.name AND hour >= %(start)s AND hour < %(stop)s AND flag IS NULL
+""")
+NEWEST_RUNS = _SERIES.format("""
+    SELECT DISTINCT ON (hour) hour, value FROM forecast.weather_forecasts
+    WHERE station = wanted.name AND hour >= %(start)s AND hour < %(stop)s ORDER BY hour, known_at DESC
+""")
 
 WEIGHTS = """
     SELECT zone, date_trunc('day', issued_at) AS day, expert, weight FROM forecast.daily_weights

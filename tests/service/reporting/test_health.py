@@ -1,16 +1,24 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
+import pytest
 from sqlalchemy import text
 
-from forecastsys.hours import to_time
+from forecastsys.engine.training.fitting import TOO_LITTLE
+from forecastsys.hours import to_hour, to_time
 from forecastsys.service.admin.grids import apply_grid
 from forecastsys.service.forecasting import tick
 from forecastsys.service.forecasting.tick import Ticker
+from forecastsys.service.ingestion.ingest import ingest
+from forecastsys.service.reporting.health import probe_health
 from forecastsys.service.training.train import train_due, train_grid
-from tests.service.world import changed, fill, grid_of, present, rows
+from forecastsys.store.state.trainings import add_training, read_trainings
+from jobs.scheduler.metrics import render_metrics
+from tests.service.world import changed, fill, grid_of, one, present, put, rows
 from tests.simulated import simulate
 
 
@@ -77,3 +85,52 @@ def test_the_hourly_tick_waits_for_the_issue_delay(database, monkeypatch):
     assert issued == [True, False, False, True]
     query = "SELECT origin, extract(minute FROM cutoff)::integer FROM forecast.runs WHERE job = 'tick' ORDER BY cutoff"
     assert rows(database, query) == [("live", 1), ("live", 6)]
+
+
+def execute(database, statement):
+    with database.transaction() as connection:
+        connection.execute(text(statement))
+
+
+def test_a_meter_is_a_problem_while_its_newest_load_is_flagged_but_the_service_stays_fresh(database, cli):
+    fill_to_now(database, 3)
+    cli("train"), cli("tick")
+    apply_grid(database, grid_of({"north": {"max": 10_000}}))
+    newest = to_hour(one(database, "SELECT max(hour) FROM forecast.load"))
+    put(database, "north", newest - 1, 250_000)
+    assert status(cli)["healthy"]
+    put(database, "north", newest, 250_000)
+    [problem] = status(cli)["problems"]
+    assert '"north"' in problem and one(database, "SELECT DISTINCT hint FROM forecast.faults") in problem
+    assert f"Problem: {problem}" in cli("status").stdout
+    assert not probe_health(database, with_data=False).problems
+    metrics = render_metrics(probe_health(database, with_data=True)).decode()
+    assert "forecastsys_healthy 1.0" in metrics and "forecastsys_data_problems 1.0" in metrics
+    execute(database, "UPDATE forecastsys.load SET flag = 'spike' WHERE flag IS NOT NULL")
+    assert status(cli)["healthy"]
+
+
+def test_a_station_is_a_problem_while_its_newest_reading_is_flagged(database, cli):
+    fill_to_now(database, 3)
+    ingest(database, "temperature", np.array([present() - 1]), ["airport"], [285.0])
+    [problem] = status(cli)["data_problems"]
+    assert 'temperature of "airport"' in problem
+
+
+@pytest.mark.parametrize("label", ["suspect-level", "expert-failed", "bad-weather-forecast", "late-load"])
+def test_a_grave_status_is_a_problem(replayed, cli, label):
+    execute(replayed, f"UPDATE forecastsys.latest_forecast SET status = 'few-errors,{label}'")
+    problems = status(cli, url=replayed.url)["data_problems"]
+    assert [label in problem for problem in problems] == ([] if label == "late-load" else [True] * 3)
+
+
+def test_a_rejected_refit_is_a_problem_until_that_zone_is_fitted(replayed, cli):
+    refused = json.dumps({"north": "its forecasts are absurd", "south": f"{TOO_LITTLE}: 3 hours"})
+    execute(replayed, f"UPDATE forecastsys.training SET refused = '{refused}'")
+    with replayed.transaction() as connection:
+        # A later training, of other zones.
+        add_training(connection, replace(read_trainings(connection)[-1], refused={}))
+    [problem] = status(cli, url=replayed.url)["data_problems"]
+    assert '"north" was rejected (its forecasts are absurd)' in problem
+    train_grid(replayed)
+    assert status(cli, url=replayed.url)["data_problems"] == []

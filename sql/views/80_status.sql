@@ -1,0 +1,52 @@
+-- All that `status`, `show` and `report` need beyond the other views, so that the reader role can run them.
+CREATE OR REPLACE VIEW forecast.service AS
+SELECT (SELECT version_num::text FROM forecastsys.alembic_version) AS schema_revision,
+       g.version AS grid_version,
+       (SELECT json_object_agg(key, value) FROM json_each(g.content) WHERE key <> 'feeds') AS grid,
+       (SELECT as_of FROM forecastsys.training ORDER BY id DESC LIMIT 1) AS trained_as_of,
+       (SELECT issued_at FROM forecastsys.head) AS issued_at
+FROM (SELECT) AS one_row
+LEFT JOIN (SELECT * FROM forecastsys.grid_version ORDER BY version DESC LIMIT 1) g ON true;
+
+COMMENT ON VIEW forecast.service IS 'One row: the schema, the grid in force, and the newest training and issue.';
+COMMENT ON COLUMN forecast.service.schema_revision IS 'The revision of the schema, which `forecastsys init` raises.';
+COMMENT ON COLUMN forecast.service.grid_version IS 'The version of the grid in force; NULL if there is none.';
+COMMENT ON COLUMN forecast.service.grid IS 'That grid''s file as JSON, without its feeds.';
+COMMENT ON COLUMN forecast.service.trained_as_of IS 'The time as of which the newest training ran.';
+COMMENT ON COLUMN forecast.service.issued_at IS 'The newest issue time.';
+
+CREATE OR REPLACE VIEW forecast.zone_status AS
+WITH skipped AS (
+    SELECT key AS name, value AS reason FROM forecastsys.head, jsonb_each_text(skipped)
+), last_fit AS (
+    SELECT DISTINCT ON (name) name, reason
+    FROM (
+        SELECT training_id, name, NULL AS reason FROM forecastsys.model WHERE kind = 'zone'
+        UNION ALL
+        SELECT id, key, value FROM forecastsys.training, jsonb_each_text(refused)
+    ) fits
+    ORDER BY name, training_id DESC, reason NULLS LAST
+)
+SELECT z.name AS zone, f.issued_at, f.origin,
+    CASE
+        WHEN skipped.name IS NOT NULL THEN 'skipped'
+        WHEN f.issued_at = (SELECT issued_at FROM forecastsys.head) THEN f.status
+        ELSE 'waiting'
+    END AS status,
+    (SELECT max(hour) FROM forecastsys.load WHERE zone_id = z.id AND hour < now() AND flag IS NULL) AS newest_load,
+    coalesce(skipped.reason, last_fit.reason) AS reason
+FROM forecastsys.zone z
+LEFT JOIN forecastsys.latest_forecast f ON f.zone_id = z.id AND f.lead_hours = 1
+LEFT JOIN skipped ON skipped.name = z.name
+LEFT JOIN last_fit ON last_fit.name = z.name
+WHERE z.in_grid
+ORDER BY z.position;
+
+COMMENT ON VIEW forecast.zone_status IS 'How recent and how sound the forecast of each zone of the grid is.';
+COMMENT ON COLUMN forecast.zone_status.zone IS 'The zone''s name.';
+COMMENT ON COLUMN forecast.zone_status.issued_at IS 'The issue time of its newest forecast.';
+COMMENT ON COLUMN forecast.zone_status.origin IS 'Whether that forecast is live or replay.';
+COMMENT ON COLUMN forecast.zone_status.status IS
+    'That forecast''s status. For a zone that is not in the newest issue, skipped or waiting.';
+COMMENT ON COLUMN forecast.zone_status.newest_load IS 'The last hour with an unflagged load of the zone''s own.';
+COMMENT ON COLUMN forecast.zone_status.reason IS 'Why it was skipped, or else why its last training gave no new model.';
