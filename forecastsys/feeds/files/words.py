@@ -73,28 +73,34 @@ LOAD = _any_word(
 )
 TEMPERATURE = _any_word("temp [a-z]*temperat[a-z]* lampotila teplota sicaklik температура", "気温 气温 氣溫 温度 기온")
 FORECAST = _any_word(
-    "forecast[a-z]* fcst predict[a-z]* projected scheduled ahead [a-z]*prognos[a-z]* prognoz[a-z]* [a-z]*vorhersage "
+    "forecast[a-z]* fcst predict[a-z]* projected ahead (?:plan|soll)wert "
+    "[a-z]*prognos[a-z]* prognoz[a-z]* [a-z]*vorhersage "
     "previs(?:ions?|ione|ao|t[ao]) prevue? programad[ao] pronostic[a-z]* voorspel[a-z]* [a-z]*ennuste predikce "
     r"predpoved tahmini? прогноз\w*",
     "予測 予想 想定 预测 預測 예측",
 )
 WEATHER = _any_word(
-    "[a-z]*humid[a-z]* rhum dew.?point dwpt pressure precip[a-z]* prcp rain(?:fall)? snow(?:fall|.depth) cloud.?cover "
+    "[a-z]*humid[a-z]* rhum relh dew.?point dwp[tf] "
+    "pressure precip[a-z]* prcp rain(?:fall)? snow(?:fall|.depth) cloud.?cover "
     "visibility wind.?(?:speed|dir[a-z]*|gusts?) wspd wdir [a-z]*feuchte [a-z]*feuchtigkeit taupunkt[a-z]* luftdruck "
     "niederschlag[a-z]* humedad umidita umidade pression presion rosee влажность давление",
     "湿度 濕度 気圧 气压 降水 風速 风速 風向 风向 露点 습도",
 )
-WIND_OR_SUN = _any_word("rh wind$ sunshine [a-z]*radiation irradiance [a-z]*strahlung apparent feels wet.?bulb soil")
+WIND_OR_SUN = _any_word("rh rf wind$ sunshine [a-z]*radiation irradiance [a-z]*strahlung apparent feels wet.?bulb soil")
 """No air temperatures, though power may be called so."""
 ELECTRICAL = _any_word(
-    "voltage frequency power.factor reactive prices? costs? spannung frequenz blind[a-z]+ [a-z]*preis kosten prix "
-    "precio prezzo prijs co2",
+    "(?<!high.)(?<!low.)(?<!medium.)voltage frequency power.factor reactive "
+    "prices? costs? spannung frequenz blind[a-z]+ [a-z]*preis kosten prix "
+    "precio prezzo prijs rrp lmp co2",
     "電圧 电压 电流 无功 価格 价格 使用率",
 )
 QUALITY = _any_word(
-    "qualit[a-z]* flags? status qc qn calidad kwaliteit kvalitet valid[a-z]* качество", "品質 质量 품질"
+    "qualit[a-z]* flags? estimated? status qc qn calidad kwaliteit kvalitet valid[a-z]* качество", "品質 质量 품질"
 )
-CODE = _any_word("id no nr number nummer numero code codigo ean mpan mprn index version", "番号 编号 編號")
+CODE = _any_word(
+    "id no nr number nummer numero code codigo ean mpan mprn index version lat(?:itude)? lon(?:gitude)? elevation",
+    "番号 编号 編號",
+)
 TOTAL = _any_word(
     "totals? subtotal sum summe summa suma somme gesamt totale totaal totalt razem yhteensa average avg mean "
     "mittelwert moyenne media min max minimum maximum peak итого всего сумма 合計 合计"

@@ -43,6 +43,8 @@ def keep_wanted(table: Table, columns: list[Column], names: Names, summary: Summ
             f"its columns hold different quantities, and the {units.quantity(kind)} could be in "
             f"{table.names([*sure, *unsure] or columns, 60)}; choose with --column"
         )
+    if unsure and any(_is_titled_as(column, kind) for column in sure):
+        summary.warn(f"check that {table.names(unsure)} hold {units.quantity(kind)} too, or choose with --column")
     if others:
         summary.note(f"not measured {units.quantity(kind)}, unless --column says so: {table.names(others)}")
     return kept
@@ -85,7 +87,7 @@ def _holds_something_else(column: Column, kind: Kind) -> bool:
         return False
     if units.is_foreign(column) or units.other_kind(column, kind) or ELECTRICAL.search(title) or WEATHER.search(title):
         return True
-    if (TEMPERATURE if kind == "load" else LOAD).search(title):
+    if TEMPERATURE.search(title) if kind == "load" else LOAD.fullmatch(title):
         return True
     # `ID` is also Idaho, so the cells must agree with the title.
     if QUALITY.search(title):
@@ -95,6 +97,6 @@ def _holds_something_else(column: Column, kind: Kind) -> bool:
 
 def _is_constant_or_counter(column: Column, least: int = _MANY_ROWS) -> bool:
     numbers = np.array([to_number(column.text(row)) for row in range(min(len(column.raw), 2 * _MANY_ROWS))])
-    if len(numbers) < least or not (numbers % 1 == 0).all() or not numbers.any():
+    if len(numbers) < least or not np.nan_to_num(numbers).any():
         return False
     return len(set(column.sample)) == 1 or (len(numbers) > 2 and set(np.diff(numbers).tolist()) in ({1}, {-1}))

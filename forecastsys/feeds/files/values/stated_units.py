@@ -12,7 +12,7 @@ from forecastsys.feeds.files.summary import Summary, listed, quoted
 from forecastsys.feeds.files.table import Column, Table
 from forecastsys.feeds.files.values import units
 from forecastsys.feeds.files.values.numbers import is_missing, is_number
-from forecastsys.feeds.files.words import NAME, UNIT, key, words
+from forecastsys.feeds.files.words import NAME, UNIT, words
 from forecastsys.grid.reading import LOAD_UNITS, TEMPERATURE_UNITS, Kind, Reading
 
 
@@ -25,7 +25,9 @@ def is_unit_column(column: Column) -> bool:
         return any(units.unit_in(text, kind, whole=True) for text in texts for kind in ("load", "temperature"))
     if NAME.search(words(column.title)) or not all(map(units.is_unit, texts)):
         return False
-    return texts == {"W"} or any(units.unit_in(text, kind) for text in texts for kind in ("load", "temperature"))
+    return texts in ({"W"}, {"KW"}) or any(
+        units.unit_in(text, kind) for text in texts for kind in ("load", "temperature")
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +125,7 @@ class UnitFinder:
                 if units.is_unit(cell) or len(cell) == 1:
                     if (has_label or len(cell) > 1) and (cell in under_title or not is_number(before)):
                         cells.append(f"({cell})")
-                elif units.factor_in(cell, self.kind) or not (is_number(after) or units.is_amount(key(cell))):
+                elif units.factor_in(cell, self.kind) or (units.declares_unit(cell) and not is_number(after)):
                     cells.append(cell)
         return cells
 

@@ -18,7 +18,8 @@ _LOAD = re.compile(
     rf"(?:[ ·*.-]?(?P<hours>h|ч|hours?|小?[时時]))?(?P<per>/hh?\b|/\w+)?(?!{_LETTER})"
 )
 _TEMPERATURE = re.compile(
-    r"(?:° ?|º|\b(?:deg(?:ree?s?)?|grad(?:en|os|i)?)[ _.]?|[(\[](?=.[)\]])|temp[a-z]*[ _](?=.$))([cfk])(?![a-z])"
+    r"(?:° ?|º|(?<=0[.,]1 )|"
+    r"\b(?:deg(?:ree?s?)?|grad(?:en|os|i)?)[ _.]?|[(\[](?=.[)\]])|temp[a-z]*[ _](?=.$))([cfk])(?![a-z])"
     r"|\b(celsius|fahrenheit|kelvin)\b"
 )
 _OTHER_UNITS = re.compile(r"[(\[].*[)\]]|%|-|[km](?:va?r?h?|a)|hz|h?pa|mm|m/s|km/h|avg|smp|tot|units?|text|number")
@@ -35,7 +36,7 @@ def quantity(kind: Kind) -> str:
 
 
 def _folded(label: str) -> str:
-    return key(label.replace("º", "°"))
+    return re.sub(r"\b([kmg]) (wh?)\b", r"\1\2", key(label.replace("º", "°")))
 
 
 def units_in(label: str, kind: Kind, whole: bool = False) -> list[str]:
@@ -68,16 +69,23 @@ def factor_in(label: str, kind: Kind) -> float | None:
             return 1 / 10 ** (1 + len(fraction["zeros"] or fraction["more"] or ""))
         if _THOUSANDS.search(text[: unit.start()]) or re.match(r"1[,. ]?000 ?kwh", text.rpartition("(")[2]):
             return 1000.0
+        if kind != "load" and (times := re.match(r"[a-z]* ?[x×*/] ?(100?)\b", text[unit.end() :])):
+            return 1 / int(times[1])
     return None
 
 
-def is_amount(text: str) -> bool:
-    """Whether a unit in `text` belongs to a number, as in `limit 50 kW` or `total (kWh): 50`."""
-    matches = (*_LOAD.finditer(text), *_TEMPERATURE.finditer(text))
-    return any(
-        re.search(r"\d ?$", text[: found.start()]) or re.match(r"[)\] ]*[:=] ?-?\d", text[found.end() :])
-        for found in matches
-    )
+def declares_unit(text: str) -> bool:
+    """Whether a phrase gives the unit of other values. `Limit 50 kW`, `cents per kWh` and `GW Foods` do not."""
+    plain = _folded(text)
+    for found in (*_LOAD.finditer(plain), *_TEMPERATURE.finditer(plain)):
+        before, after = plain[: found.start()], plain[found.end() :]
+        if re.search(r"(?:\d|\b(?:per|pro|par|por)) ?$", before) or re.match(r"[)\] ]*[:=] ?-?\d", after):
+            return False
+        if re.search(r"(?:[(\[]|\b(?:in|en|em|i|w|v|в) )$", before) or re.search(
+            "h$|ч$|°|deg|grad|celsius|fahr", found[0]
+        ):
+            return True
+    return bool(re.search(r"kW|MW\W*$", text))
 
 
 def is_unit(text: str) -> bool:

@@ -19,6 +19,7 @@ def table(titles):
         ("load", "north,south,Prognoza,price,temperature", ["north", "south"]),
         ("load", "datasetId,value,quality", ["value"]),
         ("load", "a (kW),b (kvar),c (%)", ["a (kW)"]),
+        ("load", "High voltage,Low voltage,lat,lon", ["High voltage", "Low voltage"]),
         ("load", "load,north,wind", ["load", "north", "wind"]),
         ("temperature", "Air (°C),Dew point (°C),Snow (cm)", ["Air (°C)"]),
         ("temperature", "気温(℃),品質情報", ["気温(℃)"]),

@@ -28,6 +28,7 @@ def value(table, kind="load", **options):
         ("a (0.1 kW)", 0.0005),
         ("a (x1000 kWh)", 5),
         ("Turbine 1000 kW", 0.005),
+        ("a (K W)", 0.005),
         ("TW", 5),
     ],
 )
@@ -61,6 +62,10 @@ def test_reactive_energy_is_no_load():
         ("Contracted power 50 kW", 5),
         ("Contracted power,50,kW", 5),
         ("Peak (kW),50", 5),
+        ("Customer,GW Foods", 5),
+        ("Name,Ann Watt", 5),
+        ("Woche,KW 3", 5),
+        ("Tariff,cents per kWh", 5),
         ("Longitude,3.2,W", 5),
     ],
 )
@@ -75,7 +80,14 @@ def test_two_units_above_the_header_need_the_option():
 
 
 @pytest.mark.parametrize(
-    "head", ["time,T (0.1 °C)", "T = air (in 0.1 degrees Celsius)\n\ntime,T", "In tenths of a degree Celsius\n\ntime,T"]
+    "head",
+    [
+        "time,T (0.1 °C)",
+        "time,T (0.1 C)",
+        "time,T (°C x 10)",
+        "T = air (in 0.1 degrees Celsius)\n\ntime,T",
+        "In tenths of a degree Celsius\n\ntime,T",
+    ],
 )
 def test_tenths_of_a_degree_are_scaled_once(head):
     table = lines(head, f"{T0},49")
