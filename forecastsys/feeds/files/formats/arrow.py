@@ -12,6 +12,7 @@ from forecastsys.arrays import Bools
 
 TEXT = pa.large_string()
 REPEATED_TEXT = pa.dictionary(pa.int32(), TEXT)
+_COPIED_BYTES = 64 * 2**20
 
 
 def from_texts(texts: Sequence[str]) -> pa.Array:
@@ -19,6 +20,19 @@ def from_texts(texts: Sequence[str]) -> pa.Array:
     offsets = np.zeros(len(encoded) + 1, np.int64)
     np.cumsum(np.fromiter(map(len, encoded), np.int64, len(encoded)), out=offsets[1:])
     return pa.Array.from_buffers(TEXT, len(encoded), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))])
+
+
+def reader(data: bytes, start: int = 0) -> pa.BufferReader:
+    """`data` from `start`, for Arrow's readers.
+
+    Their threads let go of the input late. If that is Python's memory and Python is exiting by then, the process
+    aborts (Arrow issue 34314). So a small input is copied; the work on a large one outlasts the threads.
+    """
+    if len(data) > _COPIED_BYTES:
+        return pa.BufferReader(pa.py_buffer(data)[start:])
+    own = pa.BufferOutputStream()
+    own.write(memoryview(data)[start:])
+    return pa.BufferReader(own.getvalue())
 
 
 def to_numpy(array: pa.Array, dtype: type[np.generic]) -> NDArray[Any]:

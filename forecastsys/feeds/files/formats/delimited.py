@@ -140,7 +140,7 @@ def _read_regular(data: bytes, start: int, line: int, separator: str, header: He
     }
     try:
         parsed = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[start:]),
+            arrow.reader(data, start),
             pyarrow.csv.ReadOptions(column_names=names, block_size=4 * limits.MAX_LINE_BYTES),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, arrow.TEXT) | repeating, check_utf8=False),

@@ -14,7 +14,7 @@ from forecastsys.feeds.files.words import tidy
 
 def read_parquet(data: bytes, source: str) -> Table:
     try:
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        file = pyarrow.parquet.ParquetFile(arrow.reader(data))
         size = file.metadata
         limits.check(source, size.num_columns, limits.MAX_COLUMNS, "columns")
         # Every cell takes at least the eight bytes of its offset, however well it was packed.

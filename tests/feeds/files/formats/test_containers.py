@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import sys
 import tarfile
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
@@ -13,7 +14,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from forecastsys.feeds.files.formats import limits
+from forecastsys.feeds.files.formats import arrow, limits
 from forecastsys.feeds.files.reader import read_rows
 from forecastsys.grid.reading import Reading
 from tests.feeds.files.reading import as_dict, grid_of, lines, messages, only, read, refusal, rows, workbook, zipped
@@ -226,3 +227,11 @@ def test_another_format_is_named_and_never_read_as_empty(text, cause):
 )
 def test_a_short_header_in_an_east_asian_code_page(header, encoding):
     assert list(rows(f"{header}\n2024-01-15T00:00Z,5\n".encode(encoding))) == [header.split(",")[1]]
+
+
+def test_arrows_threads_hold_none_of_pythons_memory():
+    data = CSV.encode()
+    references = sys.getrefcount(data)
+    reader = arrow.reader(data, 2)
+    assert sys.getrefcount(data) == references
+    assert reader.read() == data[2:]
