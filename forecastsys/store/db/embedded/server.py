@@ -229,7 +229,7 @@ class EmbeddedServer:
             if process.name() != "postgres" or process.uids().real != self.data.stat().st_uid:
                 return False
             return process.status() != psutil.STATUS_ZOMBIE and Path(process.cwd()) == self.data.resolve()
-        except (IndexError, ValueError, psutil.NoSuchProcess):
+        except (IndexError, ValueError, FileNotFoundError, psutil.NoSuchProcess):
             return False
         except psutil.AccessDenied:  # Its working folder is hidden from us, and all else fits.
             return True
