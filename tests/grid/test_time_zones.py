@@ -41,8 +41,6 @@ def test_sql_gets_the_present_name_of_a_time_zone(database, stored_as_written):
     with database.transaction() as connection:
         if stored_as_written:
             connection.execute(text("UPDATE forecastsys.zone SET timezone = name"))
-            # A database of an earlier release has no fingerprint of its views.
-            connection.execute(text("COMMENT ON TABLE forecastsys.alembic_version IS NULL"))
             apply_interface(connection)
         assert dict(connection.execute(text("SELECT zone, timezone FROM forecast.zones")).all()) == NAMES
         summer = "SELECT timestamptz '2026-07-01 12:00Z' AT TIME ZONE timezone FROM forecast.zones WHERE zone = 'CET'"

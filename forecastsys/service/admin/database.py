@@ -48,5 +48,5 @@ def initialise(database: Database) -> Initialised:
         schema.refuse_newer(before, database.label)
         schema.require_unicode(connection, database.label)
         migrate.upgrade_tables(connection)
-        missing_roles = migrate.apply_interface(connection)
+        missing_roles = migrate.apply_interface(connection, only_if_changed=True)
     return Initialised(before, schema.known_revisions()[-1], missing_roles)

@@ -31,12 +31,13 @@ def upgrade_tables(connection: Connection, revision: str = "head") -> None:
     command.upgrade(config, revision)
 
 
-def apply_interface(connection: Connection) -> list[str]:
+def apply_interface(connection: Connection, *, only_if_changed: bool = False) -> list[str]:
     """Create or replace all of schema `forecast`. Returns the roles that are missing and that we may not create."""
     folder = shipped_folder("sql")
     views = sorted((folder / "views").glob("*.sql"))
-    # Replacing a view waits for its readers and holds up new ones, so it is done only if something differs.
-    if _fingerprint(connection, views) != connection.scalar(text(f"SELECT obj_description('{_MARKED}'::regclass)")):
+    # Replacing a view waits for its readers and holds up new ones, which `only_if_changed` spares.
+    laid = connection.scalar(text(f"SELECT obj_description('{_MARKED}'::regclass)"))
+    if not only_if_changed or laid != _fingerprint(connection, views):
         for path in views:
             _run_script(connection, path)
         connection.execute(text(f"COMMENT ON TABLE {_MARKED} IS '{_fingerprint(connection, views)}'"))
