@@ -1,4 +1,4 @@
-"""`ingest load`, `ingest temperature` and `ingest weather-forecast`."""
+"""`ingest load`, `ingest temperature`, `ingest weather-forecast` and `ingest undo`."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -24,7 +24,7 @@ _HOW = """
 
 @click.group()
 def ingest() -> None:
-    """Store load, temperature or weather forecasts from files."""
+    """Store load, temperature or weather forecasts from files, or undo that."""
 
 
 def _add_command(kind: "Kind", purpose: str) -> None:
@@ -46,6 +46,21 @@ def _add_command(kind: "Kind", purpose: str) -> None:
 _add_command("load", "Store measured load.")
 _add_command("temperature", "Store measured temperatures.")
 _add_command("weather-forecast", "Store one run of temperature forecasts.")
+
+
+@ingest.command()
+@click.argument("batch", type=click.IntRange(1, 2**31 - 1))
+def undo(batch: int) -> None:
+    """Take back what one ingest, file or poll stored.
+
+    BATCH is the number that `ingest` printed; the view forecast.batches lists them all. Each hour gets its earlier
+    value back, or has none. Values that a later batch has replaced stay as they are, and nothing is deleted.
+    """
+    from forecastsys.service.admin.database import open_database
+    from forecastsys.service.ingestion.undo import undo_batch
+
+    with open_database() as database:
+        say(undo_batch(database, batch))
 
 
 def _store(files: Sequence[str], kind: "Kind", reading: "Reading", known_at: datetime | None) -> None:

@@ -44,7 +44,7 @@ def backtest(
 
     for hour in hours:
         past = records.past(hour, weather)
-        zones = due(grid, models, past)
+        zones = due(grid, models, past, corrected=records.corrected(records.cutoff(hour)))
         if batch and (zones or len(batch) == batch_size(grid)):
             issues, states = run_batch()
             yield from issues

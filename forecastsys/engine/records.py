@@ -1,12 +1,15 @@
 """All that was ever known of a grid, and the part of it that one forecast may see."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from forecastsys.arrays import Arrays, Bools, Floats, Ints
+from forecastsys.engine.inputs.corrections import Corrections
 from forecastsys.engine.inputs.timeline import LATEST, Timeline
 from forecastsys.engine.issue import WEATHER_LABELS
 from forecastsys.experts.base import AHEAD, WINDOW
@@ -17,6 +20,8 @@ from forecastsys.revisions import Revisions
 
 Weather = Literal["forecast", "actual", "none"]
 ACTUAL, FORECAST, MODEL, NO_WEATHER = range(len(WEATHER_LABELS))
+BRIDGED_HOURS = 24
+"""Runs also stand in for this many hours before the issue time, whose readings may not be in yet."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,9 @@ class TickInput:
     """(stations, horizon): where each target hour's temperature came from, as a position in `WEATHER_LABELS`."""
     bad_weather: Bools
     """(stations,): whether the checks rejected the newest weather forecast of some target hour."""
+    run_age: Floats
+    """(stations, BRIDGED_HOURS + horizon + AHEAD): for the last columns of `temperature`, the hours from the knowledge
+    time of the run that gave a value to the end of its hour. NaN where no run did."""
 
     @property
     def start(self) -> Hour:
@@ -43,18 +51,29 @@ class TickInput:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "TickInput":
         # The journal of an earlier release lacks the later fields.
-        bad_weather = arrays.get("bad_weather", np.zeros(len(arrays["source"]), bool))
-        return cls(int(arrays["issue"]), arrays["load"], arrays["temperature"], arrays["source"], bad_weather)
+        source = arrays["source"]
+        run_age = np.full((len(source), BRIDGED_HOURS + source.shape[1] + AHEAD), np.nan)
+        run_age[:, BRIDGED_HOURS:-AHEAD] = np.where(source == FORECAST, np.arange(1, source.shape[1] + 1), np.nan)
+        later = arrays.get("bad_weather", np.zeros(len(source), bool)), arrays.get("run_age", run_age)
+        return cls(int(arrays["issue"]), arrays["load"], arrays["temperature"], source, *later)
 
 
 class Records:
     """Load, temperature and weather-forecast runs, each value with the time at which it became known."""
 
     def __init__(
-        self, grid: Grid, load: Revisions | Timeline, temperature: Revisions | Timeline, runs: Revisions | Timeline
+        self,
+        grid: Grid,
+        load: Revisions | Timeline,
+        temperature: Revisions | Timeline,
+        runs: Revisions | Timeline,
+        corrections: Corrections | None = None,
     ) -> None:
         self.grid = grid
         self._load = _timeline(load, len(grid.all_zones))
+        if grid.load_delays.any():
+            self._load = self._load.changed(self._hold_back)
+        self._corrections = corrections or Corrections()
         self._temperature = _timeline(temperature, len(grid.station_names))
         self._runs = _timeline(runs, len(grid.station_names))
         row = grid.zone_rows
@@ -73,12 +92,22 @@ class Records:
         return min((each.start for each in (self._load, self._temperature) if each.stop > each.start), default=0)
 
     def around(self, zones: Iterable[str]) -> "Records":
-        """The records of `Grid.around` these zones."""
+        """The records of `Grid.around` these zones, without the record of corrections."""
         if (part := self.grid.around(zones)) is self.grid:
             return self
         stations = [self.grid.station_rows[name] for name in part.station_names]
         load = self._load.take([self.grid.zone_rows[name] for name in part.zone_names])
         return Records(part, load, self._temperature.take(stations), self._runs.take(stations))
+
+    def as_corrected(self, cutoff: int) -> "Records":
+        """As if load and temperature had come with the values that they had at `cutoff`."""
+        records = copy(self)
+        records._load, records._temperature = self._load.as_corrected(cutoff), self._temperature.as_corrected(cutoff)
+        return records
+
+    def corrected(self, cutoff: int) -> dict[str, int]:
+        """See `Corrections.totals`."""
+        return self._corrections.totals(self.grid, cutoff)
 
     def cutoff(self, issue: Hour) -> int:
         """The cutoff of a replayed forecast, in microseconds."""
@@ -96,14 +125,14 @@ class Records:
             temperature[:, hours:] = np.nan
         targets = temperature[:, hours : hours + horizon]
         source = np.where(np.isnan(targets), MODEL, ACTUAL).astype(np.int8)
+        run_age = np.full((len(source), BRIDGED_HOURS + horizon + AHEAD), np.nan)
+        bad_weather = np.zeros(len(source), bool)
         if weather != "none" and self._runs.stop > start:
-            # Runs also bridge the last hours before the issue time, whose readings may not be in yet.
-            recent = temperature[:, max(hours - 24, 0) :]
-            np.copyto(recent, self._runs.between(stop - recent.shape[1], stop, cutoff), where=np.isnan(recent))
+            recent = temperature[:, max(hours - BRIDGED_HOURS, 0) :]
+            run_age[:, -recent.shape[1] :], rejected = self._fill_from_runs(recent, stop, cutoff)
+            bad_weather[:] = rejected[:, -horizon - AHEAD : -AHEAD].any(axis=1)
             source[(source == MODEL) & ~np.isnan(targets)] = FORECAST
-        return TickInput(
-            issue, self.load_between(start, issue, cutoff), temperature, source, np.zeros(len(source), bool)
-        )
+        return TickInput(issue, self.load_between(start, issue, cutoff), temperature, source, bad_weather, run_age)
 
     def load_between(self, start: Hour, stop: Hour, cutoff: int | None = None) -> Floats:
         """(zones, hours) as known at `cutoff`, or the newest values. Parents and remainders are filled in."""
@@ -121,6 +150,27 @@ class Records:
     def temperature_between(self, start: Hour, stop: Hour) -> Floats:
         """(stations, hours): the newest readings."""
         return self._temperature.between(start, stop, LATEST)
+
+    def _hold_back(self, rows: Revisions) -> Revisions:
+        """History is stored as known when its hour ended, but a zone with a delay would have had it later."""
+        delays = np.array([zone.load_delay_hours for zone in self.grid.all_zones.values()])[rows.series]
+        delays[rows.known_at != (rows.hour + 1) * MICROSECONDS_PER_HOUR] = 0
+        return replace(rows, known_at=rows.known_at + delays * MICROSECONDS_PER_HOUR) if delays.any() else rows
+
+    @cached_property
+    def _sound_runs(self) -> Timeline:
+        return self._runs.changed(lambda rows: rows[sound] if not (sound := np.isfinite(rows.value)).all() else rows)
+
+    def _fill_from_runs(self, temperature: Floats, stop: Hour, cutoff: int) -> tuple[Floats, Bools]:
+        """Fill the gaps of `temperature`, (stations, hours before `stop`), in place from the newest sound runs.
+
+        Returns, in that shape, the age of each value filled in, and the gaps whose newest run was rejected.
+        """
+        span, gaps = (stop - temperature.shape[1], stop, cutoff), np.isnan(temperature)
+        np.copyto(temperature, self._sound_runs.between(*span), where=gaps)
+        known_at, newest = self._sound_runs.known_between(*span), self._runs.known_between(*span)
+        age = np.arange(span[0], stop) + 1 - known_at / MICROSECONDS_PER_HOUR
+        return np.where(gaps, age, np.nan), gaps & np.isfinite(newest) & (newest != known_at)
 
     def _exclude(self, load: Floats, start: Hour) -> None:
         for row, first, last in self._excluded:

@@ -1,6 +1,6 @@
 """The grid: zones, their hierarchy, stations and settings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Literal
@@ -94,6 +94,20 @@ class Grid(Section):
             name: digest(zone.timezone, zone.holidays, zone.extra_holidays, zone.stations, load[name])
             for name, zone in self.all_zones.items()
         }
+
+    @cached_property
+    def exclusion_sums(self) -> dict[str, int]:
+        """For each zone, a checksum of the excluded periods of all that its load may be derived from; 0 if none."""
+        own = {name: sum(int(digest(span)[:8], 16) for span in z.excluded_hours) for name, z in self.zones.items()}
+        return self.sum_over_sources(own)
+
+    def sum_over_sources(self, own: Mapping[str, int]) -> dict[str, int]:
+        """Each zone's own number plus those of all below it. A remainder has its parent's total."""
+        totals: dict[str, int] = {}
+        for name in self.children_first():
+            if zone := self.zones.get(name):
+                totals[name] = own[name] + sum(totals[child] for split in zone.children for child in split)
+        return totals | {remainder_name(name): totals[name] for name, zone in self.zones.items() if zone.remainder}
 
     def children_first(self) -> list[str]:
         """The names of `all_zones`, each after all that lie below it. A cycle raises `graphlib.CycleError`."""

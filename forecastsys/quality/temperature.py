@@ -25,9 +25,12 @@ def check_temperature(values: Floats) -> Codes:
     codes[is_stuck(air, run_length(air), DAY, usual_run=DAY // 2)] = Flag.STUCK
     codes[find_spikes(air, Range.of_two_weeks(air), jump=SHARPEST_FRONT, margin=5.0, hours=SPIKE_HOURS)] = Flag.SPIKE
     codes[~possible] = Flag.OUT_OF_BOUNDS
-    kelvin = (values >= COLDEST + 273.15) & (values <= HOTTEST + 273.15)
-    codes[kelvin | _in_fahrenheit(values, air)] = Flag.WRONG_UNIT
+    codes[in_kelvin(values) | _in_fahrenheit(values, air)] = Flag.WRONG_UNIT
     return codes
+
+
+def in_kelvin(values: Floats) -> Bools:
+    return (values >= COLDEST + 273.15) & (values <= HOTTEST + 273.15)
 
 
 def _in_fahrenheit(values: Floats, air: Floats) -> Bools:

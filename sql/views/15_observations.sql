@@ -13,7 +13,7 @@ SELECT z.name AS zone, o.hour, o.value, o.known_at,
 FROM forecastsys.load o
 JOIN forecastsys.zone z ON z.id = o.zone_id
 LEFT JOIN forecastsys.mismatch m ON m.zone_id = o.zone_id AND m.hour = o.hour
-WHERE NOT EXISTS (
+WHERE o.value IS NOT NULL AND NOT EXISTS (
     SELECT FROM forecastsys.load later
     WHERE later.zone_id = o.zone_id AND later.hour = o.hour AND later.revision > o.revision AND later.revision > 0
     OFFSET 0
@@ -37,7 +37,8 @@ JOIN forecastsys.zone z ON z.id = o.zone_id;
 COMMENT ON VIEW forecast.load_revisions IS 'Every load ever stored, corrected ones included.';
 COMMENT ON COLUMN forecast.load_revisions.zone IS 'The zone''s name.';
 COMMENT ON COLUMN forecast.load_revisions.hour IS 'The start of the hour.';
-COMMENT ON COLUMN forecast.load_revisions.value IS 'The mean power over the hour, in the grid''s unit.';
+COMMENT ON COLUMN forecast.load_revisions.value IS
+    'The mean power over the hour, in the grid''s unit; NULL where an undo left the hour with no value.';
 COMMENT ON COLUMN forecast.load_revisions.known_at IS 'When this value became known.';
 COMMENT ON COLUMN forecast.load_revisions.flag IS 'Why the value is kept out of forecasts; NULL if it is sound.';
 COMMENT ON COLUMN forecast.load_revisions.revision IS '0 for the first value of the hour, and one more for each correction.';
@@ -46,7 +47,7 @@ CREATE OR REPLACE VIEW forecast.temperature AS
 SELECT s.name AS station, o.hour, o.value, o.known_at, o.flag, o.revision
 FROM forecastsys.temperature o
 JOIN forecastsys.station s ON s.id = o.station_id
-WHERE NOT EXISTS (
+WHERE o.value IS NOT NULL AND NOT EXISTS (
     SELECT FROM forecastsys.temperature later
     WHERE later.station_id = o.station_id AND later.hour = o.hour AND later.revision > o.revision AND later.revision > 0
     OFFSET 0
@@ -61,7 +62,7 @@ COMMENT ON COLUMN forecast.temperature.flag IS 'Why the value is kept out of for
 COMMENT ON COLUMN forecast.temperature.revision IS '0 for the first value of the hour, and one more for each correction.';
 
 CREATE OR REPLACE VIEW forecast.weather_forecasts AS
-SELECT s.name AS station, w.hour, w.value, w.known_at
+SELECT s.name AS station, w.hour, w.value, w.known_at, w.flag
 FROM forecastsys.weather_forecast w
 JOIN forecastsys.station s ON s.id = w.station_id;
 
@@ -70,3 +71,22 @@ COMMENT ON COLUMN forecast.weather_forecasts.station IS 'The station''s name.';
 COMMENT ON COLUMN forecast.weather_forecasts.hour IS 'The start of the hour that is forecast.';
 COMMENT ON COLUMN forecast.weather_forecasts.value IS 'The temperature in °C.';
 COMMENT ON COLUMN forecast.weather_forecasts.known_at IS 'When the run became known. It is the same for a whole run.';
+COMMENT ON COLUMN forecast.weather_forecasts.flag IS
+    'Why the value is kept out of forecasts: a fault, or withdrawn after an undo. NULL if it is sound.';
+
+CREATE OR REPLACE VIEW forecast.batches AS
+SELECT id AS batch, kind, source, stored_at,
+    CASE WHEN new IS NOT NULL THEN jsonb_build_object('new', new, 'revised', revised, 'flagged', flagged) END AS counts,
+    undone_at, first_hour, last_hour
+FROM forecastsys.batch;
+
+COMMENT ON VIEW forecast.batches IS 'Each ingest, file, poll and SQL transaction that changed something.';
+COMMENT ON COLUMN forecast.batches.batch IS 'A rising number, which `forecastsys ingest undo` takes.';
+COMMENT ON COLUMN forecast.batches.kind IS 'load, temperature or weather-forecast.';
+COMMENT ON COLUMN forecast.batches.source IS 'The file, the feed, or the login that wrote by SQL.';
+COMMENT ON COLUMN forecast.batches.stored_at IS 'When its transaction began.';
+COMMENT ON COLUMN forecast.batches.counts IS
+    'How many values were new, revised and flagged. NULL for a batch from SQL until its values are checked.';
+COMMENT ON COLUMN forecast.batches.undone_at IS 'When it was undone; NULL if it stands.';
+COMMENT ON COLUMN forecast.batches.first_hour IS 'The first hour for which it stored a value.';
+COMMENT ON COLUMN forecast.batches.last_hour IS 'The last such hour.';

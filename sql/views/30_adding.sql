@@ -38,11 +38,25 @@ $$;
 
 CREATE OR REPLACE FUNCTION forecastsys.known_at(hour timestamptz, live_from timestamptz, previous timestamptz)
 RETURNS timestamptz LANGUAGE sql
-RETURN CASE
-    WHEN previous IS NULL AND (live_from IS NULL OR hour < live_from)
-        THEN least(hour + interval '1 hour', statement_timestamp())
-    ELSE greatest(statement_timestamp(), previous)
-END;
+RETURN greatest(previous, CASE
+    WHEN live_from IS NULL OR hour < live_from THEN least(hour + interval '1 hour', statement_timestamp())
+    ELSE statement_timestamp()
+END);
+
+-- The batch of this transaction. The checks count its values later: a row updated for each value would be slow.
+CREATE OR REPLACE FUNCTION forecastsys.batch_of(kind text) RETURNS integer LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
+DECLARE
+    source text := 'SQL by ' || session_user;
+    number integer;
+BEGIN
+    SELECT b.id INTO number FROM forecastsys.batch b
+    WHERE b.stored_at = now() AND b.kind = kind AND b.source = source AND b.new IS NULL;
+    IF number IS NULL THEN
+        INSERT INTO forecastsys.batch AS b (kind, source) VALUES (kind, source) RETURNING b.id INTO number;
+    END IF;
+    RETURN number;
+END $$;
 
 CREATE OR REPLACE FUNCTION forecastsys.has_come_due(flag text, hour timestamptz) RETURNS boolean LANGUAGE sql
 RETURN flag IS NOT DISTINCT FROM 'future' AND hour + interval '1 hour' <= statement_timestamp();
@@ -65,10 +79,11 @@ BEGIN
     IF newest.value = value AND NOT forecastsys.has_come_due(newest.flag, hour) THEN
         RETURN 'unchanged';
     END IF;
-    INSERT INTO forecastsys.load (zone_id, hour, revision, value, known_at, arrival, checked)
+    INSERT INTO forecastsys.load (zone_id, hour, revision, value, known_at, arrival, checked, batch)
     VALUES (series.id, hour, coalesce(newest.revision + 1, 0), value,
-            forecastsys.known_at(hour, series.live_from, newest.known_at), nextval('forecastsys.arrival'), false);
-    RETURN CASE WHEN newest.revision IS NULL THEN 'new' ELSE 'revised' END;
+            forecastsys.known_at(hour, series.live_from, newest.known_at), nextval('forecastsys.arrival'), false,
+            forecastsys.batch_of('load'));
+    RETURN CASE WHEN newest.value IS NULL THEN 'new' ELSE 'revised' END;
 END $$;
 
 COMMENT ON FUNCTION forecast.add_load IS
@@ -92,10 +107,11 @@ BEGIN
     IF newest.value = value AND NOT forecastsys.has_come_due(newest.flag, hour) THEN
         RETURN 'unchanged';
     END IF;
-    INSERT INTO forecastsys.temperature (station_id, hour, revision, value, known_at, arrival, checked)
+    INSERT INTO forecastsys.temperature (station_id, hour, revision, value, known_at, arrival, checked, batch)
     VALUES (series.id, hour, coalesce(newest.revision + 1, 0), value,
-            forecastsys.known_at(hour, series.live_from, newest.known_at), nextval('forecastsys.arrival'), false);
-    RETURN CASE WHEN newest.revision IS NULL THEN 'new' ELSE 'revised' END;
+            forecastsys.known_at(hour, series.live_from, newest.known_at), nextval('forecastsys.arrival'), false,
+            forecastsys.batch_of('temperature'));
+    RETURN CASE WHEN newest.value IS NULL THEN 'new' ELSE 'revised' END;
 END $$;
 
 COMMENT ON FUNCTION forecast.add_temperature IS
@@ -117,12 +133,13 @@ BEGIN
     END IF;
     SELECT * INTO newest FROM forecastsys.weather_forecast w
     WHERE w.station_id = series.id AND w.hour = hour AND w.known_at <= statement_timestamp()
+        AND w.flag IS DISTINCT FROM 'withdrawn'
     ORDER BY w.known_at DESC LIMIT 1;
     IF newest.value = value THEN
         RETURN 'unchanged';
     END IF;
-    INSERT INTO forecastsys.weather_forecast (station_id, hour, known_at, value)
-    VALUES (series.id, hour, statement_timestamp(), value);
+    INSERT INTO forecastsys.weather_forecast (station_id, hour, known_at, value, checked, batch)
+    VALUES (series.id, hour, statement_timestamp(), value, false, forecastsys.batch_of('weather-forecast'));
     RETURN CASE WHEN newest.value IS NULL THEN 'new' ELSE 'revised' END;
 END $$;
 

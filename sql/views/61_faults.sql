@@ -16,6 +16,14 @@ WITH recent AS (
         WHERE later.station_id = o.station_id AND later.hour = o.hour AND later.revision > o.revision
     )
     UNION ALL
+    SELECT DISTINCT 'weather-forecast', s.name, o.flag, o.hour, NULL::double precision
+    FROM forecastsys.weather_forecast o JOIN forecastsys.station s ON s.id = o.station_id AND s.in_grid
+    WHERE o.flag <> 'withdrawn' AND o.hour >= now() - interval '168 hours' AND NOT EXISTS (
+        SELECT FROM forecastsys.weather_forecast later
+        WHERE later.station_id = o.station_id AND later.hour = o.hour AND later.known_at > o.known_at
+            AND later.checked AND later.flag IS DISTINCT FROM 'withdrawn'
+    )
+    UNION ALL
     SELECT 'load', z.name, 'mismatch', m.hour, m.share
     FROM forecastsys.mismatch m JOIN forecastsys.zone z ON z.id = m.zone_id AND z.in_grid
     WHERE m.hour >= now() - interval '168 hours'
@@ -23,7 +31,9 @@ WITH recent AS (
 SELECT kind, name, flag, count(*)::integer AS hours, min(hour) AS first_hour, max(hour) AS last_hour,
     CASE flag
         WHEN 'future' THEN 'sent before its hour was over: check the time zone and stamps of the source'
-        WHEN 'out_of_bounds' THEN 'outside the bounds: check the unit, and a zone''s min and max'
+        WHEN 'out_of_bounds' THEN CASE kind
+            WHEN 'load' THEN 'outside the bounds: check the unit, and a zone''s min and max'
+            ELSE 'no temperature of air: check whether the source sends such numbers for missing values' END
         WHEN 'wrong_unit' THEN 'looks like Fahrenheit or kelvin: send it again with its unit'
         WHEN 'dead' THEN 'near zero: check the meter, and that the unit is not too large (GW sent for MW); '
             'set checks.dead = false if this is real'
@@ -31,7 +41,9 @@ SELECT kind, name, flag, count(*)::integer AS hours, min(hour) AS first_hour, ma
             'send it again or run `forecastsys ingest undo`; set checks.scale = false if this is real'
         WHEN 'wrong_sign' THEN 'the opposite of the usual sign, as from a meter or export that counts the other way: '
             'send it again or run `forecastsys ingest undo`; set checks.sign = false if this is real'
-        WHEN 'spike' THEN 'a sudden jump: a new level is accepted within hours'
+        WHEN 'spike' THEN CASE kind
+            WHEN 'weather-forecast' THEN 'a sudden jump within a run: check the source'
+            ELSE 'a sudden jump: a new level is accepted within hours' END
         WHEN 'stuck' THEN 'the same value hour after hour: check the source'
         WHEN 'mismatch' THEN format(
             '%s%% %s its children on average, and still in use: %s',
@@ -45,7 +57,7 @@ FROM recent
 GROUP BY kind, name, flag;
 
 COMMENT ON VIEW forecast.faults IS 'What the quality checks found in the last seven days and nobody has corrected.';
-COMMENT ON COLUMN forecast.faults.kind IS 'load or temperature.';
+COMMENT ON COLUMN forecast.faults.kind IS 'load, temperature or weather-forecast.';
 COMMENT ON COLUMN forecast.faults.name IS 'The zone or station.';
 COMMENT ON COLUMN forecast.faults.flag IS
     'future, out_of_bounds, wrong_unit, dead, spike, stuck, wrong_scale, wrong_sign or mismatch.';

@@ -103,3 +103,22 @@ def test_the_grid_around_a_zone_keeps_the_stations_that_stand_in_for_its_own():
     part = Grid.model_validate({"zones": zones}).around(["a"])
     assert part.station_names == ("s1", "s2", "s4") and len(part.zones) == 3
     assert part.around(["a"]).zones == part.zones and not part.zones["top"].children
+
+
+def test_history_is_held_back_by_its_zones_delay_but_load_that_really_came_is_not():
+    grid = small_grid({"north": {"load_delay_hours": 30}})
+    load, temperature = simulate(grid, 20)
+    records = records_of(grid, load, temperature)
+    for each in (records, records.around(["north"]).around(["north"])):
+        assert np.isnan(each.past(ISSUE).load[each.grid.zone_rows["north"]]).sum() == 30
+    assert np.isnan(records.past(ISSUE).load).sum(axis=1).tolist() == [30, 30, 0]
+    assert np.isfinite(records.load_between(START, ISSUE)).all()
+    live = Records(grid, history(load, delay_hours=2), history(temperature), Revisions.empty())
+    assert np.isnan(live.past(ISSUE).load[1]).sum() == 2
+
+
+def test_corrected_values_count_from_when_their_hour_first_came():
+    rows = Revisions(np.zeros(5, int), np.array([0, 0, 0, 1, 1]), np.arange(5.0), np.array([2, 5, 9, 4, 6]))
+    timeline = Timeline([rows], 1).as_corrected(7)
+    found = [timeline.between(0, 2, cutoff)[0] for cutoff in (1, 2, 4, 9)]
+    np.testing.assert_array_equal(found, [[np.nan, np.nan], [1, np.nan], [1, 4], [2, 4]])

@@ -1,6 +1,7 @@
 """Hourly series with all their revisions, and what was known of them at any time."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -32,6 +33,30 @@ class Timeline:
         for block in self._blocks:
             block.fill(values, start, cutoff)
         return values
+
+    def known_between(self, start: Hour, stop: Hour, cutoff: int) -> Floats:
+        """(series, hours): when each value of `between` became known, in microseconds; NaN where there was none."""
+        times = np.full((self._count, stop - start), np.nan)
+        for block in self._blocks:
+            block.fill(times, start, cutoff, times=True)
+        return times
+
+    def changed(self, change: Callable[[Revisions], Revisions]) -> "Timeline":
+        """With `change` applied to each part's rows. A part that it returns as it is shares its memory."""
+        blocks = []
+        for block in self._blocks:
+            rows = block.revisions()
+            if len(new := change(rows)):
+                blocks.append(block if new is rows else _Block(new))
+        result = copy(self)
+        result._blocks = blocks
+        return result
+
+    def as_corrected(self, cutoff: int) -> "Timeline":
+        """As if each hour had come, when it first did, with the value that it had at `cutoff`."""
+        result = copy(self)
+        result._blocks = [block.as_corrected(cutoff) for block in self._blocks]
+        return result
 
     def last_known_at(self, stop: Hour, cutoff: int) -> int:
         """When the last value of an hour before `stop` became known, of those known by `cutoff`; 0 if none was."""
@@ -73,20 +98,34 @@ class _Block:
         replaced = np.flatnonzero(np.diff(cell[order]) == 0)
         self._replaced_at[replaced] = self._revised.known_at[replaced + 1]
 
-    def fill(self, values: Floats, start: Hour, cutoff: int) -> None:
-        """Write what was known at `cutoff` into `values`, (all series, hours from `start`)."""
+    def fill(self, values: Floats, start: Hour, cutoff: int, *, times: bool = False) -> None:
+        """Write what was known at `cutoff`, or its `times`, into `values`, (all series, hours from `start`)."""
         first, last = max(start, self.start), min(start + values.shape[1], self.stop)
         if first >= last:
             return
         stored = slice(first - self.start, last - self.start)
         known = self._known_at[:, stored] <= cutoff
-        np.copyto(values[self.rows, first - start : last - start], self._value[:, stored], where=known)
+        np.copyto(
+            values[self.rows, first - start : last - start],
+            (self._known_at if times else self._value)[:, stored],
+            where=known,
+        )
 
         revised = self._revised
         if len(revised):
             span = slice(*np.searchsorted(revised.hour, [first, last]))
             held = span.start + np.flatnonzero((revised.known_at[span] <= cutoff) & (cutoff < self._replaced_at[span]))
-            values[revised.series[held], revised.hour[held] - start] = revised.value[held]
+            values[revised.series[held], revised.hour[held] - start] = (revised.known_at if times else revised.value)[
+                held
+            ]
+
+    def as_corrected(self, cutoff: int) -> "_Block":
+        known_at, is_last = self._revised.known_at, self._replaced_at == NEVER
+        first = np.maximum.accumulate(np.where(np.roll(is_last, 1), np.arange(len(known_at)), 0))
+        block = copy(self)
+        block._revised = replace(self._revised, known_at=np.where(known_at <= cutoff, known_at[first], known_at))
+        block._replaced_at = np.where(self._replaced_at <= cutoff, known_at[first], self._replaced_at)
+        return block
 
     def last_known_at(self, stop: Hour, cutoff: int) -> int:
         times = (self._known_at[:, : max(stop - self.start, 0)], self._revised.known_at[self._revised.hour < stop])

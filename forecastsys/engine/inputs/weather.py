@@ -1,15 +1,18 @@
 """A temperature for every station and hour, whatever is missing, and how far to trust it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from forecastsys.arrays import Arrays, Bools, Floats, Ints
 from forecastsys.engine.inputs import climate
-from forecastsys.engine.records import ACTUAL, FORECAST, MODEL, NO_WEATHER, TickInput
+from forecastsys.engine.records import ACTUAL, BRIDGED_HOURS, FORECAST, MODEL, NO_WEATHER, TickInput
 from forecastsys.experts.entropy.weather import continue_temperature
 from forecastsys.grid.model import Grid
+
+_OLD_RUN_HOURS = 48
+"""A run older than this at the issue time must be expected to beat the built-in model."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,10 @@ class WeatherModel:
         self._uses, self._groups = _membership(used, len(row)), _membership(sorted(set(used)), len(row))
 
     def fill(self, past: TickInput) -> Temperatures:
+        past = self._without_old_runs(past)
         now, horizon = past.load.shape[1], past.source.shape[1]
         leads = np.arange(1, horizon + 1)
-        # Typical of numerical weather forecasts; calibration learns how far a provider departs from it.
-        error = np.where(past.source == FORECAST, 1.0 + 0.02 * leads, 0.0)
+        error = np.where(past.source == FORECAST, _run_error(past), 0.0)
         if not np.isnan(past.temperature).any():
             return Temperatures(past.temperature, error)
 
@@ -58,12 +61,32 @@ class WeatherModel:
 
     def labels(self, past: TickInput) -> Ints:
         """(zones, leads): the source that most of a zone's stations had, as a position in `WEATHER_LABELS`."""
+        past = self._without_old_runs(past)
         votes = np.stack([self._uses @ (past.source == source).astype(float) for source in (MODEL, FORECAST, ACTUAL)])
         return np.where(votes.any(axis=0), MODEL - votes.argmax(axis=0), NO_WEATHER).astype(np.int8)
 
     def bad_weather(self, past: TickInput) -> Bools:
         """(zones,): whether the newest run of one of the zone's stations was rejected for this horizon."""
         return self._uses @ past.bad_weather.astype(float) > 0
+
+    def _without_old_runs(self, past: TickInput) -> TickInput:
+        """Drop a station's old runs if, over the leads that they serve, the built-in model should err less."""
+        now, horizon = past.load.shape[1], past.source.shape[1]
+        columns = np.arange(past.run_age.shape[1]) - BRIDGED_HOURS
+        old = past.run_age - (columns + 1) > _OLD_RUN_HOURS
+        served = old[:, BRIDGED_HOURS : BRIDGED_HOURS + horizon]
+        if not served.any():
+            return past
+        temperature = past.temperature.copy()
+        temperature[:, -len(columns) :][old] = np.nan
+        # The model errs more the longer the station has been silent.
+        seen = np.isfinite(temperature[:, :now])
+        silence = np.where(seen.any(axis=1), seen[:, ::-1].argmax(axis=1), now)
+        distance = np.minimum(silence[:, None] + np.arange(horizon), climate.REACH - 1)
+        gain = _run_error(past) - np.take_along_axis(self._error, distance, axis=1)
+        dropped = (self._fitted & (gain.sum(axis=1, where=served) > 0))[:, None]
+        temperature = np.where(dropped, temperature, past.temperature)
+        return replace(past, temperature=temperature, source=np.where(dropped & served, MODEL, past.source))
 
     def _continue_by_entropy(self, past: TickInput, filled: Temperatures, last: Ints) -> None:
         """Replace, in place, what follows the `last` reading of each station that has enough recent ones."""
@@ -86,6 +109,11 @@ class WeatherModel:
             count = self._groups.T @ (self._groups @ seen.astype(float))
             departure[:, columns] = np.divide(total, count, out=part, where=~seen & (count > 0))
         return departure
+
+
+def _run_error(past: TickInput) -> Floats:
+    """(stations, leads), in °C: typical of numerical weather forecasts. Calibration learns how a provider differs."""
+    return 1.0 + 0.02 * np.maximum(past.run_age[:, BRIDGED_HOURS : BRIDGED_HOURS + past.source.shape[1]], 0)
 
 
 def _membership(sets: list[tuple[int, ...]], stations: int) -> sparse.csr_array:

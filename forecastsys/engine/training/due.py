@@ -8,17 +8,27 @@ from forecastsys.arrays import Arrays, Floats
 from forecastsys.engine.models import RETIRED, Models, Signatures, usable_models
 from forecastsys.engine.records import TickInput
 from forecastsys.engine.training.fitting import TOO_LITTLE, too_little
+from forecastsys.engine.training.healing import may_heal, needs_healing
 from forecastsys.grid.model import Grid
 
 _READINGS_OF_A_NEW_STATION = 72
 
 
-def due(grid: Grid, models: Models, past: TickInput, refused: Mapping[str, str] | None = None) -> list[str]:
+def due(
+    grid: Grid,
+    models: Models,
+    past: TickInput,
+    refused: Mapping[str, str] | None = None,
+    *,
+    corrected: Mapping[str, int] | None = None,
+) -> list[str]:
     """The zones to train before this issue: by the schedule, as they are new, or as the grid or load has changed.
 
+    `corrected` has each zone's total of `Corrections` at the issue's cutoff.
     `refused` has the reasons for which a training in this same hour gave some zones no model.
     """
     usable, refused = usable_models(grid, models), refused or {}
+    totals = corrected or dict.fromkeys(grid.zone_names, 0)
     readings = np.isfinite(past.temperature[:, : past.load.shape[1]]).sum(axis=1)
     reporting = {name for name, row in grid.station_rows.items() if readings[row] >= _READINGS_OF_A_NEW_STATION}
 
@@ -27,7 +37,9 @@ def due(grid: Grid, models: Models, past: TickInput, refused: Mapping[str, str] 
             # A fit that failed is tried again next hour; a zone that lacked history, as soon as it has enough.
             return False
         if zone in usable.zones:
-            return _is_outdated(grid, zone, usable.zones[zone], past, reporting)
+            model = usable.zones[zone]
+            heals = may_heal(model, past.issue) and needs_healing(grid, zone, model, totals[zone])
+            return heals or _is_outdated(grid, zone, model, past, reporting)
         return _may_be_fitted(grid, zone, models.zones.get(zone), past)
 
     return [zone for zone in grid.zone_names if is_due(zone)]

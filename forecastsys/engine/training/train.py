@@ -1,4 +1,4 @@
-"""One training: warm up what learns online where it has learnt nothing yet, then fit the models."""
+"""One training: warm up what learns online where it is new or has learnt from wrong values, then fit the models."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,9 @@ from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.models import Models, Signatures, compatible_models
 from forecastsys.engine.records import Records, Weather
 from forecastsys.engine.training.fitting import fit
+from forecastsys.engine.training.healing import header_after_refit, header_after_warm_up, needs_healing
 from forecastsys.engine.training.warm_up import warm_up
+from forecastsys.grid.model import Grid
 from forecastsys.hours import Hour
 
 
@@ -31,15 +33,38 @@ def train(
     workers: Workers = map,
     progress: Progress | None = None,
 ) -> Trained:
-    """Fit `zones`, or all, and warm up those of them that have not been warmed up under these settings."""
+    """Fit `zones`, or all. Warm up those that have not been warmed up under these settings, or that need healing."""
     zones = records.grid.zone_names if zones is None else zones
+    cutoff = records.cutoff(as_of) if cutoff is None else cutoff
+    corrected = records.corrected(cutoff)
     records = records.around(zones)
     grid, signature = records.grid, Signatures.of(records.grid).combiner
     previous = compatible_models(grid, previous)
+    had = {zone: previous.zones[zone] for zone in zones if zone in previous.zones}
+    spoilt = {zone for zone, model in had.items() if needs_healing(grid, zone, model, corrected[zone])}
     # The model tells, not the state: a tick between a change of settings and this training leaves a cold state.
-    cold = [zone for zone in zones if str(previous.zones.get(zone, {}).get("combiner")) != signature]
-    early, warm = warm_up(grid, records, as_of, weather, cold, workers, progress) if cold else (Models(), {})
-    # The warm-up's models spare this fit its slow choices.
-    fitted = fit(grid, records, as_of, early | previous, zones, cutoff=cutoff, workers=workers, progress=progress)
+    cold = [zone for zone in zones if zone in spoilt or str(had.get(zone, {}).get("combiner")) != signature]
+    early, warm = Models(), dict[str, Arrays]()
+    if cold:
+        early, warm = warm_up(grid, records.as_corrected(cutoff), as_of, weather, cold, workers, progress)
+    start = _models_to_start_from(grid, early, previous, spoilt)
+    fitted = fit(grid, records, as_of, start, zones, cutoff=cutoff, workers=workers, progress=progress)
+
+    headers = {zone: header_after_refit(model) for zone, model in had.items()}
+    for zone in cold:
+        headers[zone] = header_after_warm_up(grid, zone, corrected[zone], as_of if zone in spoilt else None)
+    models = {zone: model | headers[zone] for zone, model in fitted.models.zones.items()}
     stations = {name: model for name, model in early.stations.items() if name not in previous.stations}
-    return Trained(Models({}, stations) | fitted.models, fitted.refused, warm)
+    # A zone with too little load left for a warm-up must still forget what it had learnt.
+    states: dict[str, Arrays] = {zone: {} for zone in sorted(spoilt)}
+    return Trained(Models(models, stations | fitted.models.stations), fitted.refused, states | warm)
+
+
+def _models_to_start_from(grid: Grid, early: Models, previous: Models, spoilt: set[str]) -> Models:
+    """Earlier models spare a fit its slow choices. Those of `spoilt` zones and their stations rest on wrong values."""
+    known = early | previous
+    refitted = {station for zone in spoilt for station in grid.all_zones[zone].stations}
+    return Models(
+        known.zones | {zone: model for zone, model in early.zones.items() if zone in spoilt},
+        {name: model for name, model in known.stations.items() if name not in refitted},
+    )

@@ -5,7 +5,7 @@ from datetime import datetime
 from sqlalchemy import Connection
 
 from forecastsys.arrays import Floats
-from forecastsys.engine.records import Records, TickInput, Weather
+from forecastsys.engine.records import BRIDGED_HOURS, Records, TickInput, Weather
 from forecastsys.experts.base import AHEAD, WINDOW
 from forecastsys.grid.reading import Kind
 from forecastsys.hours import Hour, to_microseconds
@@ -34,7 +34,7 @@ class ObservationCache:
         temperature = self._temperature.move(connection, range(start, stop))
         runs = Revisions.empty()
         if weather != "none":
-            runs = read_revisions(connection, self.stored, "weather-forecast", hour - 24, stop, known_by)
+            runs = read_revisions(connection, self.stored, "weather-forecast", hour - BRIDGED_HOURS, stop, known_by)
         self._records = Records(grid, load, temperature, runs)
         return self._records.past(hour, weather, known_by)
 

@@ -46,5 +46,7 @@ def ingest_hourly(
 ) -> IngestSummary:
     """Store one table's rows within the caller's transaction."""
     names = pd.Categorical.from_codes(rows.series, pd.Index(rows.names, dtype=object))
-    summary = ingest_into(connection, kind, rows.hour, names, rows.value, known_at=known_at, now=now)
+    summary = ingest_into(
+        connection, kind, rows.hour, names, rows.value, known_at=known_at, now=now, source=rows.source
+    )
     return replace(summary, blank=rows.blank)

@@ -13,17 +13,22 @@ from forecastsys.engine.inputs.timeline import LATEST
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.reading import Kind
 from forecastsys.hours import MICROSECONDS_PER_HOUR, Hour, format_hour, to_microseconds
+from forecastsys.quality.flags import FLAG_NAMES
 from forecastsys.revisions import Revisions
+from forecastsys.service.ingestion.corrections import follow_up
 from forecastsys.service.ingestion.incoming import describe_cell, validate_and_sort
-from forecastsys.service.ingestion.mismatch import compare_parents
-from forecastsys.service.ingestion.quality import flag_values
+from forecastsys.service.ingestion.quality import check_waiting, flag_values
+from forecastsys.service.ingestion.runs import run_flags
+from forecastsys.store.db.binary import Labels
 from forecastsys.store.db.connection import Database
 from forecastsys.store.db.locks import hold
 from forecastsys.store.grids import StoredGrid, current_grid
 from forecastsys.store.observations import write
+from forecastsys.store.observations.batches import add_batch
 from forecastsys.store.observations.read import read_revisions
 from forecastsys.store.observations.revising import Comparison, cells, compare, knowledge_times
-from forecastsys.store.observations.storage import STORAGE
+from forecastsys.store.observations.runs import free_known_at
+from forecastsys.store.observations.storage import RUNS, STORAGE
 
 _CLOCK_SKEW = timedelta(hours=1)
 
@@ -41,6 +46,8 @@ class IngestSummary:
     last: Hour | None = None
     series: int = 0
     """How many zones or stations had a value."""
+    batch: int | None = None
+    """The number by which this can be undone; None if nothing was stored."""
 
     def __str__(self) -> str:
         counts = ", ".join(
@@ -48,7 +55,8 @@ class IngestSummary:
         )
         if self.first is None or self.last is None:
             return counts
-        return f"{counts} ({self.series:,} series, {format_hour(self.first)} to {format_hour(self.last)})"
+        batch = "" if self.batch is None else f", batch {self.batch}"
+        return f"{counts} ({self.series:,} series, {format_hour(self.first)} to {format_hour(self.last)}){batch}"
 
 
 def ingest(
@@ -79,6 +87,7 @@ def ingest_into(
     *,
     known_at: datetime | None = None,
     now: datetime | None = None,
+    source: str = "Python",
 ) -> IngestSummary:
     """`ingest` within the caller's transaction, which keeps other writers of this kind waiting until it ends."""
     hold(connection, STORAGE[kind].lock)
@@ -89,16 +98,24 @@ def ingest_into(
     incoming, blank = validate_and_sort(stored, kind, hour, name, value, to_microseconds(known_at or now))
     if not len(incoming.hour):
         return IngestSummary(blank=blank)
-    if kind == "weather-forecast":
-        summary = _store_run(connection, stored, incoming)
+    check_waiting(connection, stored, kind)
+    if kind == RUNS:
+        summary = _store_run(connection, stored, incoming, source)
     else:
-        summary = _store_observations(connection, stored, kind, incoming, now, is_dated=known_at is not None)
+        summary = _store_observations(connection, stored, kind, incoming, source, now, is_dated=known_at is not None)
     first, last = int(incoming.hour.min()), int(incoming.hour.max())
     return replace(summary, blank=blank, first=first, last=last, series=len(_distinct(incoming.series)))
 
 
 def _store_observations(
-    connection: Connection, stored: StoredGrid, kind: Kind, incoming: Revisions, now: datetime, *, is_dated: bool
+    connection: Connection,
+    stored: StoredGrid,
+    kind: Kind,
+    incoming: Revisions,
+    source: str,
+    now: datetime,
+    *,
+    is_dated: bool,
 ) -> IngestSummary:
     # A value that arrives undated follows all that is stored, even if another machine's clock ran ahead of ours.
     dated = incoming if is_dated else replace(incoming, known_at=np.broadcast_to(LATEST, incoming.hour.shape))
@@ -110,17 +127,17 @@ def _store_observations(
         )
     is_new_or_revised = ~comparison.same | _no_longer_future(connection, stored, kind, incoming, comparison)
     live_from = write.live_from(connection, stored, kind)
-    known_at = knowledge_times(incoming, comparison, live_from, to_microseconds(now))
+    known_at = knowledge_times(incoming, comparison, live_from, to_microseconds(now), is_dated=is_dated)
     to_store, revision = replace(incoming, known_at=known_at)[is_new_or_revised], comparison.stored[is_new_or_revised]
     if not len(revision):
         return IngestSummary(unchanged=len(is_new_or_revised))
     flags = flag_values(connection, stored, kind, to_store)
-    write.insert_observations(connection, stored, kind, to_store, revision, flags)
-    if kind == "load":
-        compare_parents(connection, stored, to_store.series, to_store.hour)
-    revised = int(np.count_nonzero(revision))
-    flagged = int(np.array([flag is not None for flag in flags.names])[flags.codes].sum())
-    return IngestSummary(len(revision) - revised, revised, len(is_new_or_revised) - len(revision), flagged=flagged)
+    new, flagged = int(comparison.is_new.sum()), int(np.count_nonzero(flags.codes))
+    counts = {"new": new, "revised": len(revision) - new, "flagged": flagged}
+    batch = add_batch(connection, kind, source, to_store.hour, **counts)
+    write.insert_observations(connection, stored, kind, to_store, revision, flags, batch)
+    follow_up(connection, stored, kind, to_store, revision)
+    return IngestSummary(unchanged=len(incoming) - len(revision), batch=batch, **counts)
 
 
 def _no_longer_future(
@@ -137,10 +154,10 @@ def _no_longer_future(
     return due
 
 
-def _store_run(connection: Connection, stored: StoredGrid, incoming: Revisions) -> IngestSummary:
+def _store_run(connection: Connection, stored: StoredGrid, incoming: Revisions, source: str) -> IngestSummary:
     """A station's run is stored whole, unless it says nothing that was not known by then."""
-    kind: Kind = "weather-forecast"
-    known_at = int(incoming.known_at[0])
+    kind, known_at = RUNS, free_known_at(connection, stored, incoming)
+    incoming = replace(incoming, known_at=np.full(len(incoming), known_at))
     comparison = compare(incoming, _existing(connection, stored, kind, incoming, known_by=known_at))
     in_this_run = comparison.last_known_at == known_at
     if (clash := in_this_run & ~comparison.same).any():
@@ -149,9 +166,14 @@ def _store_run(connection: Connection, stored: StoredGrid, incoming: Revisions) 
             "give this run its own --known-at"
         )
     is_kept = np.isin(incoming.series, incoming.series[~comparison.same]) & ~in_this_run
-    write.insert_runs(connection, stored, incoming[is_kept])
-    new, unchanged = int(np.count_nonzero(comparison.stored == 0)), int(comparison.same.sum())
-    return IngestSummary(new, len(is_kept) - new - unchanged, unchanged)
+    if not is_kept.any():
+        return IngestSummary(unchanged=len(incoming))
+    run, new, unchanged = incoming[is_kept], int(comparison.is_new.sum()), int(comparison.same.sum())
+    codes = run_flags(connection, stored, run)
+    counts = {"new": new, "revised": len(incoming) - new - unchanged, "flagged": int(np.count_nonzero(codes))}
+    batch = add_batch(connection, kind, source, run.hour, **counts)
+    write.insert_runs(connection, stored, run, Labels(codes, FLAG_NAMES), batch)
+    return IngestSummary(unchanged=unchanged, batch=batch, **counts)
 
 
 def _existing(

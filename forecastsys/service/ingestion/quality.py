@@ -10,23 +10,24 @@ from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind
 from forecastsys.grid.tables.checks import rules_of
 from forecastsys.quality.arrivals import lookback_start
-from forecastsys.quality.flagging import flag_load, flag_temperature, plainly_sound, probe_hours
+from forecastsys.quality.flagging import plainly_sound, probe_hours
 from forecastsys.quality.flags import FLAG_NAMES, Codes
 from forecastsys.revisions import Revisions
-from forecastsys.service.ingestion.mismatch import compare_parents, update_mismatches_for_grid
+from forecastsys.service.ingestion.corrections import follow_up
+from forecastsys.service.ingestion.mismatch import update_mismatches_for_grid
+from forecastsys.service.ingestion.runs import flag_stored_runs
+from forecastsys.service.ingestion.stored_rows import StoredRows, flag_rows, positions
 from forecastsys.store.db.binary import Labels
 from forecastsys.store.db.connection import Database
 from forecastsys.store.db.locks import hold_within
 from forecastsys.store.grids import StoredGrid, current_grid
 from forecastsys.store.observations import write
-from forecastsys.store.observations.quality import kinds_unchecked, load_at, store_exclusions, stored_flags
+from forecastsys.store.observations.quality import load_at, series_unchecked, store_exclusions
 from forecastsys.store.observations.read import read_revisions, series_batches
-from forecastsys.store.observations.revising import cells
-from forecastsys.store.observations.storage import STORAGE
+from forecastsys.store.observations.storage import RUNS, STORAGE, rows_of
 
 _LOCK_TIMEOUT_SECONDS = 3
 
-FLAGGERS = {"load": flag_load, "temperature": flag_temperature}
 FEW_HOURS = 6
 """Up to this many new hours, most zones are cleared from a few values each and their history is not read."""
 
@@ -42,7 +43,7 @@ def flag_values(connection: Connection, stored: StoredGrid, kind: Kind, new: Rev
         past = _stored_history(connection, stored, kind, new)
         rows = past + new
         wanted = np.arange(len(rows)) >= len(past)
-        codes[doubtful] = _flag(stored.grid, kind, rows, wanted)[wanted]
+        codes[doubtful] = flag_rows(stored.grid, kind, rows, wanted)[wanted]
     return Labels(codes, FLAG_NAMES)
 
 
@@ -50,15 +51,32 @@ def check_pending(database: Database, *, skip_locked: bool = False) -> int:
     """Check the values that SQL has written, and return their number. Cheap if there are none.
 
     With `skip_locked`, those that another writer keeps locked for over a few seconds are left for the next time.
+    No forecast uses them until then.
     """
     with database.snapshot() as connection:
-        kinds = kinds_unchecked(connection)
+        kinds = [kind for kind in STORAGE if series_unchecked(connection, kind)]
     checked = 0
     for kind in kinds:
         with database.transaction() as connection:
             if hold_within(connection, STORAGE[kind].lock, _LOCK_TIMEOUT_SECONDS if skip_locked else None):
-                checked += _check_pending(connection, current_grid(connection), kind)
+                checked += check_waiting(connection, current_grid(connection), kind)
     return checked
+
+
+def check_waiting(connection: Connection, stored: StoredGrid, kind: Kind) -> int:
+    """`check_pending` for one kind, whose lock the caller holds."""
+    if not (ids := series_unchecked(connection, kind)):
+        return 0
+    if kind == RUNS:
+        flag_stored_runs(connection, stored, rows_of(stored.station_ids, np.array(ids)))
+        return write.mark_checked(connection, kind, ids)
+    new, revision = write.unchecked(connection, stored, kind)
+    codes = _flags_of_stored(connection, stored, kind, new, revision)
+    at = np.flatnonzero(codes)
+    write.set_flags(connection, stored, kind, new.series[at], new.hour[at], revision[at], Labels(codes[at], FLAG_NAMES))
+    write.mark_checked(connection, kind, ids)
+    follow_up(connection, stored, kind, new, revision)
+    return len(new)
 
 
 def update_flags_for_grid(connection: Connection, old: Grid | None, stored: StoredGrid) -> None:
@@ -72,41 +90,28 @@ def update_flags_for_grid(connection: Connection, old: Grid | None, stored: Stor
     stations = [row for name, row in grid.station_rows.items() if switched or name not in old.station_rows]
     recompute_flags(connection, stored, "load", np.array(zones, int))
     recompute_flags(connection, stored, "temperature", np.array(stations, int))
+    flag_stored_runs(connection, stored, np.array(stations, int), again=True)
     update_mismatches_for_grid(connection, old, stored, reflagged=bool(zones))
 
 
 def recompute_flags(connection: Connection, stored: StoredGrid, kind: Kind, series: Ints) -> None:
     """Check every stored value of these series again, each against what was known when it arrived."""
     for some in series_batches(series):
-        rows = read_revisions(connection, stored, kind, series=some, with_flagged=True)
-        if not len(rows):
-            continue
-        *where, flags = stored_flags(connection, stored, kind, some)
-        before = np.zeros(len(rows), np.uint8)
-        before[_positions(rows, *where)] = flags
-        codes = _flag(stored.grid, kind, rows)
-        changed = np.flatnonzero(codes != before)
-        revision = changed - _positions(rows, rows.series[changed], rows.hour[changed], 0)
-        labels = Labels(codes[changed], FLAG_NAMES)
-        write.set_flags(connection, stored, kind, rows.series[changed], rows.hour[changed], revision, labels)
+        history = StoredRows.read(connection, stored, kind, some)
+        if len(history.rows):
+            history.check_again(np.ones(len(history.rows), bool))
 
 
-def _check_pending(connection: Connection, stored: StoredGrid, kind: Kind) -> int:
-    new, revision = write.unchecked(connection, stored, kind)
-    if not len(new):
-        return 0
+def _flags_of_stored(connection: Connection, stored: StoredGrid, kind: Kind, new: Revisions, revision: Ints) -> Codes:
     codes = np.zeros(len(new), np.uint8)
-    doubtful = ~_passes_quick_check(connection, stored, kind, new, is_stored=True)
+    doubtful = ~_passes_quick_check(connection, stored, kind, new, is_stored=True) & np.isfinite(new.value)
     if doubtful.any():
         rows = _stored_history(connection, stored, kind, new[doubtful])
-        positions = _positions(rows, new.series[doubtful], new.hour[doubtful], revision[doubtful])
+        at = positions(rows, new.series[doubtful], new.hour[doubtful], revision[doubtful])
         wanted = np.zeros(len(rows), bool)
-        wanted[positions] = True
-        codes[doubtful] = _flag(stored.grid, kind, rows, wanted)[positions]
-    write.set_flags(connection, stored, kind, new.series, new.hour, revision, Labels(codes, FLAG_NAMES))
-    if kind == "load":
-        compare_parents(connection, stored, new.series, new.hour)
-    return len(new)
+        wanted[at] = True
+        codes[doubtful] = flag_rows(stored.grid, kind, rows, wanted)[at]
+    return codes
 
 
 def _passes_quick_check(
@@ -124,15 +129,6 @@ def _stored_history(connection: Connection, stored: StoredGrid, kind: Kind, new:
     series = np.flatnonzero(np.bincount(new.series))
     stop = int(new.hour.max()) + 1
     return read_revisions(connection, stored, kind, start, stop, series=series, with_flagged=True)
-
-
-def _flag(grid: Grid, kind: Kind, rows: Revisions, wanted: Bools | None = None) -> Codes:
-    return FLAGGERS[kind](grid, rows.series, rows.hour, rows.value, rows.known_at, wanted)
-
-
-def _positions(rows: Revisions, series: Ints, hour: Ints, revision: Ints | int) -> Ints:
-    """Where values stand in `rows`, which are sorted by series, hour and revision."""
-    return np.searchsorted(cells(rows.series, rows.hour), cells(series, hour)) + revision
 
 
 def _settings(grid: Grid, name: str) -> tuple[Any, ...] | None:

@@ -19,6 +19,7 @@ from forecastsys.grid.model import Grid
 from forecastsys.hours import EPOCH, Hour, format_hour, to_microseconds, to_time
 from forecastsys.store.forecasts.issues import write_diagnostics
 from forecastsys.store.grids import StoredGrid
+from forecastsys.store.observations.corrections import read_corrections
 from forecastsys.store.observations.read import read_timeline
 from forecastsys.store.state import learning
 from forecastsys.store.state.last_tick import LastTick, write_last_tick
@@ -78,6 +79,8 @@ def read_input(
     stored = stored if zones is None else stored.around(zones)
     start, stop = as_of - HISTORY_HOURS, as_of + stored.grid.forecast.horizon_hours + AHEAD
     known_by = to_microseconds(cutoff)
+    # Read before the values, so that a correction which commits meanwhile is not taken for healed.
+    corrections = read_corrections(connection, stored)
     load = read_timeline(connection, stored, "load", start, as_of, known_by)
     temperature = read_timeline(connection, stored, "temperature", start, stop)
     # Only a warm-up looks at weather forecasts, and it ends within a few months of the newest load.
@@ -85,7 +88,8 @@ def read_input(
     known_until = EPOCH + timedelta(
         microseconds=max(each.last_known_at(as_of, known_by) for each in (load, temperature))
     )
-    records, previous = Records(stored.grid, load, temperature, runs), learning.read_models(connection, after, zones)
+    records = Records(stored.grid, load, temperature, runs, corrections)
+    previous = learning.read_models(connection, after, zones)
     return TrainingInput(stored, as_of, cutoff, weather, records, known_until, now, previous, zones)
 
 

@@ -11,7 +11,7 @@ from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.records import Weather
 from forecastsys.engine.training.due import due
 from forecastsys.errors import ForecastsysError
-from forecastsys.hours import Hour, format_hour, to_hour, to_time
+from forecastsys.hours import Hour, format_hour, to_hour, to_microseconds, to_time
 from forecastsys.service.forecasting.observation_cache import ObservationCache
 from forecastsys.service.ingestion.quality import check_pending
 from forecastsys.service.training import steps
@@ -21,6 +21,7 @@ from forecastsys.store.forecasts import outlook
 from forecastsys.store.forecasts.issues import drop_forecasts_from
 from forecastsys.store.forecasts.losses import drop_daily_scores_from, drop_losses_from
 from forecastsys.store.grids import StoredGrid, current_grid
+from forecastsys.store.observations.corrections import read_corrections
 from forecastsys.store.observations.read import stored_span
 from forecastsys.store.state import learning, runs
 from forecastsys.store.state.last_tick import LastTick, clock, lock_last_tick, read_last_tick
@@ -116,7 +117,8 @@ def _plan_due(connection: Connection) -> _Plan | None:
     past = ObservationCache(stored).read_past(connection, hour, "forecast", now)
     tried_this_hour = usable and (usable[-1].as_of, usable[-1].grid_version) == (hour, stored.version)
     refused = usable[-1].refused if tried_this_hour else {}
-    zones = due(stored.grid, learning.read_headers(connection, usable), past, refused)
+    corrected = read_corrections(connection, stored).totals(stored.grid, to_microseconds(now))
+    zones = due(stored.grid, learning.read_headers(connection, usable), past, refused, corrected=corrected)
     # Ticks wait for a first training, so there must be one even if no zone has enough load to be fitted.
     if not zones and (usable or not (trainings or np.isfinite(past.load).any())):
         return None

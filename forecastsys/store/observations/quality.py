@@ -7,37 +7,30 @@ from sqlalchemy import Connection, delete, insert
 
 from forecastsys.arrays import Floats, Ints
 from forecastsys.grid.reading import Kind
-from forecastsys.hours import to_time
+from forecastsys.hours import Hour, to_time
 from forecastsys.quality.flags import FLAG_NAMES, Codes
 from forecastsys.revisions import Revisions
 from forecastsys.store.db.binary import copy_in, copy_out
 from forecastsys.store.db.connection import raw
 from forecastsys.store.grids import StoredGrid
-from forecastsys.store.observations.read import hours_of, rows_of
-from forecastsys.store.observations.storage import STORAGE
+from forecastsys.store.observations.read import hours_of
+from forecastsys.store.observations.storage import STORAGE, rows_of
 from forecastsys.store.tables.quality import exclusion, mismatch
 
 
-def kinds_unchecked(connection: Connection) -> list[Kind]:
-    """The kinds of which SQL has written values that no check has seen. A zone out of the grid waits for its return."""
-    query = """
-        SELECT EXISTS (
-            SELECT FROM forecastsys.load o JOIN forecastsys.zone z ON z.id = o.zone_id WHERE NOT checked AND in_grid
-        ), EXISTS (
-            SELECT FROM forecastsys.temperature o JOIN forecastsys.station s ON s.id = o.station_id
-            WHERE NOT checked AND in_grid
-        )
-    """
-    [waiting] = raw(connection).execute(query, prepare=False)
-    kinds: tuple[Kind, Kind] = ("load", "temperature")
-    return [kind for kind, waits in zip(kinds, waiting, strict=True) if waits]
+def series_unchecked(connection: Connection, kind: Kind) -> list[int]:
+    """The ids of the series with values that no check has seen. One that is out of the grid waits for its return."""
+    statement = STORAGE[kind].compose("""
+        SELECT id FROM {owner} WHERE in_grid AND id IN (SELECT DISTINCT {key} FROM {table} WHERE NOT checked)
+    """)
+    return [found for (found,) in raw(connection).execute(statement, prepare=False)]
 
 
 def load_at(connection: Connection, stored: StoredGrid, series: Ints, hours: Ints) -> Revisions:
     """Every revision, flagged or not, that these zones have for a few scattered hours."""
     query = """
         SELECT o.* FROM unnest(%(ids)s::integer[]) AS id, LATERAL (
-            SELECT zone_id, hour, value, known_at FROM forecastsys.load
+            SELECT zone_id, hour, coalesce(value, 'NaN'), known_at FROM forecastsys.load
             WHERE zone_id = id AND hour = ANY(%(hours)s::timestamptz[]) OFFSET 0
         ) AS o
     """
@@ -49,15 +42,21 @@ def load_at(connection: Connection, stored: StoredGrid, series: Ints, hours: Int
 
 
 def stored_flags(
-    connection: Connection, stored: StoredGrid, kind: Kind, series: Ints
+    connection: Connection, stored: StoredGrid, kind: Kind, series: Ints, first: Hour, last: Hour
 ) -> tuple[Ints, Ints, Ints, Codes]:
-    """The series, hour, revision and flag of each flagged value of these series."""
+    """The series, hour, revision and flag of each flagged value of these series, from `first` to `last`."""
     storage = STORAGE[kind]
     statement = storage.compose("""
         SELECT {key}, hour, revision, array_position(%(names)s::text[], flag) - 1
         FROM {table} WHERE flag IS NOT NULL AND {key} = ANY(%(ids)s::integer[])
+            AND hour BETWEEN %(first)s AND %(last)s
     """)
-    values = {"ids": storage.id_array(stored)[series].tolist(), "names": list(FLAG_NAMES)}
+    values = {
+        "ids": storage.id_array(stored)[series].tolist(),
+        "names": list(FLAG_NAMES),
+        "first": to_time(first),
+        "last": to_time(last),
+    }
     found = copy_out(connection, statement, values, {"id": "int4", "hour": "timestamptz", "n": "int4", "flag": "int4"})
     return (
         rows_of(storage.ids(stored), found["id"]),

@@ -20,7 +20,8 @@ from forecastsys.revisions import Revisions
 from forecastsys.store.db.binary import array_length, copy_out, join_arrays
 from forecastsys.store.db.connection import raw
 from forecastsys.store.grids import StoredGrid
-from forecastsys.store.observations.storage import STORAGE
+from forecastsys.store.observations.corrections import read_corrections
+from forecastsys.store.observations.storage import RUNS, STORAGE, rows_of
 
 FIRST_HOUR: Hour = to_hour(datetime(1900, 1, 1, tzinfo=EPOCH.tzinfo))
 STOP_HOUR: Hour = to_hour(datetime(2200, 1, 1, tzinfo=EPOCH.tzinfo))
@@ -35,31 +36,36 @@ _PACKED = """
         FROM (ROWS) AS rows
     ) AS packed
 """
-_OBSERVATIONS = """
-    SELECT hour, CASE WHEN flag IS NULL OR %(with_flagged)s THEN value ELSE 'NaN' END AS value, known_at
-    FROM {table}
-    WHERE {key} = wanted.id AND hour >= %(start)s AND hour < %(stop)s AND known_at <= %(known_by)s
+_VALUE = "coalesce(CASE WHEN flag IS NULL OR %(with_flagged)s THEN value END, 'NaN') AS value"
+_CHECKED = "(checked OR %(with_flagged)s)"
+_OBSERVATIONS = f"""
+    SELECT hour, {_VALUE}, known_at
+    FROM {{table}}
+    WHERE {{key}} = wanted.id AND hour >= %(start)s AND hour < %(stop)s AND known_at <= %(known_by)s AND {_CHECKED}
     ORDER BY hour, revision
 """
-_RUNS = """
-    SELECT hour, value, known_at
-    FROM {table}
-    WHERE {key} = wanted.id AND hour >= %(start)s AND hour < %(stop)s
-    ORDER BY hour, known_at
+_RUN_ROWS = f"""
+    SELECT hour, {_VALUE}, known_at FROM {{table}}
+    WHERE {{key}} = wanted.id AND {_CHECKED} AND flag IS DISTINCT FROM 'withdrawn'
 """
-# An hourly feed leaves each hour in a hundred runs. Probing for the newest of each hour reads just one.
-_NEWEST_RUNS = """
-    SELECT newest.*
+_RUNS = _RUN_ROWS + "AND hour >= %(start)s AND hour < %(stop)s ORDER BY hour, known_at"
+# An hourly feed leaves each hour in a hundred runs. Probing for the newest of each hour reads just one, and the
+# newest sound one if that is flagged.
+_NEWEST_RUNS = f"""
+    SELECT found.*
     FROM generate_series(
-        (SELECT min(hour) FROM {table} WHERE {key} = wanted.id AND hour >= %(start)s AND hour < %(stop)s),
-        (SELECT max(hour) FROM {table} WHERE {key} = wanted.id AND hour >= %(start)s AND hour < %(stop)s),
+        (SELECT min(hour) FROM {{table}} WHERE {{key}} = wanted.id AND hour >= %(start)s AND hour < %(stop)s),
+        (SELECT max(hour) FROM {{table}} WHERE {{key}} = wanted.id AND hour >= %(start)s AND hour < %(stop)s),
         interval '1 hour'
     ) AS target,
+    LATERAL ({_RUN_ROWS} AND hour = target AND known_at <= %(known_by)s ORDER BY known_at DESC LIMIT 1) AS newest,
     LATERAL (
-        SELECT hour, value, known_at FROM {table}
-        WHERE {key} = wanted.id AND hour = target AND known_at <= %(known_by)s
-        ORDER BY known_at DESC LIMIT 1
-    ) AS newest
+        (
+            {_RUN_ROWS} AND newest.value = 'NaN' AND hour = target AND known_at < newest.known_at AND flag IS NULL
+            ORDER BY known_at DESC LIMIT 1
+        )
+        UNION ALL SELECT newest.*
+    ) AS found
 """
 
 
@@ -72,7 +78,7 @@ def read_records(
 ) -> Records:
     """All that is stored for the hours of [start, stop). See `read_revisions`."""
     load, temperature, runs = (read_timeline(connection, stored, kind, start, stop, known_by) for kind in STORAGE)
-    return Records(stored.grid, load, temperature, runs)
+    return Records(stored.grid, load, temperature, runs, read_corrections(connection, stored))
 
 
 def read_timeline(
@@ -113,8 +119,9 @@ def read_revisions(
     series: Sequence[int] | Ints | None = None,
     with_flagged: bool = False,
 ) -> Revisions:
-    """The values of [start, stop), sorted by series, hour and revision. Flagged ones are NaN, unless asked for.
+    """The values of [start, stop), sorted by series, hour and revision. Withdrawn ones are NaN.
 
+    Flagged ones are NaN too, and unchecked ones are left out, unless `with_flagged` asks for all as they were sent.
     `known_by`, in microseconds, leaves out what became known later, and weather forecasts replaced by then.
     `series` picks rows of the grid, in rising order.
     """
@@ -123,12 +130,12 @@ def read_revisions(
     rows = np.arange(len(ids)) if series is None else np.asarray(series, np.int64)
     if not len(rows):
         return Revisions.empty()
-    selection = _OBSERVATIONS if kind != "weather-forecast" else _RUNS if known_by is None else _NEWEST_RUNS
+    selection = _OBSERVATIONS if kind != RUNS else _RUNS if known_by is None else _NEWEST_RUNS
     values = {
         "ids": ids[rows].tolist(),
         "start": to_time(FIRST_HOUR if start is None else max(start, FIRST_HOUR)),
         "stop": to_time(STOP_HOUR if stop is None else min(stop, STOP_HOUR)),
-        "known_by": _time_of(known_by),
+        "known_by": time_of(known_by),
         "with_flagged": with_flagged,
     }
     statement = storage.compose(_PACKED.replace("ROWS", selection))
@@ -139,9 +146,13 @@ def read_revisions(
 def stored_span(connection: Connection, stored: StoredGrid, kind: Kind) -> tuple[Hour, Hour] | None:
     """The first and the last hour for which any series of the grid has a value."""
     storage = STORAGE[kind]
-    statement = storage.compose("""
-        SELECT min((SELECT min(hour) FROM {table} WHERE {key} = id)),
-               max((SELECT max(hour) FROM {table} WHERE {key} = id))
+    hours = """
+        SELECT hour FROM {table} o WHERE {key} = id AND value IS NOT NULL AND (
+            SELECT value FROM {table} WHERE {key} = id AND hour = o.hour ORDER BY {version} DESC LIMIT 1
+        ) IS NOT NULL
+    """
+    statement = storage.compose(f"""
+        SELECT min(({hours} ORDER BY hour LIMIT 1)), max(({hours} ORDER BY hour DESC LIMIT 1))
         FROM unnest(%s::integer[]) AS id
     """)
     [(first, last)] = raw(connection).execute(statement, [list(storage.ids(stored).values())])
@@ -174,19 +185,12 @@ def arrived_since(connection: Connection, stored: StoredGrid, kind: Kind, arriva
     return series[series >= 0], hours_of(found["hour"])[series >= 0]
 
 
-def rows_of(ids: dict[str, int], found: Ints) -> Ints:
-    """The row in the grid of each id in `found`; −1 for one that has left the grid."""
-    rows = np.full(max(max(ids.values(), default=0), int(found.max(initial=0))) + 1, -1)
-    rows[list(ids.values())] = np.arange(len(ids))
-    return rows[found]
-
-
 def hours_of(times: Any) -> Ints:
     """Hours from datetime64[us]."""
     return times.view(np.int64) // MICROSECONDS_PER_HOUR
 
 
-def _time_of(microseconds: int | None) -> datetime:
+def time_of(microseconds: int | None) -> datetime:
     last = (datetime.max.replace(tzinfo=EPOCH.tzinfo) - EPOCH) // timedelta(microseconds=1)
     return EPOCH + timedelta(microseconds=last if microseconds is None else min(int(microseconds), last))
 

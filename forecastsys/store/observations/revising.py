@@ -23,6 +23,8 @@ class Comparison:
     """Whether it equals the last of those, or the very first if all are later."""
     last_known_at: Ints
     """Of the last of those; the least integer if there is none."""
+    is_new: Bools
+    """Whether the hour has no value, as it never had one or an undo has withdrawn it."""
 
 
 def cells(series: Ints, hour: Ints) -> Ints:
@@ -36,22 +38,25 @@ def compare(incoming: Revisions, existing: Revisions) -> Comparison:
     never = np.iinfo(np.int64).min
     if not len(existing.hour):
         zeros = np.zeros(count, np.int64)
-        return Comparison(zeros, zeros, np.zeros(count, bool), np.full(count, never))
+        return Comparison(zeros, zeros, np.zeros(count, bool), np.full(count, never), np.ones(count, bool))
     have, wanted = cells(existing.series, existing.hour), cells(incoming.series, incoming.hour)
     first, stop = np.searchsorted(have, wanted), np.searchsorted(have, wanted, side="right")
     known = np.concatenate([[0], np.cumsum(existing.known_at <= incoming.known_at[0])])
     earlier = known[stop] - known[first]
+    is_new = (stop == first) | np.isnan(existing.value[stop - 1])
+    # Whatever its date, a value that comes after an undo follows it.
+    earlier = np.where(is_new, stop - first, earlier)
     held = np.minimum(first + np.maximum(earlier - 1, 0), len(have) - 1)
     same = (stop > first) & (existing.value[held] == incoming.value)
-    return Comparison(stop - first, earlier, same, np.where(earlier > 0, existing.known_at[held], never))
+    return Comparison(stop - first, earlier, same, np.where(earlier > 0, existing.known_at[held], never), is_new)
 
 
-def knowledge_times(incoming: Revisions, comparison: Comparison, live_from: Ints, now: int) -> Ints:
+def knowledge_times(incoming: Revisions, comparison: Comparison, live_from: Ints, now: int, *, is_dated: bool) -> Ints:
     """History counts as known when its hour ended, and any other value when it is said to be known.
 
-    History is the first value of an hour before `live_from`, the first issue time of each series. No value is known
-    before the one that it corrects, and history no later than `now`, in microseconds.
+    History is an hour before `live_from`, the first issue time of each series, unless a correction of it `is_dated`.
+    No value is known before the one that it corrects, and history no later than `now`, in microseconds.
     """
-    is_history = (comparison.stored == 0) & (incoming.hour < live_from[incoming.series])
+    is_history = (comparison.is_new | (not is_dated)) & (incoming.hour < live_from[incoming.series])
     hour_ended = np.minimum((incoming.hour + 1) * MICROSECONDS_PER_HOUR, now)
-    return np.where(is_history, hour_ended, np.maximum(incoming.known_at, comparison.last_known_at))
+    return np.maximum(np.where(is_history, hour_ended, incoming.known_at), comparison.last_known_at)

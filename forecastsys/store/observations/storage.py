@@ -13,6 +13,9 @@ from forecastsys.store.db.binary import identifier
 from forecastsys.store.db.locks import Lock
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.tables import observations
+from forecastsys.store.tables.base import SCHEMA
+
+RUNS: Kind = "weather-forecast"
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,8 @@ class SeriesStorage:
     table: Table
     noun: Literal["zone", "station"]
     lock: Lock
+    version: Literal["revision", "known_at"] = "revision"
+    """The column that orders the values of one hour."""
 
     @property
     def key(self) -> str:
@@ -33,12 +38,29 @@ class SeriesStorage:
         return np.fromiter(self.ids(stored).values(), np.int64)
 
     def compose(self, template: str) -> sql.Composed:
-        """A statement with {table} and {key} filled in."""
-        return sql.SQL(template).format(table=identifier(self.table), key=sql.Identifier(self.key))
+        """A statement with {table}, {key} and {version} filled in.
+
+        {owner} is the table of zones or stations, and {series} the view that says from when each is live.
+        """
+        series = "load_series" if self.noun == "zone" else "temperature_series"
+        return sql.SQL(template).format(
+            table=identifier(self.table),
+            key=sql.Identifier(self.key),
+            version=sql.Identifier(self.version),
+            owner=sql.Identifier(SCHEMA, self.noun),
+            series=sql.Identifier(SCHEMA, series),
+        )
 
 
 STORAGE: dict[Kind, SeriesStorage] = {
     "load": SeriesStorage(observations.load, "zone", Lock.LOAD),
     "temperature": SeriesStorage(observations.temperature, "station", Lock.TEMPERATURE),
-    "weather-forecast": SeriesStorage(observations.weather_forecast, "station", Lock.WEATHER_FORECAST),
+    RUNS: SeriesStorage(observations.weather_forecast, "station", Lock.WEATHER_FORECAST, "known_at"),
 }
+
+
+def rows_of(ids: dict[str, int], found: Ints) -> Ints:
+    """The row in the grid of each id in `found`; −1 for one that has left the grid."""
+    rows = np.full(max(max(ids.values(), default=0), int(found.max(initial=0))) + 1, -1)
+    rows[list(ids.values())] = np.arange(len(ids))
+    return rows[found]

@@ -13,34 +13,51 @@ from forecastsys.store.db.binary import Labels, copy_in, copy_out
 from forecastsys.store.db.connection import raw
 from forecastsys.store.db.locks import hold
 from forecastsys.store.grids import StoredGrid
-from forecastsys.store.observations.read import STOP_HOUR, hours_of, rows_of
-from forecastsys.store.observations.storage import STORAGE
+from forecastsys.store.observations.batches import count_unchecked
+from forecastsys.store.observations.read import STOP_HOUR, hours_of
+from forecastsys.store.observations.storage import RUNS, STORAGE, rows_of
 from forecastsys.store.tables.observations import arrival
 
 _ANALYSE_ROWS = 50_000
+_GIVEN = """
+    unnest(%(ids)b::integer[], %(hours)b::integer[], %(versions)b::bigint[], %(flags)s::text[])
+        WITH ORDINALITY AS given (id, hour, version, flag, position)
+    WHERE o.{key} = given.id AND o.hour = to_timestamp(given.hour * 3600::bigint)
+"""
 
 
 def live_from(connection: Connection, stored: StoredGrid, kind: Kind) -> Ints:
     """For each zone or station, the hour of the first forecast that used it; STOP_HOUR if there is none yet."""
-    query = (
-        "SELECT name, live_from FROM forecastsys.load_series"
-        if kind == "load"
-        else "SELECT name, live_from FROM forecastsys.temperature_series"
-    )
+    query = STORAGE[kind].compose("SELECT name, live_from FROM {series}")
     times = dict(raw(connection).execute(query).fetchall())
     return np.array([to_hour(times[name]) if times.get(name) else STOP_HOUR for name in STORAGE[kind].ids(stored)])
 
 
 def insert_observations(
-    connection: Connection, stored: StoredGrid, kind: Kind, values: Revisions, revision: Ints, flags: Labels
+    connection: Connection, stored: StoredGrid, kind: Kind, values: Revisions, revision: Ints, flags: Labels, batch: int
 ) -> None:
     """Store load or temperature that the quality checks have seen."""
-    extra = {"revision": revision, "flag": flags, "checked": True, "arrival": _next_arrival(connection)}
+    extra = {"revision": revision, "flag": flags, "batch": batch, "arrival": _next_arrival(connection)}
     _insert(connection, stored, kind, values, extra)
 
 
-def insert_runs(connection: Connection, stored: StoredGrid, values: Revisions) -> None:
-    _insert(connection, stored, "weather-forecast", values, {})
+def insert_runs(connection: Connection, stored: StoredGrid, values: Revisions, flags: Labels, batch: int) -> None:
+    _insert(connection, stored, RUNS, values, {"flag": flags, "batch": batch})
+
+
+def repeat_observations(
+    connection: Connection, stored: StoredGrid, kind: Kind, values: Revisions, revision: Ints, flags: Labels
+) -> None:
+    """Store these newest revisions once more, in their own batch but with another flag and knowledge time."""
+    statement = STORAGE[kind].compose(f"""
+        INSERT INTO {{table}} ({{key}}, hour, revision, value, known_at, arrival, checked, flag, batch)
+        SELECT o.{{key}}, o.hour, o.revision + 1, o.value, {_time("(%(known_at)b::bigint[])[given.position]")},
+               %(arrival)s, true, given.flag, o.batch
+        FROM {{table}} AS o, {_GIVEN} AND o.revision = given.version
+    """)
+    given = _given(stored, kind, values.series, values.hour, revision, flags)
+    extra = {"known_at": values.known_at.tolist(), "arrival": _next_arrival(connection)}
+    raw(connection).execute(statement, given | extra, prepare=False)
 
 
 def flagged_cells(
@@ -63,7 +80,9 @@ def flagged_cells(
 def unchecked(connection: Connection, stored: StoredGrid, kind: Kind) -> tuple[Revisions, Ints]:
     """The values written by SQL that no check has seen, by series, hour and revision, and their revisions."""
     storage = STORAGE[kind]
-    statement = storage.compose("SELECT {key}, hour, value, known_at, revision FROM {table} WHERE NOT checked")
+    statement = storage.compose(
+        "SELECT {key}, hour, coalesce(value, 'NaN'), known_at, revision FROM {table} WHERE NOT checked"
+    )
     types = {"id": "int4", "hour": "timestamptz", "value": "float8", "known_at": "timestamptz", "revision": "int4"}
     found = copy_out(connection, statement, {}, types)
     series, hour = rows_of(storage.ids(stored), found["id"]), hours_of(found["hour"])
@@ -74,29 +93,43 @@ def unchecked(connection: Connection, stored: StoredGrid, kind: Kind) -> tuple[R
 
 
 def set_flags(
-    connection: Connection, stored: StoredGrid, kind: Kind, series: Ints, hour: Ints, revision: Ints, flags: Labels
+    connection: Connection, stored: StoredGrid, kind: Kind, series: Ints, hour: Ints, version: Ints, flags: Labels
 ) -> None:
-    """Give stored values these flags, and mark them as checked. One whose flag changes counts as a new arrival."""
-    storage = STORAGE[kind]
-    hold(connection, storage.lock)
-    statement = storage.compose("""
-        UPDATE {table} AS o
-        SET flag = given.flag, checked = true,
-            arrival = CASE WHEN o.flag IS DISTINCT FROM given.flag THEN %(arrival)s ELSE o.arrival END
-        FROM unnest(%(ids)b::integer[], %(hours)b::integer[], %(revisions)b::integer[], %(flags)s::text[])
-            AS given (id, hour, revision, flag)
-        WHERE o.{key} = given.id AND o.hour = to_timestamp(given.hour * 3600::bigint) AND o.revision = given.revision
-            AND (NOT o.checked OR o.flag IS DISTINCT FROM given.flag)
+    """Give stored values other flags. `version` is the revision, or a run's knowledge time in microseconds."""
+    if not len(hour):
+        return
+    hold(connection, STORAGE[kind].lock)
+    statement = STORAGE[kind].compose(f"""
+        UPDATE {{table}} AS o SET flag = given.flag {_arrives(kind)}
+        FROM {_GIVEN} AND o.{{version}} = {_time("given.version") if kind == RUNS else "given.version"}
     """)
-    values = {
-        "arrival": _next_arrival(connection),
-        "ids": storage.id_array(stored)[series].tolist(),
+    raw(connection).execute(statement, _given(stored, kind, series, hour, version, flags), prepare=False)
+
+
+def mark_checked(connection: Connection, kind: Kind, ids: list[int]) -> int:
+    """Release the unchecked values of these series for use, once they have their flags. Returns their number."""
+    count_unchecked(connection, kind)
+    statement = f"UPDATE {{table}} SET checked = true {_arrives(kind)} WHERE NOT checked AND {{key}} = ANY(%s)"
+    return raw(connection).execute(STORAGE[kind].compose(statement), [ids], prepare=False).rowcount
+
+
+def _arrives(kind: Kind) -> str:
+    """The assignment by which caches and scoring notice a change. Runs are read afresh for each tick."""
+    return "" if kind == RUNS else ", arrival = (SELECT nextval('forecastsys.arrival'))"
+
+
+def _time(microseconds: str) -> str:
+    return f"timestamptz 'epoch' + {microseconds} * interval '1 microsecond'"
+
+
+def _given(stored: StoredGrid, kind: Kind, series: Ints, hour: Ints, version: Ints, flags: Labels) -> dict[str, Any]:
+    """The values for `_GIVEN`."""
+    return {
+        "ids": STORAGE[kind].id_array(stored)[series].tolist(),
         "hours": hour.tolist(),
-        "revisions": revision.tolist(),
+        "versions": version.tolist(),
         "flags": [flags.names[code] for code in flags.codes],
     }
-    if len(hour):
-        raw(connection).execute(statement, values, prepare=False)
 
 
 def has_load(connection: Connection) -> bool:
@@ -109,6 +142,7 @@ def _insert(connection: Connection, stored: StoredGrid, kind: Kind, values: Revi
         storage.key: storage.id_array(stored)[values.series],
         "hour": values.hour.astype("datetime64[h]"),
         "value": values.value,
+        "checked": True,
         "known_at": values.known_at.astype("datetime64[us]"),
     }
     if copy_in(connection, storage.table, columns | extra) >= _ANALYSE_ROWS:

@@ -7,12 +7,14 @@ from sqlalchemy import (
     Column,
     Double,
     ForeignKey,
+    Identity,
     Index,
     Integer,
     PrimaryKeyConstraint,
     Sequence,
     Table,
     Text,
+    func,
     text,
 )
 
@@ -30,6 +32,13 @@ def _checks() -> list[CheckConstraint]:
     ]
 
 
+def _quality_indexes(name: str, key: str) -> list[Index]:
+    return [
+        Index(f"{name}_unchecked_idx", key, postgresql_where=text("NOT checked")),
+        Index(f"{name}_flagged_idx", "hour", postgresql_where=text("flag IS NOT NULL")),
+    ]
+
+
 def _observations(name: str, key: str, series: Table) -> Table:
     return Table(
         name,
@@ -38,18 +47,20 @@ def _observations(name: str, key: str, series: Table) -> Table:
         # From 0 for each series and hour. known_at never falls as it rises.
         Column("revision", Integer, nullable=False),
         Column("hour", Timestamp, nullable=False),
-        Column("value", Double, nullable=False),
+        # NULL where an undo has left the hour with no value.
+        Column("value", Double),
         Column("known_at", Timestamp, nullable=False),
         Column("arrival", BigInteger, nullable=False),
         # False for a row written by SQL, until the quality checks have seen it.
         Column("checked", Boolean, nullable=False),
         Column("flag", Text),
+        # NULL for a row older than batches. The revisions that undo a batch have its number too.
+        Column("batch", Integer),
         PrimaryKeyConstraint(key, "hour", "revision"),
         *_checks(),
         Index(f"{name}_arrival_idx", "arrival"),
         Index(f"{name}_revised_idx", key, "hour", postgresql_where=text("revision > 0")),
-        Index(f"{name}_unchecked_idx", key, postgresql_where=text("NOT checked")),
-        Index(f"{name}_flagged_idx", "hour", postgresql_where=text("flag IS NOT NULL")),
+        *_quality_indexes(name, key),
     )
 
 
@@ -64,6 +75,33 @@ weather_forecast = Table(
     Column("known_at", Timestamp, nullable=False),
     Column("value", Double, nullable=False),
     Column("station_id", Integer, ForeignKey(station.c.id), nullable=False),
+    Column("batch", Integer),
+    Column("checked", Boolean, nullable=False),
+    # A fault, or "withdrawn" once its batch is undone.
+    Column("flag", Text),
     PrimaryKeyConstraint("station_id", "hour", "known_at"),
     *_checks(),
+    *_quality_indexes("weather_forecast", "station_id"),
+)
+
+batch = Table(
+    "batch",
+    metadata,
+    Column("id", Integer, Identity(), primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("stored_at", Timestamp, nullable=False, server_default=func.now(), index=True),
+    # The counts and hours of a batch from SQL are NULL until its values are checked.
+    *(Column(name, Integer) for name in ("new", "revised", "flagged")),
+    *(Column(name, Timestamp) for name in ("first_hour", "last_hour", "undone_at")),
+)
+
+# The material corrections of each zone and station. engine/inputs/corrections.py explains their size.
+correction = Table(
+    "correction",
+    metadata,
+    Column("noun", Text, primary_key=True),
+    Column("series_id", Integer, primary_key=True, autoincrement=False),
+    Column("known_at", Timestamp, primary_key=True),
+    Column("size", BigInteger, nullable=False),
 )

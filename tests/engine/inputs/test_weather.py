@@ -3,9 +3,11 @@ import pytest
 
 from forecastsys.engine.inputs import climate
 from forecastsys.engine.inputs.weather import WeatherModel
+from forecastsys.engine.records import FORECAST, MODEL
 from forecastsys.experts.base import WINDOW
 from forecastsys.grid.model import Grid
-from tests.simulated import START, records_of, simulate, small_grid
+from forecastsys.hours import MICROSECONDS_PER_HOUR
+from tests.simulated import START, history, records_of, simulate, small_grid
 
 GRID = small_grid({"north": {"stations": ["airport", "harbour"]}})
 FITTED = 24 * 500
@@ -56,3 +58,23 @@ def test_a_dead_station_is_filled_alike_in_the_whole_grid_and_around_its_zone():
         model = WeatherModel(records.grid, {name: models[name] for name in records.grid.station_names})
         filled.append(model.fill(records.past(START + 140)).values[0])
     np.testing.assert_allclose(*filled)
+
+
+@pytest.mark.parametrize(("age", "is_used"), [(0, True), (30, True), (240, False)])
+def test_a_run_errs_more_with_age_until_the_model_takes_over(world, age, is_used):
+    load, temperature, model = world
+    runs = history(temperature[:, FITTED : FITTED + 72], START + FITTED)
+    runs.known_at[:] = (START + FITTED - age) * MICROSECONDS_PER_HOUR
+    records = records_of(GRID, load, temperature, runs)
+    past = records.past(START + FITTED)
+    filled, without = model.fill(past), model.fill(records.past(START + FITTED, "none"))
+    assert (model.labels(past) == (FORECAST if is_used else MODEL)).all()
+    np.testing.assert_allclose(filled.values, past.temperature if is_used else without.values)
+    np.testing.assert_allclose(filled.error[0], 1 + 0.02 * (age + np.arange(1, 49)) if is_used else without.error[0])
+
+
+def test_a_rejected_run_marks_the_zones_of_its_station(world):
+    load, temperature, model = world
+    runs = history(temperature[:, FITTED : FITTED + 72], START + FITTED, delay_hours=-100)
+    runs.value[runs.series == 1] = np.nan
+    assert model.bad_weather(records_of(GRID, load, temperature, runs).past(START + FITTED)).tolist() == [0, 1, 0]

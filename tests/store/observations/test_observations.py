@@ -70,9 +70,18 @@ def test_only_history_counts_as_known_when_its_hour_ended(database, add):
     issue(database, "north", HOUR + 2)
     issue(database, "north", HOUR + 9)
     add(database, "north", [7, 2, 3])
-    first, corrected, before_first_issue, after_it = known_at(database)
-    assert (first, before_first_issue) == (to_time(HOUR + 1), to_time(HOUR + 2))
-    assert min(corrected, after_it) > began
+    add(database, "north", [7, 2, 4])
+    first, corrected, before_first_issue, after_it, corrected_after_it = known_at(database)
+    assert (first, corrected, before_first_issue) == (to_time(HOUR + 1), to_time(HOUR + 1), to_time(HOUR + 2))
+    assert corrected_after_it > after_it > began
+
+
+@pytest.mark.parametrize("add", [by_python, by_sql])
+def test_a_correction_of_history_is_not_known_before_a_dated_one(database, add):
+    put(database, "north", [1])
+    put(database, "north", [2], known_at=LATER)
+    add(database, "north", [3])
+    assert known_at(database) == [to_time(HOUR + 1), LATER, LATER]
 
 
 @pytest.mark.parametrize("add", [by_python, by_sql])
@@ -188,7 +197,7 @@ def test_sql_says_what_became_of_a_value(database, call):
     assert answers == ["new", "unchanged", "revised", "blank"]
 
 
-def test_rows_from_sql_wait_for_the_checks_and_a_new_flag_is_an_arrival(database):
+def test_rows_from_sql_wait_for_the_checks_and_then_count_as_arrivals(database):
     put(database, "north", [1])
     by_sql(database, "south", [5, 6])
     with database.transaction() as connection:
@@ -199,9 +208,11 @@ def test_rows_from_sql_wait_for_the_checks_and_a_new_flag_is_an_arrival(database
         assert waiting.value.tolist() == [5, 6]
         flags = Labels(np.array([0, 1]), [None, "spike"])
         write.set_flags(connection, stored, "load", waiting.series, waiting.hour, revision, flags)
+        assert read_revisions(connection, stored, "load").value.tolist() == [1]
+        write.mark_checked(connection, "load", [stored.zone_id("south")])
         assert not len(write.unchecked(connection, stored, "load")[1])
         series, hour = arrived_since(connection, stored, "load", cursor)
-        assert (series.tolist(), hour.tolist()) == ([2], [HOUR + 1])
+        assert (series.tolist(), sorted(hour)) == ([2, 2], [HOUR, HOUR + 1])
         assert not len(arrived_since(connection, stored, "load", newest_arrival(connection, "load"))[1])
         np.testing.assert_array_equal(read_revisions(connection, stored, "load").value, [1, 5, np.nan])
 

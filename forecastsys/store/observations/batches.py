@@ -1,0 +1,110 @@
+"""Batches: what one ingest, file, poll or SQL transaction stored. Callers hold the lock of the batch's kind."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import Connection, func, insert, select, update
+
+from forecastsys.arrays import Ints
+from forecastsys.grid.reading import Kind
+from forecastsys.hours import to_time
+from forecastsys.store.db.connection import raw
+from forecastsys.store.observations.storage import STORAGE
+from forecastsys.store.tables.observations import batch
+
+# The rows are found through the primary key, since an index on `batch` would slow every bulk ingest.
+_ROWS = """
+    SELECT own.* FROM {owner} AS s, LATERAL (
+        SELECT * FROM {table}
+        WHERE {key} = s.id AND hour BETWEEN %(first_hour)s AND %(last_hour)s AND batch = %(id)s OFFSET 0
+    ) AS own
+"""
+_RESTORE = f"""
+    INSERT INTO {{table}} ({{key}}, hour, revision, value, known_at, arrival, checked, batch)
+    SELECT cell.{{key}}, cell.hour, newest.revision + 1, kept.value,
+           forecastsys.known_at(cell.hour, series.live_from, newest.known_at),
+           (SELECT nextval('forecastsys.arrival')), false, %(id)s
+    FROM (SELECT DISTINCT {{key}}, hour FROM ({_ROWS}) AS own) AS cell
+    LEFT JOIN {{series}} AS series ON series.id = cell.{{key}}
+    CROSS JOIN LATERAL (
+        SELECT * FROM {{table}} o WHERE o.{{key}} = cell.{{key}} AND o.hour = cell.hour ORDER BY revision DESC LIMIT 1
+    ) AS newest
+    LEFT JOIN LATERAL (
+        SELECT value FROM {{table}} o
+        WHERE o.{{key}} = cell.{{key}} AND o.hour = cell.hour
+            AND (SELECT undone_at FROM forecastsys.batch WHERE id = o.batch) IS NULL
+        ORDER BY revision DESC LIMIT 1
+    ) AS kept ON true
+    WHERE kept.value IS DISTINCT FROM newest.value
+"""
+
+
+@dataclass(frozen=True)
+class Batch:
+    id: int
+    kind: Kind
+    source: str
+    first_hour: datetime | None
+    last_hour: datetime | None
+    undone_at: datetime | None
+
+
+def add_batch(connection: Connection, kind: Kind, source: str, hours: Ints, **counts: int) -> int:
+    """Returns its number. `counts` are `new`, `revised` and `flagged`."""
+    # A file's name may hold what PostgreSQL's text cannot.
+    source = source.encode(errors="backslashreplace").decode().replace("\0", "")
+    span = {"first_hour": to_time(hours.min()), "last_hour": to_time(hours.max())}
+    statement = insert(batch).values(kind=kind, source=source, **span, **counts).returning(batch.c.id)
+    return int(connection.execute(statement).scalar_one())
+
+
+def find_batch(connection: Connection, number: int) -> Batch | None:
+    columns = (batch.c[name] for name in Batch.__annotations__)
+    found = connection.execute(select(*columns).where(batch.c.id == number)).first()
+    return Batch(*found) if found else None
+
+
+def count_unchecked(connection: Connection, kind: Kind) -> None:
+    """Fill in the counts of the batches that SQL has written, whose values are about to be marked as checked."""
+    statement = STORAGE[kind].compose("""
+        UPDATE forecastsys.batch AS b
+        SET new = stored - had_one, revised = had_one, flagged = faulty, first_hour = first, last_hour = last
+        FROM (
+            SELECT batch, count(*) AS stored, count(flag) AS faulty, min(hour) AS first, max(hour) AS last, count((
+                SELECT value FROM {table} AS earlier
+                WHERE earlier.{key} = o.{key} AND earlier.hour = o.hour AND earlier.{version} < o.{version}
+                ORDER BY {version} DESC LIMIT 1
+            )) AS had_one
+            FROM {table} AS o WHERE NOT checked GROUP BY batch
+        ) AS counted
+        WHERE b.id = counted.batch AND b.new IS NULL
+    """)
+    raw(connection).execute(statement, prepare=False)
+
+
+def mark_undone(connection: Connection, undone: Batch) -> None:
+    connection.execute(update(batch).where(batch.c.id == undone.id).values(undone_at=func.now()))
+
+
+def restore_observations(connection: Connection, undone: Batch) -> tuple[int, int]:
+    """Give each hour of a batch the newest value that no undone batch gave it, or none, as a revision to be checked.
+
+    Returns how many hours got an earlier value back, and how many have none now.
+    """
+    statement = f"WITH added AS ({_RESTORE} RETURNING value) SELECT count(value), count(*) - count(value) FROM added"
+    [(restored, withdrawn)] = raw(connection).execute(STORAGE[undone.kind].compose(statement), vars(undone))
+    return restored, withdrawn
+
+
+def withdraw_runs(connection: Connection, undone: Batch) -> tuple[int, list[int]]:
+    """Take a batch of runs out of use. Returns the number of its values, and the stations that had a sound one."""
+    statement = STORAGE[undone.kind].compose(f"""
+        WITH changed AS (
+            UPDATE {{table}} AS o SET flag = 'withdrawn', checked = true FROM ({_ROWS}) AS own
+            WHERE (o.{{key}}, o.hour, o.known_at) = (own.{{key}}, own.hour, own.known_at)
+            RETURNING own.{{key}} AS id, own.flag
+        )
+        SELECT count(*), array_agg(DISTINCT id) FILTER (WHERE flag IS NULL) FROM changed
+    """)
+    [(withdrawn, stations)] = raw(connection).execute(statement, vars(undone))
+    return withdrawn, stations or []
