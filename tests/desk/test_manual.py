@@ -18,7 +18,8 @@ from forecastsys.engine.models import Models
 from forecastsys.engine.training.fitting import fit
 from forecastsys.engine.zones.expert_pool import ExpertPool
 from forecastsys.grid.model import Grid
-from forecastsys.hours import to_hour
+from forecastsys.hours import to_hour, to_time
+from tests.service.world import fill, grid_of, rows
 from tests.simulated import START, simulate, simulated_records, small_grid
 
 ROOT = Path(__file__).parents[2]
@@ -58,6 +59,19 @@ def test_a_command_has_the_options_shown(words):
 
 def test_the_reference_lists_every_command():
     assert not [name for name in main.list_commands(None) if f"`{name}" not in PAGES["docs/reference/commands.md"]]
+
+
+def test_the_way_back_from_a_file_in_the_wrong_unit(cli, database, tmp_path, monkeypatch):
+    grid = grid_of()
+    load, temperature = simulate(grid, 6)
+    fill(database, grid, load[:, :-24], temperature)
+    monkeypatch.chdir(tmp_path)
+    index = pd.date_range(to_time(START + 120), periods=24, freq="h", name="time")
+    pd.DataFrame({"north": 1000 * load[1, -24:]}, index).to_csv("yesterday.csv")
+    said = [cli(*words).stdout for words, _ in commands(["docs/how-to/wrong-data.md"])]
+    assert "batch 3" in said[0] and "yesterday.csv" in said[2] and "0 restored, 24 withdrawn" in said[3]
+    stored = rows(database, "SELECT value FROM forecast.load WHERE zone = 'north' AND flag IS NULL ORDER BY hour")
+    assert [value for (value,) in stored] == pytest.approx(load[1])
 
 
 def test_the_way_from_files_to_a_service(cli, tmp_path, monkeypatch):
