@@ -180,7 +180,7 @@ def test_old_data_is_trained_to_its_end_and_ticked_from_there(trained, cli):
 
 
 def test_models_that_saw_a_later_revision_cannot_issue_before_it(trained):
-    put(trained, "north", FIRST, true_load("north", FIRST) + 1)
+    put(trained, "north", FIRST, true_load("north", FIRST) + 1, known_at=to_time(present()))
     end = train_grid(trained).as_of
     with pytest.raises(ForecastsysError, match=f"train --as-of {format_hour(end)}"):
         Ticker(trained).tick(end)
