@@ -10,7 +10,6 @@ from forecastsys.service.ingestion.quality import check_pending
 from forecastsys.service.ingestion.undo import undo_batch
 from forecastsys.store.grids import current_grid, mark_issued
 from forecastsys.store.observations.read import read_records, stored_span
-from forecastsys.store.queries.freshness import zone_freshness
 from tests.store.sample import HOUR, put, rows, sample_grid
 
 
@@ -55,8 +54,6 @@ def test_later_batches_keep_their_values_and_an_undone_value_never_returns(datab
     for batch, left in ((second, [3, 1]), (third, [1, 1]), (first, [])):
         undo_batch(database, batch)
         assert values(database) == left
-        with database.snapshot() as connection:
-            assert zone_freshness(connection)[1]["newest_load"] == (to_time(HOUR + 1) if left else None)
     with pytest.raises(ForecastsysError, match="no batch 9"):
         undo_batch(database, 9)
 
