@@ -67,6 +67,7 @@ class Records:
         load: Revisions | Timeline,
         temperature: Revisions | Timeline,
         runs: Revisions | Timeline,
+        *,
         corrections: Corrections | None = None,
     ) -> None:
         self.grid = grid

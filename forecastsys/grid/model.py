@@ -3,12 +3,10 @@
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from graphlib import TopologicalSorter
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-import numpy as np
 from pydantic import Field
 
-from forecastsys.arrays import Ints
 from forecastsys.grid.digest import digest
 from forecastsys.grid.settings import Settings
 from forecastsys.grid.tables.alerts import Alerts, Scenarios
@@ -17,6 +15,9 @@ from forecastsys.grid.tables.feeds import Feed
 from forecastsys.grid.tables.retention import Retention
 from forecastsys.grid.tables.section import Section
 from forecastsys.grid.tables.zone import Station, Zone
+
+if TYPE_CHECKING:
+    from forecastsys.arrays import Ints
 
 
 def remainder_name(parent: str) -> str:
@@ -67,8 +68,10 @@ class Grid(Section):
         return {name: row for row, name in enumerate(self.station_names)}
 
     @cached_property
-    def load_delays(self) -> Ints:
+    def load_delays(self) -> "Ints":
         """(zones,): the hours by which load comes late. A sum or remainder waits for all that it is derived from."""
+        import numpy as np  # Here, so that `status` starts without it.
+
         delays: dict[str, int] = {}
         for name in self.children_first():
             if zone := self.zones.get(name):

@@ -88,7 +88,7 @@ def read_input(
     known_until = EPOCH + timedelta(
         microseconds=max(each.last_known_at(as_of, known_by) for each in (load, temperature))
     )
-    records = Records(stored.grid, load, temperature, runs, corrections)
+    records = Records(stored.grid, load, temperature, runs, corrections=corrections)
     previous = learning.read_models(connection, after, zones)
     return TrainingInput(stored, as_of, cutoff, weather, records, known_until, now, previous, zones)
 

@@ -78,7 +78,7 @@ def read_records(
 ) -> Records:
     """All that is stored for the hours of [start, stop). See `read_revisions`."""
     load, temperature, runs = (read_timeline(connection, stored, kind, start, stop, known_by) for kind in STORAGE)
-    return Records(stored.grid, load, temperature, runs, read_corrections(connection, stored))
+    return Records(stored.grid, load, temperature, runs, corrections=read_corrections(connection, stored))
 
 
 def read_timeline(
