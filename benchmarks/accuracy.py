@@ -6,6 +6,7 @@ python -m benchmarks.accuracy TRACKS [--baselines FILE.csv] [--track NAME]... [-
 import time
 import tomllib
 from collections import defaultdict
+from datetime import UTC
 from pathlib import Path
 
 import click
@@ -20,14 +21,21 @@ from forecastsys.scoring.scores import crps
 from forecastsys.service.workers import open_workers
 
 EVERY = 7
-BANDS = {"1": slice(0, 1), "2-24": slice(1, 24), "25-48": slice(24, 48)}
+BANDS = {"1": (0, 1), "2-24": (1, 24), "25-48": (24, 48)}
 PERCENTS = np.arange(5, 100, 5)
 WEEK = 168
 
 
-def run(folder, settings, weather, checked):
+def bands(leads):
+    """The leads of each band, for a horizon of 48 hours."""
+    return {band: slice(first * leads // 48, stop * leads // 48) for band, (first, stop) in BANDS.items()}
+
+
+def run(folder, settings, weather, checked, period):
     """Arrays of (issues, zones, leads, ...), and the load that followed, flagged or not."""
     raw, hours = read_track(folder)
+    if period:
+        hours = raw.grid.axis.issues(*(raw.grid.axis.to_step(day.replace(tzinfo=UTC)) for day in period))
     first_run = {"runs": hours.start - 15 * WEEK, "runs-after-actual": hours.start}.get(weather)
     runs = None if first_run is None else simulated_runs(raw, range(first_run, hours.stop))
     records, _ = read_track(folder, settings, checked=checked, runs=runs)
@@ -39,7 +47,7 @@ def run(folder, settings, weather, checked):
             kept["quantiles"].append(issue.quantiles[..., PERCENTS - 1])
             kept["mean"].append(issue.mean)
             kept["base_mean"].append(issue.base_mean)
-            kept["actual"].append(raw.load_between(issue.hour, issue.hour + issue.mean.shape[1]))
+            kept["actual"].append(raw.load_between(issue.step, issue.step + issue.mean.shape[1]))
     return {name: np.array(arrays) for name, arrays in kept.items()}, records.grid, issue
 
 
@@ -62,7 +70,7 @@ def score(result):
     }
     cover50, cover90 = covered(result, 25, 75), covered(result, 5, 95)
     rows = {}
-    for band, leads in BANDS.items():
+    for band, leads in bands(actual.shape[2]).items():
         by_zone = {name: np.nanmean((error / size)[..., leads], axis=(0, 2)) for name, error in errors.items()}
         zones90 = np.nanmean(cover90[..., leads], axis=(0, 2))
         rows[band] = {name: np.exp(np.log(values).mean()) for name, values in by_zone.items()} | {
@@ -86,10 +94,12 @@ def describe(result, grid, last):
     inside = covered(result, 5, 95)
     weeks = np.arange(len(inside)) * EVERY // WEEK + 1
     spans = [(1, 2), (3, 4), (5, 8), (9, 16), (17, 52)]
-    shares = [f"{a}-{b}: {np.nanmean(inside[(weeks >= a) & (weeks <= b)]):.1f}" for a, b in spans]
+    shares = [f"{a}-{b}: {np.nanmean(inside[(weeks >= a) & (weeks <= b)]):.1f}" for a, b in spans if a <= weeks[-1]]
     print("90% coverage in weeks " + ", ".join(shares))
     own = 100 * last.diagnostics.mean_loss / size[:, None, None]
-    by_band = {band: np.exp(np.log(own[:, leads].mean(axis=1)).mean(axis=0)) for band, leads in BANDS.items()}
+    by_band = {
+        band: np.exp(np.log(own[:, leads].mean(axis=1)).mean(axis=0)) for band, leads in bands(own.shape[1]).items()
+    }
     print("each expert's nMAE where it is competent, warm-up included:")
     print(pd.DataFrame(by_band, last.experts).T.round(3).to_string())
 
@@ -101,11 +111,12 @@ def describe(result, grid, last):
 @click.option("--set", "keys", multiple=True, metavar="KEY=VALUE", help="A line of [forecast], in TOML.")
 @click.option("--weather", type=click.Choice(["actual", "none", "runs", "runs-after-actual"]), default="actual")
 @click.option("--checks/--no-checks", default=True, help="Leave out what the quality checks flag.")
-def main(tracks, baselines, names, keys, weather, checks):
+@click.option("--period", nargs=2, type=click.DateTime(), help="Other days than the scored ones, to make choices on.")
+def main(tracks, baselines, names, keys, weather, checks, period):
     settings, tables = tomllib.loads("\n".join(keys)), {}
     for name in names or sorted(path.parent.name for path in tracks.glob("*/track.toml")):
         started = time.perf_counter()
-        result, grid, last = run(tracks / name, settings, weather, checks)
+        result, grid, last = run(tracks / name, settings, weather, checks, period)
         print(f"\n{name}: {time.perf_counter() - started:.0f} s")
         describe(result, grid, last)
         tables[name] = score(result)

@@ -40,7 +40,7 @@ def ticks(records: Records, hours: range, weather: Weather) -> Iterator[tuple[En
 
 def score_tomorrow(outlook: Outlook, issue: Issue, records: Records) -> Iterator[tuple[str, np.ndarray]]:
     """A value for each zone, NaN unless its next local day is forecast and fully observed."""
-    for day in (each for each in outlook.days if 0 < each.day.start - issue.hour <= 24):
+    for day in (each for each in outlook.days if 0 < each.day.start - issue.step <= 24):
         load = records.load_between(day.day.start, day.day.stop)[day.day.rows]
         for name, values in judge(day, load):
             by_zone = np.full(len(issue.mean), np.nan)
@@ -79,16 +79,16 @@ def measure(records: Records, hours: range, weather: Weather) -> None:
     scores: dict[str, dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
     seconds, worst_gap = [], 0.0
     for engine, past, issue in ticks(records, hours, weather):
-        if (issue.hour - hours.start) % SCORED_EVERY:
+        if (issue.step - hours.start) % SCORED_EVERY:
             continue
         started = time.process_time()
-        paths = draw_paths(grid, issue.hour, issue.quantiles, engine.past_errors(), engine.project)
-        outlook = compute_outlook(grid, issue.hour, issue.quantiles, paths, past.load)
+        paths = draw_paths(grid, issue.step, issue.quantiles, engine.past_errors(), engine.project)
+        outlook = compute_outlook(grid, issue.step, issue.quantiles, paths, past.load)
         seconds.append(time.process_time() - started)
         worst_gap = max(worst_gap, incoherence(paths, hierarchy))
 
-        independent = compute_outlook(grid, issue.hour, issue.quantiles, random.permuted(paths, axis=0), past.load)
-        actual = records.load_between(issue.hour, issue.hour + paths.shape[2])
+        independent = compute_outlook(grid, issue.step, issue.quantiles, random.permuted(paths, axis=0), past.load)
+        actual = records.load_between(issue.step, issue.step + paths.shape[2])
         for kind, each in ("paths", outlook), ("independent", independent):
             for name, values in (*score_tomorrow(each, issue, records), *score_dependence(each.paths, issue, actual)):
                 scores[name][kind].append(values)

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from forecastsys.axis import HOURLY, TimeAxis
 from forecastsys.engine.records import Records
 from forecastsys.grid.model import Grid
-from forecastsys.hours import EPOCH, MICROSECONDS_PER_HOUR, ONE_HOUR, to_hour
 from forecastsys.quality.flagging import flag_load, flag_temperature
 from forecastsys.revisions import Revisions
 
@@ -24,20 +24,20 @@ def read_track(
     """
     grid = Grid.model_validate(tomllib.loads((folder / "grid.toml").read_text()) | {"forecast": settings or {}})
     period = tomllib.loads((folder / "track.toml").read_text())
-    load = read_revisions(folder / "load.csv", grid.zone_names)
+    load = read_revisions(folder / "load.csv", grid.zone_names, grid.axis)
     temperature = read_revisions(folder / "temperature.csv", grid.station_names)
     if checked:
         load, temperature = _checked(grid, load, flag_load), _checked(grid, temperature, flag_temperature)
-    hours = range(to_hour(period["test_from"]), to_hour(period["test_to"]))
+    hours = grid.axis.issues(*(grid.axis.to_step(period[key]) for key in ("test_from", "test_to")))
     return Records(grid, load, temperature, runs or Revisions.empty()), hours
 
 
-def read_revisions(path: Path, names: Sequence[str]) -> Revisions:
+def read_revisions(path: Path, names: Sequence[str], axis: TimeAxis = HOURLY) -> Revisions:
     table = pd.read_csv(path, index_col="time")
-    hours = ((pd.to_datetime(table.index, utc=True) - EPOCH) // ONE_HOUR).to_numpy()
+    hours = ((pd.to_datetime(table.index, utc=True) - axis.to_time(0)) // axis.duration).to_numpy()
     values = table.reindex(columns=names).to_numpy(float).T
     series, column = np.nonzero(np.isfinite(values))
-    return Revisions(series, hours[column], values[series, column], (hours[column] + 1) * MICROSECONDS_PER_HOUR)
+    return Revisions(series, hours[column], values[series, column], axis.microseconds(hours[column] + 1))
 
 
 def _checked(grid: Grid, rows: Revisions, flag) -> Revisions:

@@ -54,7 +54,7 @@ def run(data: Path, out: Path) -> None:
 def _zone(data):
     """A view of the zone to the end of the scored year, and the column at which that year starts."""
     records, scored = read_track(data / "gefcom2012")
-    grid, span = records.grid, (records.load_hours.start, scored.stop)
+    grid, span = records.grid, (records.load_steps.start, scored.stop)
     readings = pd.Series(records.temperature_between(*span)[grid.station_rows[STATION]]).ffill().to_numpy()
     load = records.load_between(*span)[grid.zone_rows[ZONE]]
     calendar = Calendars([grid.zones[ZONE]]).between(*span)

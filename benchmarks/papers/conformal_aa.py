@@ -24,7 +24,7 @@ POOLINGS = {"WA": WA, "AA": AA}
 
 def run(data: Path, out: Path) -> None:
     records, scored = read_track(data / "gefcom2014")
-    start, stop = records.load_hours.start, min(scored.start + 8760, records.load_hours.stop)
+    start, stop = records.load_steps.start, min(scored.start + 8760, records.load_steps.stop)
     load, temperature = records.load_between(start, stop)[0], records.temperature_between(start, stop).mean(axis=0)
     calendar = Calendars(list(records.grid.zones.values())).between(start, stop)
     known = np.isfinite(load + temperature)

@@ -28,7 +28,7 @@ BOTTOM_WEIGHTS = np.logspace(-1, 4, 16)
 
 def run(data: Path, out: Path) -> None:
     records, _ = read_track(data / "gefcom2012")
-    load = records.load_between(START, records.load_hours.stop).T
+    load = records.load_between(START, records.load_steps.stop).T
     load = load[: np.flatnonzero(np.isfinite(load).all(axis=1))[-1] + 1]
     base = np.column_stack([_arima(series, TESTED + VALIDATED) for series in load.T])
     hierarchy = Hierarchy.of(records.grid)

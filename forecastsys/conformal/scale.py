@@ -23,8 +23,9 @@ class ErrorScale:
     experts disagree.
     """
 
-    def __init__(self, zones: int, horizon: int) -> None:
-        leads = np.arange(horizon)[:, None]
+    def __init__(self, zones: int, horizon: int, per_hour: int = 1) -> None:
+        self._per_hour = per_hour
+        leads = np.arange(horizon)[:, None] / per_hour
         self._powers = np.hstack([0.3 * np.exp(-leads / 4), 0.15 + 0.1 * np.exp(-leads / 24)])
         self.state: Arrays = {
             "log_factors": np.zeros((zones, horizon, 2)),
@@ -71,10 +72,11 @@ class ErrorScale:
         shares = np.stack([1 - share, share], axis=-1)
         evidence = self.state["evidence"][cells] = self.state["evidence"][cells] + shares
         # Far leads hear of their errors late, and large first steps would overshoot.
-        rate = np.maximum(2 / (evidence + 60 + 4 * cells[1][:, None]), _RATE)
+        rate = np.maximum(2 / (evidence + 60 + 4 * cells[1][:, None] / self._per_hour), _RATE)
         stepped = self.state["log_factors"][cells] + rate * shares * excess_ratio[:, None]
         self.state["log_factors"][cells] = np.clip(stepped, -_MOST_LOG, _MOST_LOG)
 
-        rows = known[:, 0]
-        newest = np.minimum(error[rows, :1] / memo["usual"][rows, :1], 50)
+        first_hour = slice(self._per_hour)
+        rows = known[:, first_hour].all(axis=1)
+        newest = np.minimum(error[rows, first_hour] / memo["usual"][rows, first_hour], 50).mean(axis=1, keepdims=True)
         self.state["recent"][rows] += (newest - self.state["recent"][rows]) / _RECENT_HOURS

@@ -10,12 +10,11 @@ from forecastsys.engine.records import Records, TickInput, Weather
 from forecastsys.engine.training.due import due
 from forecastsys.engine.training.train import train
 from forecastsys.errors import ForecastsysError
-from forecastsys.hours import format_hour
 
 
 def backtest(
     records: Records,
-    hours: range,
+    times: range,
     weather: Weather = "forecast",
     every: int = 1,
     workers: Workers = map,
@@ -23,13 +22,16 @@ def backtest(
     *,
     warm_up: Weather | None = None,
 ) -> Iterator[Issue]:
-    """Tick at each of `hours`, and yield every `every`-th issue. `warm_up` is the first training's weather."""
-    grid, wanted = records.grid, hours[::every]
-    first = train(records, hours.start, warm_up or weather, Models(), workers=workers, progress=progress)
+    """Tick at each of the issue `times`, and yield every `every`-th issue.
+
+    `warm_up` is the first training's weather.
+    """
+    grid, wanted = records.grid, times[::every]
+    first = train(records, times.start, warm_up or weather, Models(), workers=workers, progress=progress)
     if not first.models.zones:
         zone, reason = next(iter(first.refused.items()))
         raise ForecastsysError(
-            f"no zone can be trained as of {format_hour(hours.start)} ({zone}: {reason}):"
+            f"no zone can be trained as of {grid.axis.format(times.start)} ({zone}: {reason}):"
             " ingest more load, or choose a later --from"
         )
     models, states = first.models, first.states
@@ -38,18 +40,18 @@ def backtest(
     def run_batch() -> tuple[list[Issue], dict[str, Arrays]]:
         result = run_ticks(grid, models, states, batch, wanted, workers)
         if progress:
-            progress("Forecasting", batch[-1].issue + 1 - hours.start, len(hours))
+            progress("Forecasting", times.index(batch[-1].issue) + 1, len(times))
         batch.clear()
         return result
 
-    for hour in hours:
-        past = records.past(hour, weather)
-        zones = due(grid, models, past, corrected=records.corrected(records.cutoff(hour)))
+    for issue in times:
+        past = records.past(issue, weather)
+        zones = due(grid, models, past, corrected=records.corrected(records.cutoff(issue)))
         if batch and (zones or len(batch) == batch_size(grid)):
             issues, states = run_batch()
             yield from issues
         if zones:
-            trained = train(records, hour, weather, models, zones, workers=workers)
+            trained = train(records, issue, weather, models, zones, workers=workers)
             models, states = models | trained.models, states | trained.states
         batch.append(past)
     yield from run_batch()[0]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from forecastsys.arrays import Arrays, nest, unnest
+from forecastsys.axis import Step
 from forecastsys.engine.coherence.grid_stage import GridStage
 from forecastsys.engine.engine import SHARD_ZONES, input_labels
 from forecastsys.engine.inputs.views import shard_view_builders
@@ -20,7 +21,6 @@ from forecastsys.engine.zones.shard import Shard, ShardForecast
 from forecastsys.experts.base import View
 from forecastsys.grid.model import Grid
 from forecastsys.grid.settings import Settings
-from forecastsys.hours import Hour
 
 Workers: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """Like `map`. Tasks are pure, so a worker that is lost costs only time."""
@@ -32,7 +32,7 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 
 def batch_size(grid: Grid) -> int:
     """The ticks of one batch: many for few zones, to spread a task's overhead; few for many, to bound memory."""
-    return max(24, min(168, 40_000 // len(grid.zone_names)))
+    return max(24, min(168, 40_000 // (len(grid.zone_names) * grid.axis.per_hour)))
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,10 @@ def run_ticks(
     models: Models,
     states: dict[str, Arrays],
     pasts: Sequence[TickInput],
-    wanted: Container[Hour] = (),
+    wanted: Container[Step] = (),
     workers: Workers = map,
 ) -> tuple[list[Issue], dict[str, Arrays]]:
-    """Tick through `pasts`. Returns the issues of the `wanted` hours, and each zone's state after the last tick."""
+    """Tick through `pasts`. Returns the issues of the `wanted` times, and each zone's state after the last tick."""
     models = usable_models(grid, models)
     weather, screen = WeatherModel(grid, models.stations), Screen(grid, models)
     labels = {past.issue: input_labels(past, screen, weather) for past in pasts if past.issue in wanted}
@@ -89,6 +89,6 @@ def run_ticks(
 
 
 def _run_shard(task: _Task) -> tuple[list[ShardForecast], list[Arrays]]:
-    shard = Shard(task.settings, task.signature, task.models, task.states)
+    shard = Shard(task.settings, task.signature, task.models, task.states, task.views[0].per_hour)
     ticks = zip(task.views, task.wanted, strict=True)
     return [shard.tick(view, quantiles=wanted, diagnostics=wanted) for view, wanted in ticks], shard.states()

@@ -47,21 +47,21 @@ def expert_names(settings: Settings) -> tuple[str, ...]:
     return tuple(name for family in families(settings).values() for name in family.names)
 
 
-def combiner(settings: Settings, experts: Sequence[str], models: Sequence[Arrays]) -> Combiner:
+def combiner(settings: Settings, experts: Sequence[str], models: Sequence[Arrays], per_hour: int = 1) -> Combiner:
     """A combiner that has learnt nothing yet, for the zones whose models these are."""
     if settings.aggregator not in POINT_RULES:
         own = settings.calibration == "none"
         distributions = (
             FamilyDistributions()
             if own
-            else ConformalDistributions(Calibration(settings, _held_out_errors(settings, models)))
+            else ConformalDistributions(Calibration(settings, _held_out_errors(settings, models), per_hour))
         )
-        return DistributionMixture(settings, distributions, len(experts), len(models))
-    shape = (len(models), settings.horizon_hours)
+        return DistributionMixture(settings, distributions, len(experts), len(models), per_hour)
+    shape = (len(models), settings.horizon_hours * per_hour)
     rule = POINT_RULES[settings.aggregator](len(experts), shape)
     if settings.calibration != "adaptive":
-        return ConformalBlend(settings, rule, len(experts), len(models))
-    return AdaptiveBlend(rule, len(experts), shape)
+        return ConformalBlend(settings, rule, len(experts), len(models), per_hour)
+    return AdaptiveBlend(rule, len(experts), shape, per_hour)
 
 
 def _held_out_errors(settings: Settings, models: Sequence[Arrays]) -> list[list[Floats]]:

@@ -42,6 +42,7 @@ class Engine:
                     signature,
                     [models.zones[zone] for zone in builder.zones],
                     [unnest("combiner", states.get(zone, {})) for zone in builder.zones],
+                    grid.axis.per_hour,
                 ),
             )
             for builder in shard_view_builders(grid, models, SHARD_ZONES)

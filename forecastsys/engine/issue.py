@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from forecastsys.arrays import Floats, Ints
+from forecastsys.axis import Step
 from forecastsys.engine.zones.combiner import ExpertDiagnostics
-from forecastsys.hours import Hour
 
 WEATHER_LABELS = ("actual", "forecast", "model", "none")
 """Where a forecast's temperature came from. "none" is for a zone with no station."""
@@ -14,7 +14,7 @@ WEATHER_LABELS = ("actual", "forecast", "model", "none")
 class Issue:
     """The forecasts of one issue time, for the zones of `Grid.all_zones` in that order, in the grid's unit."""
 
-    hour: Hour
+    step: Step
     mean: Floats
     """(zones, leads), coherent and within bounds. The rows of the zones in `skipped` are NaN in every array."""
     base_mean: Floats

@@ -18,7 +18,9 @@ _LEARNERS = 2
 
 _RECONCILER_KEYS = frozenset({"reconciler", "divergence", "divergence_parameter", "zone_weights"})
 _COMBINER_KEYS = frozenset({"calibration", "aggregator", "horizon_hours"})
-_HARMLESS_KEYS = frozenset({"method", "issue_delay_minutes", "retrain_days", "fixed_share", "weather_model"})
+_HARMLESS_KEYS = frozenset(
+    {"method", "issue_every_minutes", "issue_delay_minutes", "retrain_days", "fixed_share", "weather_model"}
+)
 
 
 @dataclass(frozen=True)

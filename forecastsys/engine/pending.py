@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecastsys.arrays import Arrays, Bools, Floats, Ints, nest, unnest
+from forecastsys.axis import Step
 from forecastsys.engine.zones.combiner import Learner
 from forecastsys.hours import Hour
 
@@ -25,33 +26,41 @@ class _Slot:
 
 
 class Pending:
-    """A learner together with the memos of its forecasts that are not yet settled."""
+    """A learner together with the memos of its forecasts that are not yet settled.
 
-    def __init__(self, learner: Learner, signature: str, zones: int, horizon: int) -> None:
+    It learns an hour at a time, from the issues on the hour. So shorter steps cost only in proportion to their number.
+    """
+
+    def __init__(self, learner: Learner, signature: str, zones: int, horizon: int, per_hour: int = 1) -> None:
         """`signature` names all that the state's meaning depends on. State saved under another is not restored."""
         self._learner = learner
         self._signature = signature
         self._shape = (zones, horizon)
+        self._per_hour = per_hour
         self._slots: dict[Hour, _Slot] = {}
 
-    def remember(self, issue: Hour, memo: Arrays, waiting: Bools) -> None:
+    def remember(self, issue: Step, memo: Arrays, waiting: Bools) -> None:
         """Keep the cells of `memo` that `waiting`, (zones, leads), marks."""
+        if issue % self._per_hour:
+            return
         cells = _records(memo, waiting)
-        for lead in range(self._shape[1]):
-            self._slot(issue + lead, cells.dtype).cells[:, lead] = cells[:, lead]
+        for first in range(0, self._shape[1], self._per_hour):
+            leads = slice(first, first + self._per_hour)
+            self._slot((issue + first) // self._per_hour, cells.dtype).cells[:, leads] = cells[:, leads]
 
-    def settle(self, issue: Hour, load: Floats) -> None:
-        """Learn from each waiting hour that `load`, (zones, hours before `issue`), has a value for."""
-        for hour in sorted(hour for hour in self._slots if hour < issue):
+    def settle(self, issue: Step, load: Floats) -> None:
+        """Learn from each waiting step of a past hour that `load`, (zones, steps before `issue`), has a value for."""
+        now, within_hour = issue // self._per_hour, np.arange(self._shape[1]) % self._per_hour
+        for hour in sorted(hour for hour in self._slots if hour < now):
             slot = self._slots.pop(hour)
-            if issue - hour > LONGEST_WAIT_HOURS:
+            if now - hour > LONGEST_WAIT_HOURS:
                 continue
-            actual = load[slot.rows, hour - issue]
+            actual = load[slot.rows[:, None], hour * self._per_hour - issue + within_hour]
             waiting = slot.cells["waiting"]
-            arrived = np.isfinite(actual)
-            if (waiting[arrived]).any():
-                self._learn(hour, slot, np.where(waiting, actual[:, None], np.nan))
-            if (late := ~arrived & waiting.any(axis=1)).any():
+            if (arrived := waiting & np.isfinite(actual)).any():
+                self._learn(hour, slot, np.where(arrived, actual, np.nan))
+                waiting &= ~arrived
+            if (late := waiting.any(axis=1)).any():
                 self._slots[hour] = _Slot(slot.rows[late], slot.cells[late])
 
     def save(self, row: int) -> Arrays:

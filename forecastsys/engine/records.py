@@ -1,14 +1,16 @@
 """All that was ever known of a grid, and the part of it that one forecast may see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forecastsys.arrays import Arrays, Bools, Floats, Ints
+from forecastsys.axis import HOURLY, Step, TimeAxis
 from forecastsys.engine.inputs.corrections import Corrections
 from forecastsys.engine.inputs.timeline import LATEST, Timeline
 from forecastsys.engine.issue import WEATHER_LABELS
@@ -28,11 +30,11 @@ BRIDGED_HOURS = 24
 class TickInput:
     """The whole input of one tick."""
 
-    issue: Hour
+    issue: Step
     load: Floats
-    """(zones, hours before the issue time), NaN where unknown, flagged or excluded."""
+    """(zones, steps before the issue time), NaN where unknown, flagged or excluded."""
     temperature: Floats
-    """(stations, hours + horizon + AHEAD), NaN where the temperature model must stand in."""
+    """(stations, hours + horizon + AHEAD) by the UTC hour, NaN where the temperature model must stand in."""
     source: Ints
     """(stations, horizon): where each target hour's temperature came from, as a position in `WEATHER_LABELS`."""
     bad_weather: Bools
@@ -40,13 +42,34 @@ class TickInput:
     run_age: Floats
     """(stations, BRIDGED_HOURS + horizon + AHEAD): for the last columns of `temperature`, the hours from the knowledge
     time of the run that gave a value to the end of its hour. NaN where no run did."""
+    axis: TimeAxis = HOURLY
 
     @property
-    def start(self) -> Hour:
+    def start(self) -> Step:
         return self.issue - self.load.shape[1]
 
+    @property
+    def hours(self) -> int:
+        """The columns of the weather before the hour that holds the issue time."""
+        return self.load.shape[1] // self.axis.per_hour
+
+    @property
+    def first_hour(self) -> Hour:
+        """That of the weather's first column."""
+        return self.axis.hour_of(self.start)
+
+    def hour_columns(self, first: Step, count: int) -> Floats:
+        """(count,): where the middle of each step from `first` lies among the weather's columns, as a fraction."""
+        middles = self.axis.minutes(first + np.arange(count)) + self.axis.step_minutes / 2
+        return middles / 60 - 0.5 - self.first_hour
+
+    def by_lead(self, hourly: NDArray[Any]) -> NDArray[Any]:
+        """From (..., target hours) to (..., leads): each lead takes the value of the hour that it starts in."""
+        hours = self.axis.hour_of(self.issue + np.arange(hourly.shape[-1] * self.axis.per_hour))
+        return hourly[..., np.minimum(hours - self.axis.hour_of(self.issue), hourly.shape[-1] - 1)]
+
     def to_arrays(self) -> Arrays:
-        return {name: np.asarray(value) for name, value in vars(self).items()}
+        return {name: np.asarray(value) for name, value in (vars(self) | {"axis": astuple(self.axis)}).items()}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "TickInput":
@@ -55,7 +78,14 @@ class TickInput:
         run_age = np.full((len(source), BRIDGED_HOURS + source.shape[1] + AHEAD), np.nan)
         run_age[:, BRIDGED_HOURS:-AHEAD] = np.where(source == FORECAST, np.arange(1, source.shape[1] + 1), np.nan)
         later = arrays.get("bad_weather", np.zeros(len(source), bool)), arrays.get("run_age", run_age)
-        return cls(int(arrays["issue"]), arrays["load"], arrays["temperature"], source, *later)
+        return cls(
+            int(arrays["issue"]),
+            arrays["load"],
+            arrays["temperature"],
+            source,
+            *later,
+            TimeAxis(*map(int, arrays.get("axis", ()))),
+        )
 
 
 class Records:
@@ -69,7 +99,10 @@ class Records:
         runs: Revisions | Timeline,
         *,
         corrections: Corrections | None = None,
+        further: Mapping[str, tuple[Revisions | Timeline, Revisions | Timeline]] | None = None,
     ) -> None:
+        """`further` has the observations and runs, by station, of each other variable that has any."""
+        self._further = further or {}
         self.grid = grid
         self._load = _timeline(load, len(grid.all_zones))
         if grid.load_delays.any():
@@ -80,17 +113,18 @@ class Records:
         row = grid.zone_rows
         self._splits = Hierarchy.of(grid).splits
         self._remainders = {row[name]: row[remainder_name(name)] for name, z in grid.zones.items() if z.remainder}
-        self._excluded = [(row[name], *span) for name, zone in grid.zones.items() for span in zone.excluded_hours]
+        self._excluded = [(row[name], *span) for name in grid.zones for span in grid.excluded_steps(name)]
 
     @property
-    def load_hours(self) -> range:
-        """From the first to the last hour for which any zone has a value."""
+    def load_steps(self) -> range:
+        """From the first to the last step for which any zone has a value."""
         return range(self._load.start, self._load.stop)
 
     @property
     def first_hour(self) -> Hour:
         """The first with any load or temperature."""
-        return min((each.start for each in (self._load, self._temperature) if each.stop > each.start), default=0)
+        timelines = ((self._load, self.grid.axis), (self._temperature, HOURLY))
+        return min((axis.hour_of(each.start) for each, axis in timelines if each.stop > each.start), default=0)
 
     def around(self, zones: Iterable[str]) -> "Records":
         """The records of `Grid.around` these zones, without the record of corrections."""
@@ -110,17 +144,17 @@ class Records:
         """See `Corrections.totals`."""
         return self._corrections.totals(self.grid, cutoff)
 
-    def cutoff(self, issue: Hour) -> int:
+    def cutoff(self, issue: Step) -> int:
         """The cutoff of a replayed forecast, in microseconds."""
-        return issue * MICROSECONDS_PER_HOUR + self.grid.forecast.issue_delay_minutes * 60_000_000
+        return self.grid.axis.microseconds(issue) + self.grid.forecast.issue_delay_minutes * 60_000_000
 
     def past(
-        self, issue: Hour, weather: Weather = "forecast", cutoff: int | None = None, hours: int = WINDOW
+        self, issue: Step, weather: Weather = "forecast", cutoff: int | None = None, hours: int = WINDOW
     ) -> TickInput:
         """What a forecast issued at `issue` sees. Only `weather="actual"` looks past the cutoff, at temperature."""
         cutoff = self.cutoff(issue) if cutoff is None else cutoff
-        horizon = self.grid.forecast.horizon_hours
-        start, stop = issue - hours, issue + horizon + AHEAD
+        axis, horizon = self.grid.axis, self.grid.forecast.horizon_hours
+        start, stop = axis.hour_of(issue) - hours, axis.hour_of(issue) + horizon + AHEAD
         temperature = self._temperature.between(start, stop, LATEST if weather == "actual" else cutoff)
         if weather != "actual":
             temperature[:, hours:] = np.nan
@@ -133,10 +167,11 @@ class Records:
             run_age[:, -recent.shape[1] :], rejected = self._fill_from_runs(recent, stop, cutoff)
             bad_weather[:] = rejected[:, -horizon - AHEAD : -AHEAD].any(axis=1)
             source[(source == MODEL) & ~np.isnan(targets)] = FORECAST
-        return TickInput(issue, self.load_between(start, issue, cutoff), temperature, source, bad_weather, run_age)
+        load = self.load_between(issue - hours * axis.per_hour, issue, cutoff)
+        return TickInput(issue, load, temperature, source, bad_weather, run_age, axis)
 
-    def load_between(self, start: Hour, stop: Hour, cutoff: int | None = None) -> Floats:
-        """(zones, hours) as known at `cutoff`, or the newest values. Parents and remainders are filled in."""
+    def load_between(self, start: Step, stop: Step, cutoff: int | None = None) -> Floats:
+        """(zones, steps) as known at `cutoff`, or the newest values. Parents and remainders are filled in."""
         load = self._load.between(start, stop, LATEST if cutoff is None else cutoff)
         self._exclude(load, start)
         for parent, children in self._splits:
@@ -153,9 +188,9 @@ class Records:
         return self._temperature.between(start, stop, LATEST)
 
     def _hold_back(self, rows: Revisions) -> Revisions:
-        """History is stored as known when its hour ended, but a zone with a delay would have had it later."""
+        """History is stored as known when its step ended, but a zone with a delay would have had it later."""
         delays = np.array([zone.load_delay_hours for zone in self.grid.all_zones.values()])[rows.series]
-        delays[rows.known_at != (rows.hour + 1) * MICROSECONDS_PER_HOUR] = 0
+        delays[rows.known_at != self.grid.axis.microseconds(rows.hour + 1)] = 0
         return replace(rows, known_at=rows.known_at + delays * MICROSECONDS_PER_HOUR) if delays.any() else rows
 
     @cached_property
@@ -173,7 +208,7 @@ class Records:
         age = np.arange(span[0], stop) + 1 - known_at / MICROSECONDS_PER_HOUR
         return np.where(gaps, age, np.nan), gaps & np.isfinite(newest) & (newest != known_at)
 
-    def _exclude(self, load: Floats, start: Hour) -> None:
+    def _exclude(self, load: Floats, start: Step) -> None:
         for row, first, last in self._excluded:
             load[row, max(first - start, 0) : max(last - start, 0)] = np.nan
 

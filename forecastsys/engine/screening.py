@@ -9,11 +9,11 @@ import numpy as np
 from scipy import ndimage
 
 from forecastsys.arrays import Arrays, Bools, Floats
+from forecastsys.axis import Step
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import TickInput
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.checks import Rules, rules_of
-from forecastsys.hours import Hour
 
 _FAR_ABOVE = 30.0
 """Times the usual daily peak."""
@@ -22,27 +22,28 @@ _NEW_NORMAL_HOURS = 5 * 24
 _IDLE_HOURS = 7 * 24
 _RECURRING = 4
 """What has happened in so many separate spells is part of the zone's behaviour."""
-_LEAST_VALUES = 48
+_LEAST_HOURS = 48
 
 
 @dataclass(frozen=True)
 class Screened:
     load: Floats
-    """(hours,): the history to fit on."""
+    """(steps,): the history to fit on."""
     header: Arrays
     """What `Screen` needs later: "ceiling", "idle_below", "is_steady" and "valid_from"."""
 
 
-def screen_history(load: Floats, start: Hour, rules: Rules) -> Screened:
-    """One zone's history, (hours,), on its present scale and sign, and without gross outliers and dead spells."""
-    load, flipped_at = _to_present_sign(load)
-    load, grown_at = _without_gross_values(load)
-    peak = _usual_peak(load)
+def screen_history(load: Floats, start: Step, rules: Rules, per_hour: int) -> Screened:
+    """One zone's history, (steps,), on its present scale and sign, and without gross outliers and dead spells."""
+    load, flipped_at = _to_present_sign(load, per_hour)
+    load, grown_at = _without_gross_values(load, per_hour)
+    peak = _usual_peak(load, 24 * per_hour)
     near_zero, repeated = np.abs(load) < _NEAR_ZERO * peak, load == _last_before(load)
-    idle = _long_spells(near_zero & rules.checks_dead, load) | _long_spells(repeated & rules.checks_stuck, load)
+    idle = _long_spells(near_zero & rules.checks_dead, load, per_hour)
+    idle |= _long_spells(repeated & rules.checks_stuck, load, per_hour)
     active = np.isfinite(load) & ~idle
     # A week of nothing is no sign of a fault in a zone that does nothing most of the time.
-    is_steady = active.sum() >= _LEAST_VALUES and (near_zero | repeated)[active].mean() < 0.6
+    is_steady = active.sum() >= _LEAST_HOURS * per_hour and (near_zero | repeated)[active].mean() < 0.6
     changed_at = max(flipped_at, grown_at)
     header = {
         "ceiling": max(_FAR_ABOVE * peak, 2 * np.nanmax(np.abs(load))) if peak > 0 else np.inf,
@@ -62,6 +63,7 @@ class Screen:
             return np.array([float(models.zones.get(zone, {}).get(key, default)) for zone in grid.zone_names])[:, None]
 
         rules = [rules_of(grid.checks, zone.checks) for zone in grid.all_zones.values()]
+        self._week = grid.axis.per_week
         self._ceiling, self._valid_from = column("ceiling", np.inf), column("valid_from", 0)
         is_steady = column("is_steady", False)[:, 0] > 0
         self._idle_below = np.where(is_steady & [r.checks_dead for r in rules], column("idle_below", 0)[:, 0], 0)
@@ -74,7 +76,7 @@ class Screen:
 
     def suspect(self, past: TickInput) -> Bools:
         """(zones,): whose newest load, before `clean`, is far too high, or has been nothing or constant for a week."""
-        week = past.load[:, -_IDLE_HOURS:]
+        week = past.load[:, -self._week :]
         low, high = np.fmin.reduce(week, axis=1), np.fmax.reduce(week, axis=1)
         newest = np.take_along_axis(week, -1 - np.isfinite(week[:, ::-1]).argmax(axis=1, keepdims=True), axis=1)
         is_dead = np.maximum(high, -low) < self._idle_below
@@ -82,7 +84,7 @@ class Screen:
         return is_dead | is_stuck | (np.abs(newest) > self._ceiling)[:, 0]
 
 
-def _to_present_sign(load: Floats) -> tuple[Floats, int]:
+def _to_present_sign(load: Floats, per_hour: int) -> tuple[Floats, int]:
     """For a meter that has now and then counted the other way. Also the column since which its sign has held."""
     known = np.flatnonzero(np.isfinite(load) & (load != 0))
     changes = np.flatnonzero(np.diff(np.sign(load[known])))
@@ -93,38 +95,43 @@ def _to_present_sign(load: Floats) -> tuple[Floats, int]:
     if sides.min() < 0.3 * np.median(np.abs(load[known])):
         return load, 0
     last = known[changes[-1]]
-    if known[-1] - last < _NEW_NORMAL_HOURS:
+    if known[-1] - last < _NEW_NORMAL_HOURS * per_hour:
         return np.abs(load) * np.sign(load[last]) if len(changes) % 2 else np.abs(load) * np.sign(load[known[-1]]), 0
     return np.abs(load) * np.sign(load[known[-1]]), last + 1
 
 
-def _without_gross_values(load: Floats) -> tuple[Floats, int]:
+def _without_gross_values(load: Floats, per_hour: int) -> tuple[Floats, int]:
     """Without rare values far above the rest or, once those are the new normal, without the rest; and their start."""
-    peak = _usual_peak(load)
+    peak = _usual_peak(load, 24 * per_hour)
     gross = np.abs(load) > _FAR_ABOVE * peak
-    spells, count = ndimage.label(ndimage.maximum_filter1d(gross, 25))
+    spells, count = ndimage.label(ndimage.maximum_filter1d(gross, 24 * per_hour + 1))
     if peak == 0 or not 0 < count < _RECURRING:
         return load, 0
     last_spell, newest = np.flatnonzero(gross & (spells == count)), np.flatnonzero(np.isfinite(load))[-1]
     before = np.flatnonzero(np.isfinite(load[: last_spell[0]])).max(initial=0)
-    if spells[newest] == count and newest - before >= _NEW_NORMAL_HOURS and len(last_spell) >= _LEAST_VALUES // 2:
+    if (
+        spells[newest] == count
+        and newest - before >= _NEW_NORMAL_HOURS * per_hour
+        and len(last_spell) >= _LEAST_HOURS * per_hour // 2
+    ):
         return np.where(np.arange(len(load)) > before, load, np.nan), before + 1
     return np.where(gross, np.nan, load), 0
 
 
-def _usual_peak(load: Floats) -> float:
+def _usual_peak(load: Floats, per_day: int) -> float:
     """The daily peak of |load| that one day in ten exceeds."""
-    peaks = np.fmax.reduce(np.abs(np.pad(load, (0, -len(load) % 24), constant_values=np.nan)).reshape(-1, 24), axis=1)
+    days = np.pad(load, (0, -len(load) % per_day), constant_values=np.nan).reshape(-1, per_day)
+    peaks = np.fmax.reduce(np.abs(days), axis=1)
     return float(np.nanquantile(peaks, 0.9, method="lower"))
 
 
 def _last_before(load: Floats) -> Floats:
-    """The last known value before each hour."""
+    """The last known value before each step."""
     column = np.maximum.accumulate(np.where(np.isfinite(load), np.arange(len(load)), 0))
     return np.append(np.nan, load[column[:-1]])
 
 
-def _long_spells(holds: Bools, load: Floats) -> Bools:
+def _long_spells(holds: Bools, load: Floats, per_hour: int) -> Bools:
     """Where `holds` is true for a week on end. Gaps count, as they are often the flagged start of the spell."""
     spells, _ = ndimage.label(holds | np.isnan(load))
-    return holds & (np.bincount(spells)[spells] >= _IDLE_HOURS)
+    return holds & (np.bincount(spells)[spells] >= _IDLE_HOURS * per_hour)

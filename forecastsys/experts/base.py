@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.axis import Step
 from forecastsys.grid.calendar import Calendar
 from forecastsys.hours import Hour
 
@@ -18,24 +19,31 @@ AHEAD = 24
 
 @dataclass(frozen=True)
 class View:
-    """What was known at one issue time. Column 0 of every array is the hour `start`.
+    """What was known at one issue time. Column 0 of every array is the step `start`.
 
     The load ends before the issue time, so no expert can reach its future. A view to forecast from has many zones
     and `WINDOW` hours of load. A view to fit on has one zone, all its history and a horizon of 0.
     """
 
-    start: Hour
+    start: Step
     horizon: int
+    """In steps, like the columns of every array. On an hourly grid a step is an hour."""
     load: Floats
-    """(zones, hours before the issue time), NaN where unknown or flagged."""
+    """(zones, steps before the issue time), NaN where unknown or flagged."""
     temperature: Floats
-    """(stations, hours + horizon + AHEAD) in °C, never NaN: observed, then forecast or modelled."""
+    """(stations, steps + horizon + AHEAD hours) in °C, never NaN: observed, then forecast or modelled."""
     stations: Sequence[Ints]
     """For each zone, its rows of `temperature`, the same when fitting and forecasting. A zone may have none."""
     calendar: Calendar
-    """(zones, hours + horizon + AHEAD)."""
+    """(zones, steps + horizon + AHEAD hours)."""
     temperature_error: Floats | None = None
-    """(stations, horizon): the error to expect in each target hour's temperature, in °C."""
+    """(stations, horizon): the error to expect in each target's temperature, in °C."""
+    per_hour: int = 1
+    """Steps in an hour."""
+
+    @property
+    def per_day(self) -> int:
+        return 24 * self.per_hour
 
     @property
     def now(self) -> int:
@@ -43,7 +51,7 @@ class View:
         return self.load.shape[1]
 
     @property
-    def issue(self) -> Hour:
+    def issue(self) -> Step:
         return self.start + self.now
 
     @property
@@ -53,7 +61,7 @@ class View:
 
     @property
     def distances(self) -> Ints:
-        """(zones, leads): the hours without load before each target. It is lead − 1, or more if load is late."""
+        """(zones, leads): the steps without load before each target. It is lead − 1, or more if load is late."""
         seen = np.isfinite(self.load[:, ::-1])
         return np.where(seen.any(axis=1), seen.argmax(axis=1), self.now)[:, None] + np.arange(self.horizon)
 
@@ -62,7 +70,7 @@ class View:
         return replace(self, load=self.load[rows], stations=stations, calendar=self.calendar[rows, :])
 
     def since(self, column: int) -> "View":
-        """The view without its first `column` hours."""
+        """The view without its first `column` steps."""
         load, temperature, calendar = self.load[:, column:], self.temperature[:, column:], self.calendar[:, column:]
         return replace(self, start=self.start + column, load=load, temperature=temperature, calendar=calendar)
 

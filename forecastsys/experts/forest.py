@@ -36,7 +36,7 @@ class Forest:
         random = np.random.default_rng(self._seed)
         hours = np.repeat(np.flatnonzero(inside[0]), min(_GAPS_PER_HOUR, self._longest_gap))
         # Even on a log scale, as the task changes most over the first few hours.
-        gaps = ((self._longest_gap + 1) ** random.random(len(hours))).astype(np.intp)
+        gaps = ((self._longest_gap * view.per_hour + 1) ** random.random(len(hours))).astype(np.intp)
         target, rows, response = Lags(view, temperature).examples(hours, gaps)
         spread = _spread(response, rows.band[0])
         x, y = _features(rows)[0].astype(np.float32), response / spread[rows.band[0]]
@@ -46,7 +46,7 @@ class Forest:
         first_tree = np.full(len(self.names), -1)
         first_tree[0] = 0
         for expert, own in enumerate(inside[1:, target], 1):
-            if len(np.unique(target[own])) >= LEAST_HOURS:
+            if len(np.unique(target[own])) >= LEAST_HOURS * view.per_hour:
                 first_tree[expert] = len(grown)
                 grown += _grow(x[own], y[own], _ROWS_PER_TREE[1], random)
         return {"spread": spread, "first_tree": first_tree} | nest("trees", trees.join(grown))

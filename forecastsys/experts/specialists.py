@@ -25,17 +25,17 @@ class Specialists:
         return self._competence(view.calendar[:, view.targets], temperature[:, view.targets])
 
     def training_hours(self, view: View, temperature: Floats, years: int) -> Bools:
-        """(experts, hours) for a view of one zone: each area's hours with a load, in the last `years` of load."""
+        """(experts, steps) for a view of one zone: each area's hours with a load, in the last `years` of load."""
         known = np.isfinite(view.load[0])
-        known[: max(np.flatnonzero(known).max(initial=0) - years * 8766, 0)] = False
+        known[: max(np.flatnonzero(known).max(initial=0) - years * 8766 * view.per_hour, 0)] = False
         inside = self._competence.smooth(view.calendar[:, : view.now], temperature[:, : view.now])[0].T == 1
         hours = inside & known
-        hours[1:] &= hours[1:].sum(axis=1, keepdims=True) >= LEAST_HOURS
+        hours[1:] &= hours[1:].sum(axis=1, keepdims=True) >= LEAST_HOURS * view.per_hour
         return hours
 
 
 def mean_temperature(view: View) -> Floats:
-    """(zones, all the view's hours): the mean over each zone's stations, NaN for a zone with none."""
+    """(zones, all the view's steps): the mean over each zone's stations, NaN for a zone with none."""
     means = np.full(view.calendar.hour.shape, np.nan)
     for zone, stations in enumerate(view.stations):
         if len(stations):

@@ -67,7 +67,7 @@ class Stepwise:
         hours, random = np.flatnonzero(inside[0]), np.random.default_rng(self._seed)
         fits = []
         for band in range(BANDS):
-            gaps = gaps_in_band(band, self._longest_gap)
+            gaps = gaps_in_band(band, self._longest_gap, view.per_hour)
             if len(gaps):
                 target, rows, response = lags.examples(hours, random.choice(gaps, len(hours)))
                 fits.append(_fit_band(_terms(rows)[0], response, inside[:, target]))
@@ -105,7 +105,7 @@ class StepwisePanel:
 
 
 def _terms(rows: Rows) -> Floats:
-    hours, weekdays = rows.hour[..., None] == np.arange(24), rows.weekday[..., None] == np.arange(7)
+    hours, weekdays = rows.hour[..., None] // 1 == np.arange(24), rows.weekday[..., None] == np.arange(7)
     return np.concatenate([rows.features, hours, weekdays], axis=-1)
 
 

@@ -6,7 +6,7 @@ import re
 from urllib.parse import quote, quote_plus, unquote
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.grid.secrets import VARIABLE
+from forecastsys.grid.tables.secrets import VARIABLE
 
 _INSIDE_URL = re.compile(r"://[^/:@]*:([^@]+)@|[?&;][\w-]+=([^&;]{8,})")
 _LOGIN = re.compile(r"://([^/@]+)@")

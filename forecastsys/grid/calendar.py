@@ -1,4 +1,4 @@
-"""Each zone's local calendar, hour by hour."""
+"""Each zone's local calendar, step by step."""
 
 import zlib
 from collections.abc import Sequence
@@ -12,16 +12,17 @@ import numpy as np
 import pandas as pd
 
 from forecastsys.arrays import Bools, Floats, Ints
+from forecastsys.axis import HOURLY, Step, TimeAxis
 from forecastsys.grid.tables.zone import Zone, split_holiday_code
-from forecastsys.hours import EPOCH, Hour, to_time
+from forecastsys.hours import EPOCH
 
-_BLOCK_HOURS = 8192
+_BLOCK_STEPS = 8192
 _DAYS_PER_YEAR = 365.2425
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """Local time at the start of each hour. Every array is (zones, hours)."""
+    """Local time at the start of each step. Every array is (zones, steps)."""
 
     hour: Ints
     """0 to 23."""
@@ -35,6 +36,8 @@ class Calendar:
     """1 on the days of the country's weekend, except those that are worked in exchange for a day off."""
     summer_time: Ints
     """1 while the clock is put forward."""
+    step: Ints
+    """Of the local day, from 0 at midnight. On an hourly grid it is the hour."""
 
     @property
     def rest_day(self) -> Bools:
@@ -52,18 +55,19 @@ class Calendar:
 class Calendars:
     """The calendars of some zones, computed once for all the zones that share one."""
 
-    def __init__(self, zones: Sequence[Zone]) -> None:
+    def __init__(self, zones: Sequence[Zone], axis: TimeAxis = HOURLY) -> None:
+        self._axis = axis
         keys = [(zone.timezone, zone.holidays, zone.extra_holidays) for zone in zones]
         position = {key: index for index, key in enumerate(dict.fromkeys(keys))}
         self._keys = list(position)
         self._rows = np.array([position[key] for key in keys], dtype=np.intp)
 
-    def between(self, start: Hour, stop: Hour) -> Calendar:
-        """The hours of [start, stop)."""
-        blocks = range(start // _BLOCK_HOURS, (stop - 1) // _BLOCK_HOURS + 1)
+    def between(self, start: Step, stop: Step) -> Calendar:
+        """The steps of [start, stop)."""
+        blocks = range(start // _BLOCK_STEPS, (stop - 1) // _BLOCK_STEPS + 1)
+        spans = {block: slice(max(start - block * _BLOCK_STEPS, 0), stop - block * _BLOCK_STEPS) for block in blocks}
         distinct = [
-            np.hstack([_block(*key, b)[:, max(start - b * _BLOCK_HOURS, 0) : stop - b * _BLOCK_HOURS] for b in blocks])
-            for key in self._keys
+            np.hstack([_block(*key, self._axis, b)[:, span] for b, span in spans.items()]) for key in self._keys
         ]
         return Calendar(*np.stack(distinct, axis=1)[:, self._rows])
 
@@ -81,14 +85,15 @@ def public_holidays(code: str, years: Sequence[int] = ()) -> holidays.HolidayBas
 
 
 @lru_cache(maxsize=512)
-def _block(timezone: str, code: str | None, extra: tuple[date, ...], block: int) -> Ints:
-    """The fields of `Calendar` as rows, for one block of hours."""
-    utc = pd.date_range(to_time(block * _BLOCK_HOURS), periods=_BLOCK_HOURS, freq="h")
+def _block(timezone: str, code: str | None, extra: tuple[date, ...], axis: TimeAxis, block: int) -> Ints:
+    """The fields of `Calendar` as rows, for one block of steps."""
+    utc = pd.date_range(axis.to_time(block * _BLOCK_STEPS), periods=_BLOCK_STEPS, freq=axis.duration)
     local = utc.tz_convert(timezone).tz_localize(None)
     day = local.to_numpy().astype("datetime64[D]").astype(np.int64)
     dates = [EPOCH.date() + timedelta(days=number) for number in range(day.min(), day.max() + 1)]
     holiday, weekend = _days_off(code, extra, dates)[:, day - day.min()]
-    rows = [local.hour, day, local.day_of_week, holiday, weekend, _summer_time(timezone, block)]
+    rows = [local.hour, day, local.day_of_week, holiday, weekend, _summer_time(timezone, axis, block)]
+    rows.append((60 * local.hour + local.minute) // axis.step_minutes)
     return np.array(rows, dtype=np.int32)
 
 
@@ -104,9 +109,9 @@ def _days_off(code: str | None, extra: tuple[date, ...], dates: list[date]) -> I
 
 
 @lru_cache(maxsize=512)
-def _summer_time(timezone: str, block: int) -> Bools:
+def _summer_time(timezone: str, axis: TimeAxis, block: int) -> Bools:
     clock = ZoneInfo(timezone)
-    times = [to_time(hour).astimezone(clock) for hour in range(block * _BLOCK_HOURS, (block + 1) * _BLOCK_HOURS)]
+    times = [axis.to_time(step).astimezone(clock) for step in range(block * _BLOCK_STEPS, (block + 1) * _BLOCK_STEPS)]
     # The rules of Ireland and Morocco put the clock back for a part of the year, so the rest is their summer time.
     winter = {year: _least_shift(clock, year) for year in range(times[0].year, times[-1].year + 1)}
     return np.array([(time.dst() or timedelta()) > winter[time.year] for time in times])

@@ -5,8 +5,9 @@ from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from forecastsys.axis import Step, TimeAxis
 from forecastsys.grid.digest import digest
 from forecastsys.grid.settings import Settings
 from forecastsys.grid.tables.alerts import Alerts, Scenarios
@@ -14,10 +15,13 @@ from forecastsys.grid.tables.checks import GridChecks
 from forecastsys.grid.tables.feeds import Feed
 from forecastsys.grid.tables.retention import Retention
 from forecastsys.grid.tables.section import Section
+from forecastsys.grid.tables.variables import BUILT_IN, Variable
 from forecastsys.grid.tables.zone import Station, Zone
 
 if TYPE_CHECKING:
     from forecastsys.arrays import Ints
+
+_KEYS_OF_A_PART = ("unit", "step_minutes", "step_offset_minutes", "forecast", "checks", "stations", "variables")
 
 
 def remainder_name(parent: str) -> str:
@@ -25,18 +29,52 @@ def remainder_name(parent: str) -> str:
     return f"{parent}.remainder"
 
 
+def _narrowed(zone: Zone) -> list[tuple[str, ...]]:
+    """Nothing for a zone that uses all variables, so that its signature is that of earlier releases."""
+    return [] if zone.variables is None else [zone.variables]
+
+
 class Grid(Section):
     """The content of a grid file."""
 
     unit: Literal["W", "kW", "MW", "GW"] = "MW"
+    step_minutes: Literal[15, 30, 60] = 60
+    step_offset_minutes: Literal[0, 15, 30, 45] = 0
     forecast: Settings = Field(default_factory=lambda: Settings.model_validate({}))
     scenarios: Scenarios = Scenarios()
     alerts: Alerts = Alerts()
     retention: Retention = Retention()
     zones: dict[str, Zone] = Field(min_length=1)
     stations: dict[str, Station] = Field(default_factory=dict)
+    variables: dict[str, Variable] = Field(default_factory=dict)
     checks: GridChecks = GridChecks()
     feeds: dict[str, Feed] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_steps(self) -> "Grid":
+        step, offset = self.step_minutes, self.step_offset_minutes
+        if offset >= step:
+            raise ValueError(f"step_offset_minutes must be less than step_minutes: write {offset % step}")
+        if self.forecast.issue_every_minutes < step:
+            raise ValueError(
+                f"issue_every_minutes must be a multiple of step_minutes, {step}: raise it, or shorten the step"
+            )
+        return self
+
+    @cached_property
+    def axis(self) -> TimeAxis:
+        settings = self.forecast
+        return TimeAxis(
+            self.step_minutes, self.step_offset_minutes, settings.issue_every_minutes, settings.horizon_hours
+        )
+
+    @cached_property
+    def all_variables(self) -> dict[str, Variable]:
+        return BUILT_IN | self.variables
+
+    def excluded_steps(self, zone: str) -> list[tuple[Step, Step]]:
+        """[start, stop) of each period whose load is not to be used."""
+        return [self.axis.touching(period.start, period.end) for period in self.all_zones[zone].exclude]
 
     @cached_property
     def all_zones(self) -> dict[str, Zone]:
@@ -46,7 +84,9 @@ class Grid(Section):
             if zone.remainder:
                 gap = remainder_name(name)
                 zones[name] = zone.model_copy(update={"children": tuple((*split, gap) for split in zone.children)})
-                zones[gap] = Zone(**zone.model_dump(include={"timezone", "holidays", "extra_holidays", "stations"}))
+                zones[gap] = Zone(
+                    **zone.model_dump(include={"timezone", "holidays", "extra_holidays", "stations", "variables"})
+                )
         return zones
 
     @cached_property
@@ -94,7 +134,7 @@ class Grid(Section):
                 load[name] = digest(splits, zone.remainder, zone.excluded_hours)
         load |= {remainder_name(name): load[name] for name, zone in self.zones.items() if zone.remainder}
         return {
-            name: digest(zone.timezone, zone.holidays, zone.extra_holidays, zone.stations, load[name])
+            name: digest(zone.timezone, zone.holidays, zone.extra_holidays, zone.stations, load[name], *_narrowed(zone))
             for name, zone in self.all_zones.items()
         }
 
@@ -140,4 +180,4 @@ class Grid(Section):
             for name, zone in self.zones.items()
             if name in kept or name in neighbours
         }
-        return Grid(unit=self.unit, forecast=self.forecast, zones=zones)
+        return Grid(zones=zones, **{key: getattr(self, key) for key in _KEYS_OF_A_PART})

@@ -59,6 +59,7 @@ class Settings(Section):
 
     method: Method = "default"
     horizon_hours: int = Field(48, ge=1, le=168)
+    issue_every_minutes: Literal[15, 30, 60] = 60
     issue_delay_minutes: int = Field(5, ge=0, le=55)
     retrain_days: int = Field(14, ge=1, le=366)
     seed: int = Field(0, ge=0)

@@ -29,7 +29,7 @@ def test_a_backtest_is_the_live_engine_retrained_on_schedule_and_restarted_at_wi
     trained = train(records, FIRST, "forecast", Models())
     models, engine, refits = trained.models, Engine(GRID, trained.models, trained.states), 0
     for expected in backtest(records, hours):
-        past = records.past(expected.hour)
+        past = records.past(expected.step)
         if zones := due(GRID, models, past):
             models |= train(records, past.issue, "forecast", models, zones).models
             refits += 1
@@ -76,7 +76,7 @@ def ticks(trained_setup, hours, load=None, weather="actual"):
     records = records_of(grid, true_load if load is None else load, temperature)
     engine = Engine(grid, trained.models, trained.states)
     issues = [engine.tick(records.past(START + 24 * 90 + hour, weather)) for hour in hours]
-    return issues, np.array([records.load_between(issue.hour, issue.hour + 48) for issue in issues])
+    return issues, np.array([records.load_between(issue.step, issue.step + 48) for issue in issues])
 
 
 def width(issue):
@@ -132,7 +132,7 @@ def test_a_three_day_old_zone_allows_for_the_weekend_that_it_has_not_seen():
     load[:, 125:173] *= 0.88
     records = records_of(grid, load, temperature)
     (issue,) = backtest(records, range(START + 120, START + 121), "actual")
-    actual = records.load_between(issue.hour, issue.hour + 48)
+    actual = records.load_between(issue.step, issue.step + 48)
     assert np.mean((issue.quantiles[..., 4] <= actual) & (actual <= issue.quantiles[..., 94])) > 0.8
     assert "short-history" in issue.status[1]
 

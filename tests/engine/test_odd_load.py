@@ -50,8 +50,8 @@ def outcome():
     issues = list(backtest(records_of(grid, load, temperature), hours, "actual", every=5))
 
     def of(zone, first, stop):
-        row, some = grid.zone_rows[zone], [i for i in issues if first <= DAY[i.hour - START] < stop]
-        actual = np.array([load[row, i.hour - START :][:HORIZON] for i in some])
+        row, some = grid.zone_rows[zone], [i for i in issues if first <= DAY[i.step - START] < stop]
+        actual = np.array([load[row, i.step - START :][:HORIZON] for i in some])
         return np.array([i.quantiles[row] for i in some]), actual, [i.status[row] for i in some]
 
     return of, loads

@@ -46,18 +46,18 @@ class GridStage:
     def __init__(self, grid: Grid, models: Models, states: dict[str, Arrays]) -> None:
         settings, signatures = grid.forecast, Signatures.of(grid)
         self._hierarchy = Hierarchy.of(grid)
-        self._shape = (len(grid.zone_names), settings.horizon_hours)
+        self._shape, k = (len(grid.zone_names), grid.axis.horizon), grid.axis.per_hour
         self._adaptive = settings.calibration == "adaptive"
         self._experts = expert_names(settings)
         self._model_labels = model_labels(grid, models)
         self._grid, self._load_ranges = grid, _load_ranges(grid, models)
         self.reconciliation = Reconciliation(
-            self._hierarchy, settings, np.array([z.weight for z in grid.all_zones.values()])
+            self._hierarchy, settings, np.array([z.weight for z in grid.all_zones.values()]), k
         )
-        self.recalibration = Recalibration(*self._shape)
+        self.recalibration = Recalibration(*self._shape, k)
         self._pending = {
-            "reconciler": Pending(self.reconciliation, signatures.reconciler, *self._shape),
-            "recalibration": Pending(self.recalibration, signatures.combiner, *self._shape),
+            "reconciler": Pending(self.reconciliation, signatures.reconciler, *self._shape, k),
+            "recalibration": Pending(self.recalibration, signatures.combiner, *self._shape, k),
         }
         for row, zone in enumerate(grid.zone_names):
             for name, pending in self._pending.items():
@@ -79,7 +79,7 @@ class GridStage:
         for array in (mean, base.mean, quantiles):
             array[base.skipped] = np.nan
         return Issue(
-            hour=past.issue,
+            step=past.issue,
             mean=mean,
             base_mean=base.mean,
             quantiles=quantiles,
@@ -108,7 +108,9 @@ class GridStage:
             failed[rows] = np.any(list(part.failed.values()), axis=0)
         from_experts = np.isfinite(mean)
         if len(rows := np.flatnonzero(~from_experts.all(axis=1))):
-            for array, naive in zip((mean, scale), naive_forecast(past.load[rows], self._shape[1]), strict=True):
+            for array, naive in zip(
+                (mean, scale), naive_forecast(past.load[rows], self._shape[1], self._grid.axis.per_day), strict=True
+            ):
                 array[rows] = np.where(from_experts[rows], array[rows], naive)
 
         skipped = np.isnan(mean[:, 0])

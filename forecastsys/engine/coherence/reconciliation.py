@@ -5,6 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.axis import Step
+from forecastsys.conformal.bands import lead_bands
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.grid.settings import Settings
 from forecastsys.hours import Hour
@@ -31,7 +33,7 @@ UNRECONCILED = "unreconciled"
 
 MEMORY = 1008
 """Hours of errors behind the correlation and the cross-validation: six weeks."""
-_BAND_STARTS = (0, 1, 6, 24)
+_BAND_STARTS = (1, 2, 7, 25)
 """Leads 1, 2 to 6, 7 to 24 and the rest each have a correlation of their own."""
 _CLIP = 4.0
 _TYPICAL_DAYS = 14
@@ -42,15 +44,19 @@ _PATH_ENTRIES = 120_000
 class Reconciliation:
     """A `Learner`. `weights`, (zones,), are those of the grid file. Inside, arrays have their zones last."""
 
-    def __init__(self, hierarchy: Hierarchy, settings: Settings, weights: Floats | None = None) -> None:
-        zones, leads = len(hierarchy.names), settings.horizon_hours
+    def __init__(
+        self, hierarchy: Hierarchy, settings: Settings, weights: Floats | None = None, per_hour: int = 1
+    ) -> None:
+        zones, leads = len(hierarchy.names), settings.horizon_hours * per_hour
+        self._per_hour = per_hour
         self._settings, self._splits = settings, hierarchy.splits
         self._constraints = Constraints(hierarchy.constraints, hierarchy.lower, hierarchy.upper)
         self._sums = Constraints(hierarchy.constraints)
         self._fixed = np.ones(zones) if weights is None else np.asarray(weights, dtype=float)
         self._bottom = ~np.isin(np.arange(zones), [parent for parent, _ in hierarchy.splits])
-        self._starts = [start for start in _BAND_STARTS if start < leads]
-        self._band = np.searchsorted(self._starts, np.arange(leads), side="right") - 1
+        # The steps of the first hour share a correlation, as each band's costs a factorisation.
+        self._starts, self._band = lead_bands(_BAND_STARTS, settings.horizon_hours)
+        self._starts, self._band = self._starts * per_hour, self._band.repeat(per_hour)
         self._idle = settings.reconciler == "none" or not hierarchy.splits
         self._correlated = settings.reconciler == "shrunk" or settings.divergence == "mahalanobis"
 
@@ -66,11 +72,12 @@ class Reconciliation:
             self.state["typical"] = np.zeros((zones, 24))
             self.state["days"] = np.zeros((zones, 24), dtype=np.int32)
 
-    def issue(self, hour: Hour, base_mean: Floats, scale: Floats) -> tuple[Floats, list[str], Arrays]:
+    def issue(self, issue: Step, base_mean: Floats, scale: Floats) -> tuple[Floats, list[str], Arrays]:
         """Coherent means within bounds, a status for each zone ("" if all is well), and the memo.
 
         `base_mean` and `scale`, the expected size of its error, are (zones, leads). A NaN row stays NaN.
         """
+        hour = issue // self._per_hour
         # GTOp takes forecasts within bounds. One far outside would also drag along the zones correlated with it.
         base = self._constraints.clip(np.where(np.isfinite(base_mean), base_mean, np.nan).T)
         scale = _usable(scale.T, base)
@@ -139,7 +146,7 @@ class Reconciliation:
         if self._settings.reconciler == "bottom-up":
             ruled = bottom_up(base, self._splits)
         else:
-            slots = (hour + np.arange(len(base))) % 24
+            slots = (hour + np.arange(len(base)) // self._per_hour) % 24
             seen = (self.state["days"][:, slots].T > 0) & np.isfinite(base)
             ruled = top_down(base, self._splits, np.where(seen, self.state["typical"][:, slots].T, base))
         ruled[np.isnan(base)] = np.nan

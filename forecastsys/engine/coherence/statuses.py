@@ -21,8 +21,9 @@ def model_labels(grid: Grid, models: Models) -> dict[str, Bools]:
 
 
 def is_late(grid: Grid, load: Floats) -> Bools:
-    """(zones,): whose load, (zones, hours), lacks the last hour that its declared delay lets us expect."""
-    return (np.isfinite(load[:, ::-1]) & (np.arange(load.shape[1]) <= grid.load_delays[:, None])).sum(axis=1) == 0
+    """(zones,): whose load, (zones, steps), lacks the last step that its declared delay lets us expect."""
+    is_due = np.arange(load.shape[1]) <= grid.load_delays[:, None] * grid.axis.per_hour
+    return (np.isfinite(load[:, ::-1]) & is_due).sum(axis=1) == 0
 
 
 def with_parents(hierarchy: Hierarchy, zones: Bools) -> Bools:

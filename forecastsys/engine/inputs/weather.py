@@ -42,13 +42,13 @@ class WeatherModel:
 
     def fill(self, past: TickInput) -> Temperatures:
         past = self._without_old_runs(past)
-        now, horizon = past.load.shape[1], past.source.shape[1]
+        now, horizon = past.hours, past.source.shape[1]
         leads = np.arange(1, horizon + 1)
         error = np.where(past.source == FORECAST, _run_error(past), 0.0)
         if not np.isnan(past.temperature).any():
             return Temperatures(past.temperature, error)
 
-        normal = self._normal @ climate.seasonal_terms(past.start, past.start + past.temperature.shape[1])
+        normal = self._normal @ climate.seasonal_terms(past.first_hour, past.first_hour + past.temperature.shape[1])
         departure = self._borrow(past.temperature - normal)
         last = _bridge_gaps(departure)
         values = normal + climate.extend(departure, last, self._decay)
@@ -63,7 +63,7 @@ class WeatherModel:
         """(zones, leads): the source that most of a zone's stations had, as a position in `WEATHER_LABELS`."""
         past = self._without_old_runs(past)
         votes = np.stack([self._uses @ (past.source == source).astype(float) for source in (MODEL, FORECAST, ACTUAL)])
-        return np.where(votes.any(axis=0), MODEL - votes.argmax(axis=0), NO_WEATHER).astype(np.int8)
+        return past.by_lead(np.where(votes.any(axis=0), MODEL - votes.argmax(axis=0), NO_WEATHER).astype(np.int8))
 
     def bad_weather(self, past: TickInput) -> Bools:
         """(zones,): whether the newest run of one of the zone's stations was rejected for this horizon."""
@@ -71,7 +71,7 @@ class WeatherModel:
 
     def _without_old_runs(self, past: TickInput) -> TickInput:
         """Drop a station's old runs if, over the leads that they serve, the built-in model should err less."""
-        now, horizon = past.load.shape[1], past.source.shape[1]
+        now, horizon = past.hours, past.source.shape[1]
         columns = np.arange(past.run_age.shape[1]) - BRIDGED_HOURS
         old = past.run_age - (columns + 1) > _OLD_RUN_HOURS
         served = old[:, BRIDGED_HOURS : BRIDGED_HOURS + horizon]
@@ -90,11 +90,11 @@ class WeatherModel:
 
     def _continue_by_entropy(self, past: TickInput, filled: Temperatures, last: Ints) -> None:
         """Replace, in place, what follows the `last` reading of each station that has enough recent ones."""
-        now, horizon = past.load.shape[1], past.source.shape[1]
+        now, horizon = past.hours, past.source.shape[1]
         for row in np.flatnonzero((past.source == MODEL).any(axis=1) & (last < now + horizon - 1)):
             first, rng = int(last[row]) + 1, np.random.default_rng([self._settings.seed, abs(past.issue)])
             known, coming = filled.values[row, :first], filled.values[row, first:]
-            if ensemble := continue_temperature(known, past.start + first, len(coming), rng):
+            if ensemble := continue_temperature(known, past.first_hour + first, len(coming), rng):
                 coming[:] = ensemble.mean
                 skipped = max(now - first, 0)
                 filled.error[row, max(first - now, 0) :] = ensemble.spread[skipped : now + horizon - first]

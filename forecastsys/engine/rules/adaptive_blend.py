@@ -25,10 +25,10 @@ _THERMAL_HOURS = 5
 class AdaptiveBlend:
     """Its distribution has the right width but a fixed shape: the shape is learnt after reconciliation."""
 
-    def __init__(self, rule: PointRule, experts: int, shape: tuple[int, int]) -> None:
+    def __init__(self, rule: PointRule, experts: int, shape: tuple[int, int], per_hour: int = 1) -> None:
         self._rule = rule
         self._regrets = RegretTracker(experts, shape)
-        self._scale = ErrorScale(*shape)
+        self._scale = ErrorScale(*shape, per_hour)
         self._empirical = QuantileShare(shape)
         self.state = nest("rule", rule.state) | nest("ledger", self._regrets.state) | nest("scale", self._scale.state)
         self.state |= nest("empirical", self._empirical.state)
@@ -94,13 +94,13 @@ def _spread(opinions: Opinions, view: View, mean: Floats) -> Floats:
 
 def _least_scale(view: View, mean: Floats) -> Floats:
     """A zone that has shown only a few days cannot be known well, however small its errors so far."""
-    unseen = np.clip((_DAYS_TO_KNOW - np.isfinite(view.load).sum(axis=1, keepdims=True) / 24) / 8, 0, 1)
+    unseen = np.clip((_DAYS_TO_KNOW - np.isfinite(view.load).sum(axis=1, keepdims=True) / view.per_day) / 8, 0, 1)
     return np.abs(mean).mean(axis=1, keepdims=True) * (1e-4 + unseen * _typical_share(view))
 
 
 def _typical_share(view: View) -> Floats:
     """The error, as a share of the load, of a forecast that knows little more than the last days."""
-    return 0.11 - 0.095 * np.exp(-view.distances / 10)
+    return 0.11 - 0.095 * np.exp(-view.distances / view.per_hour / 10)
 
 
 def _weather_error(opinions: Opinions, view: View) -> Floats:
@@ -108,5 +108,5 @@ def _weather_error(opinions: Opinions, view: View) -> Floats:
     if opinions.sensitivity is None or view.temperature_error is None or not view.temperature_error.any():
         return np.zeros(opinions.point.shape[:2])
     degrees = np.stack([view.temperature_error[rows].sum(axis=0) / max(len(rows), 1) for rows in view.stations])
-    felt = 1 - np.exp(-np.arange(1, view.horizon + 1) / _THERMAL_HOURS)
+    felt = 1 - np.exp(-np.arange(1, view.horizon + 1) / view.per_hour / _THERMAL_HOURS)
     return 0.65 * opinions.sensitivity * degrees * felt

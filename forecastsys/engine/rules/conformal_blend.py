@@ -16,10 +16,10 @@ from forecastsys.hours import Hour
 class ConformalBlend:
     """A `Combiner` for any `PointRule`. Its losses are absolute errors."""
 
-    def __init__(self, settings: Settings, rule: PointRule, experts: int, zones: int) -> None:
+    def __init__(self, settings: Settings, rule: PointRule, experts: int, zones: int, per_hour: int = 1) -> None:
         self._rule = rule
-        self._regrets = RegretTracker(experts, (zones, settings.horizon_hours))
-        self._calibration = Calibration(settings, [[np.empty(0)]] * zones)
+        self._regrets = RegretTracker(experts, (zones, settings.horizon_hours * per_hour))
+        self._calibration = Calibration(settings, [[np.empty(0)]] * zones, per_hour)
         self.state = nest("rule", rule.state) | nest("ledger", self._regrets.state)
         self.state |= nest("calibration", self._calibration.state)
 

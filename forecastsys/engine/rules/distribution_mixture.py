@@ -28,8 +28,10 @@ _SHRINKING = 0.99
 class DistributionMixture:
     """A `Combiner` for "aa", "wa" and "confhedge-crps". An expert sleeps until it has a distribution."""
 
-    def __init__(self, settings: Settings, distributions: Distributions, experts: int, zones: int) -> None:
-        shape = (zones, settings.horizon_hours)
+    def __init__(
+        self, settings: Settings, distributions: Distributions, experts: int, zones: int, per_hour: int = 1
+    ) -> None:
+        shape = (zones, settings.horizon_hours * per_hour)
         self._distributions = distributions
         self._pooling = AA if settings.aggregator == "aa" else WA
         self._rule = (

@@ -25,20 +25,20 @@ def due(
     """The zones to train before this issue: by the schedule, as they are new, or as the grid or load has changed.
 
     `corrected` has each zone's total of `Corrections` at the issue's cutoff.
-    `refused` has the reasons for which a training in this same hour gave some zones no model.
+    `refused` has the reasons for which a training at this same issue time gave some zones no model.
     """
     usable, refused = usable_models(grid, models), refused or {}
     totals = corrected or dict.fromkeys(grid.zone_names, 0)
-    readings = np.isfinite(past.temperature[:, : past.load.shape[1]]).sum(axis=1)
+    readings = np.isfinite(past.temperature[:, : past.hours]).sum(axis=1)
     reporting = {name for name, row in grid.station_rows.items() if readings[row] >= _READINGS_OF_A_NEW_STATION}
 
     def is_due(zone: str) -> bool:
         if zone in refused and (not refused[zone].startswith(TOO_LITTLE) or too_little(grid, past.load, zone)):
-            # A fit that failed is tried again next hour; a zone that lacked history, as soon as it has enough.
+            # A fit that failed is tried again at the next issue; a zone that lacked history, as soon as it has enough.
             return False
         if zone in usable.zones:
             model = usable.zones[zone]
-            heals = may_heal(model, past.issue) and needs_healing(grid, zone, model, totals[zone])
+            heals = may_heal(model, past) and needs_healing(grid, zone, model, totals[zone])
             return heals or _is_outdated(grid, zone, model, past, reporting)
         return _may_be_fitted(grid, zone, models.zones.get(zone), past)
 
@@ -48,7 +48,8 @@ def due(
 def _may_be_fitted(grid: Grid, zone: str, unusable: Arrays | None, past: TickInput) -> bool:
     """A zone with little recent load may still have a long history: if it had a model, or has sparse load."""
     had_one = unusable is not None and str(unusable.get("signature")) != RETIRED
-    may_have_more = past.issue % 24 == 0 and np.isfinite(past.load[grid.zone_rows[zone], :24]).any()
+    day = grid.axis.per_day
+    may_have_more = past.issue % day == 0 and np.isfinite(past.load[grid.zone_rows[zone], :day]).any()
     return had_one or bool(may_have_more) or not too_little(grid, past.load, zone)
 
 
@@ -59,10 +60,11 @@ def _is_outdated(grid: Grid, zone: str, model: Arrays, past: TickInput, reportin
     age = past.issue - int(model["fitted_at"])
     if age > 0 and not len(model["stations"]) and not reporting.isdisjoint(grid.all_zones[zone].stations):
         return True
-    return age >= 24 and _is_outside_range(past.load[grid.zone_rows[zone]], *model["range"])
+    day = grid.axis.per_day
+    return age >= day and _is_outside_range(past.load[grid.zone_rows[zone], -2 * day :], *model["range"])
 
 
 def _is_outside_range(load: Floats, low: float, high: float) -> bool:
-    """Whether much of the last two days' load lies far outside all that a model has seen."""
+    """Whether a quarter of the load lies far outside all that a model has seen."""
     margin = (high - low) / 2
-    return int(((load[-48:] < low - margin) | (load[-48:] > high + margin)).sum()) >= 12
+    return bool(((load < low - margin) | (load > high + margin)).mean() >= 0.25)

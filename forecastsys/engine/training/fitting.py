@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, nest, unnest
+from forecastsys.axis import Step
 from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.catalog import families
 from forecastsys.engine.coherence.statuses import SHORT_HISTORY_HOURS
@@ -22,7 +23,6 @@ from forecastsys.experts.base import AHEAD, WINDOW, View, is_stale
 from forecastsys.grid.model import Grid
 from forecastsys.grid.settings import Settings
 from forecastsys.grid.tables.checks import rules_of
-from forecastsys.hours import Hour
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ class _Task:
 def fit(
     grid: Grid,
     records: Records,
-    as_of: Hour,
+    as_of: Step,
     previous: Models,
     zones: Sequence[str] | None = None,
     *,
@@ -62,7 +62,7 @@ def fit(
 ) -> Fitted:
     """Fit `zones`, or all, on what was known at the cutoff of `as_of`."""
     previous = compatible_models(grid, previous)
-    hours = int(np.clip(as_of - records.first_hour, WINDOW, HISTORY_HOURS))
+    hours = int(np.clip(grid.axis.hour_of(as_of) - records.first_hour, WINDOW, HISTORY_HOURS))
     past = records.past(as_of, "none", cutoff, hours)
     past = replace(past, temperature=past.temperature[:, : hours + AHEAD], source=past.source[:, :0])
     names = list(grid.zone_names if zones is None else zones)
@@ -86,23 +86,25 @@ def fit(
     return Fitted(Models(models, stations), refused)
 
 
-def _kept(grid: Grid, zone: str, model: Arrays, as_of: Hour, has_history: bool) -> Arrays:
+def _kept(grid: Grid, zone: str, model: Arrays, as_of: Step, has_history: bool) -> Arrays:
     """The model that stays after a refusal, to be tried again in a day."""
     signature = grid.zone_signatures[zone]
     if not has_history and str(model["zone"]) != signature:
         # It is the model of another sum of children, which would pull the present ones off.
         return model | {"signature": np.array(RETIRED)}
-    header = {"due_at": as_of + 24, "zone": signature, "combiner": Signatures.of(grid).combiner}
+    header = {"due_at": as_of + grid.axis.per_day, "zone": signature, "combiner": Signatures.of(grid).combiner}
     return model | {name: np.array(value) for name, value in header.items()} | {"range": np.array([-np.inf, np.inf])}
 
 
 def too_little(grid: Grid, load: Floats, zone: str) -> str | None:
-    """Why `load`, (zones, hours), is not enough to fit a zone on, if it is not. More history never makes it so."""
+    """Why `load`, (zones, steps), is not enough to fit a zone on, if it is not. More history never makes it so."""
+
+    per_hour = grid.axis.per_hour
 
     def recent(name: str) -> int:
-        return int(np.isfinite(load[grid.zone_rows[name], -WINDOW:]).sum())
+        return int(np.isfinite(load[grid.zone_rows[name], -WINDOW * per_hour :]).sum()) // per_hour
 
-    own = int(np.isfinite(load[grid.zone_rows[zone]]).sum())
+    own = int(np.isfinite(load[grid.zone_rows[zone]]).sum()) // per_hour
     if own < MIN_HOURS:
         return f"{TOO_LITTLE}: {own} hours of load, and a fit needs {MIN_HOURS}"
     children = (child for split in grid.all_zones[zone].children for child in split)
@@ -112,14 +114,14 @@ def too_little(grid: Grid, load: Floats, zone: str) -> str | None:
 
 
 def _fit_stations(grid: Grid, past: TickInput, previous: Models, needed: set[str]) -> dict[str, Arrays]:
-    models = {}
+    models, now = {}, past.first_hour + past.hours
     for name in sorted(needed):
-        readings = past.temperature[grid.station_rows[name], : past.load.shape[1]]
+        readings = past.temperature[grid.station_rows[name], : past.hours]
         count = int(np.isfinite(readings).sum())
         old = previous.stations.get(name)
-        if count >= climate.MIN_READINGS and (old is None or is_stale(int(old["fitted_at"]), past.issue, count)):
-            header = {"format": np.array(FORMAT), "fitted_at": np.array(past.issue)}
-            models[name] = climate.fit_climate(past.start, readings) | header
+        if count >= climate.MIN_READINGS and (old is None or is_stale(int(old["fitted_at"]), now, count)):
+            header = {"format": np.array(FORMAT), "fitted_at": np.array(now)}
+            models[name] = climate.fit_climate(past.first_hour, readings) | header
     return models
 
 
@@ -133,31 +135,32 @@ def _task(
 ) -> _Task:
     stations = [name for name in grid.all_zones[zone].stations if name in known]
     view = ViewBuilder(grid, [grid.zone_rows[zone]], [stations]).view(past, temperatures)
-    screened = screen_history(view.load[0], view.start, rules_of(grid.checks, grid.all_zones[zone].checks))
+    k, rules = view.per_hour, rules_of(grid.checks, grid.all_zones[zone].checks)
+    screened = screen_history(view.load[0], view.start, rules, k)
     view.load[0] = screened.load
     # Load with only a modelled temperature beside it would flatten the fitted response, so it goes if enough is left.
-    measured = np.isfinite(past.temperature[[grid.station_rows[name] for name in stations], : view.now]).any(axis=0)
+    measured = np.isfinite(past.temperature[[grid.station_rows[name] for name in stations], : past.hours]).any(axis=0)
     measured = np.convolve(measured, np.ones(13), "same") > 0
     # Stations that have gone silent must not freeze the model at that day.
     measured[len(measured) - int(measured[::-1].argmax()) + SHORT_HISTORY_HOURS :] = True
-    seen = np.isfinite(view.load[0])
-    if (seen & measured).sum() >= min(seen.sum() / 2, 60 * 24):
+    seen, measured = np.isfinite(view.load[0]), measured.repeat(k)
+    if (seen & measured).sum() >= min(seen.sum() / 2, 60 * view.per_day):
         seen &= measured
         view.load[0, ~measured] = np.nan
-    hours = int(seen.sum())
+    hours = int(seen.sum()) // k
     header = screened.header | {
         "signature": Signatures.of(grid).experts,
         "zone": grid.zone_signatures[zone],
         "stations": np.array(stations, dtype=str),
         "fitted_at": past.issue,
-        "due_at": past.issue + 24 * _days_to_refit(grid.forecast, hours),
+        "due_at": past.issue + view.per_day * _days_to_refit(grid.forecast, hours),
         "hours": hours,
         "seen_temperatures": seen_range(view),
         "combiner": Signatures.of(grid).combiner,
     }
     if previous is not None and (previous["stations"].tolist() != stations or previous["zone"] != header["zone"]):
         previous = None
-    view = view.since(min(int(seen.argmax()), view.now - WINDOW))
+    view = view.since(min(int(seen.argmax()), view.now - WINDOW * k))
     return _Task(grid.forecast, view, previous, {name: np.array(value) for name, value in header.items()})
 
 

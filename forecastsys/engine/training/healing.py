@@ -3,9 +3,10 @@
 import numpy as np
 
 from forecastsys.arrays import Arrays
+from forecastsys.axis import Step
 from forecastsys.engine.inputs.corrections import MATERIAL
+from forecastsys.engine.records import TickInput
 from forecastsys.grid.model import Grid
-from forecastsys.hours import Hour
 
 PAUSE_HOURS = 6
 """Between two healings of a zone, so that a stream of corrections does not keep it in training."""
@@ -21,11 +22,11 @@ def needs_healing(grid: Grid, zone: str, model: Arrays, corrected: int) -> bool:
     return abs(corrected - int(model.get("corrected", 0))) >= MATERIAL
 
 
-def may_heal(model: Arrays, hour: Hour) -> bool:
-    return "healed_at" not in model or hour >= int(model["healed_at"]) + PAUSE_HOURS
+def may_heal(model: Arrays, past: TickInput) -> bool:
+    return "healed_at" not in model or past.issue >= int(model["healed_at"]) + PAUSE_HOURS * past.axis.per_hour
 
 
-def header_after_warm_up(grid: Grid, zone: str, corrected: int, healed_at: Hour | None) -> Arrays:
+def header_after_warm_up(grid: Grid, zone: str, corrected: int, healed_at: Step | None) -> Arrays:
     values = (corrected, grid.exclusion_sums[zone], healed_at)
     return {key: np.array(value) for key, value in zip(_KEYS, values, strict=True) if value is not None}
 

@@ -8,23 +8,23 @@ from forecastsys.arrays import Arrays
 from forecastsys.engine.zones.expert_pool import checked_opinions
 from forecastsys.experts.base import AHEAD, WINDOW, Family, View
 
-_LEADS = 24
 _MOST_RANGES = 3
 
 
 def fault(family: Family, model: Arrays, history: View) -> str | None:
     """What is wrong with the model's forecast of the last day of its own history, if anything is."""
     load = history.load[0]
-    now = max(int(np.flatnonzero(np.isfinite(load))[-1]) + 1 - _LEADS, WINDOW)
-    horizon = min(_LEADS, history.now - now)
+    window = WINDOW * history.per_hour
+    now = max(int(np.flatnonzero(np.isfinite(load))[-1]) + 1 - history.per_day, window)
+    horizon = min(history.per_day, history.now - now)
     if horizon < 1:
         return None
-    columns = slice(now - WINDOW, now + horizon + AHEAD)
+    columns = slice(now - window, now + horizon + AHEAD * history.per_hour)
     view = replace(
         history,
         start=history.start + columns.start,
         horizon=horizon,
-        load=history.load[:, now - WINDOW : now],
+        load=history.load[:, now - window : now],
         temperature=history.temperature[:, columns],
         calendar=history.calendar[:, columns],
         temperature_error=np.zeros((len(history.temperature), horizon)),

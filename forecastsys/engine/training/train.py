@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from forecastsys.arrays import Arrays
+from forecastsys.axis import Step
 from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.models import Models, Signatures, compatible_models
 from forecastsys.engine.records import Records, Weather
@@ -11,7 +12,6 @@ from forecastsys.engine.training.fitting import fit
 from forecastsys.engine.training.healing import header_after_refit, header_after_warm_up, needs_healing
 from forecastsys.engine.training.warm_up import warm_up
 from forecastsys.grid.model import Grid
-from forecastsys.hours import Hour
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Trained:
 
 def train(
     records: Records,
-    as_of: Hour,
+    as_of: Step,
     weather: Weather,
     previous: Models,
     zones: Sequence[str] | None = None,

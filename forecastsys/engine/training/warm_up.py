@@ -6,15 +6,15 @@ from itertools import pairwise
 import numpy as np
 
 from forecastsys.arrays import Arrays
+from forecastsys.axis import Step
 from forecastsys.engine.batch import Progress, Workers, batch_size, run_ticks
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import Records, TickInput, Weather
 from forecastsys.engine.training.fitting import HISTORY_HOURS, fit
 from forecastsys.grid.model import Grid
-from forecastsys.hours import Hour
 
 # Days before the end of the warm-up at which it may refit, and the hours between its ticks from then on.
-# The steps share no factor with 24, so each hour of the day has its turn as the issue time.
+# Those share no factor with 24, so each hour of the day has its turn as the issue time.
 _STAGES = ((84, 7), (56, 7), (28, 5), (14, 5), (7, 5), (4, 1), (2, 1), (1, 1), (0, 1))
 _GROWTH_FOR_REFIT = 1.25
 
@@ -22,7 +22,7 @@ _GROWTH_FOR_REFIT = 1.25
 def warm_up(
     grid: Grid,
     records: Records,
-    as_of: Hour,
+    as_of: Step,
     weather: Weather,
     zones: list[str],
     workers: Workers,
@@ -30,25 +30,26 @@ def warm_up(
 ) -> tuple[Models, dict[str, Arrays]]:
     """Tick through the weeks before `as_of` with models that have not seen them. Returns those, and the states."""
     rows = [grid.zone_rows[zone] for zone in zones]
-    start = min(max(records.load_hours.start, as_of - HISTORY_HOURS), as_of - 1)
-    hours_seen = np.isfinite(records.load_between(start, as_of, records.cutoff(as_of)))[rows].cumsum(axis=1, dtype="i4")
-    end = start + int(hours_seen.argmax(axis=1).max()) + 1
-    stages = [range(end - 24 * days, end - 24 * until, step) for (days, step), (until, _) in pairwise(_STAGES)]
+    k, day = grid.axis.per_hour, grid.axis.per_day
+    start = min(max(records.load_steps.start, as_of - HISTORY_HOURS * k), as_of - 1)
+    seen = np.isfinite(records.load_between(start, as_of, records.cutoff(as_of)))[rows].cumsum(axis=1, dtype="i4")
+    end = (start + int(seen.argmax(axis=1).max()) + 1) // k * k
+    stages = [range(end - day * days, end - day * until, hours * k) for (days, hours), (until, _) in pairwise(_STAGES)]
     stages = [stage for stage in stages if stage.start > start]
     total, done = sum(map(len, stages)), 0
 
     models, states = Models(), dict[str, Arrays]()
     for stage in stages:
         had = np.array([int(models.zones.get(zone, {}).get("hours", 0)) for zone in zones])
-        grown = np.flatnonzero(hours_seen[:, stage.start - start - 1] > _GROWTH_FOR_REFIT * had)
+        grown = np.flatnonzero(seen[:, stage.start - start - 1] // k > _GROWTH_FOR_REFIT * had)
         if len(grown):
             models |= fit(grid, records, stage.start, models, [zones[i] for i in grown], workers=workers).models
         for first in range(0, len(stage), batch_size(grid)):
-            hours = stage[first : first + batch_size(grid)]
+            issues = stage[first : first + batch_size(grid)]
             if models.zones:
-                pasts = [_only(records.past(hour, weather), rows) for hour in hours]
+                pasts = [_only(records.past(issue, weather), rows) for issue in issues]
                 _, states = run_ticks(grid, models, states, pasts, workers=workers)
-            done += len(hours)
+            done += len(issues)
             if progress:
                 progress("Warming up", done, total)
     return models, {zone: states[zone] for zone in models.zones}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from forecastsys.arrays import Floats, Ints
+from forecastsys.conformal.bands import lead_bands
 from forecastsys.conformal.sets import CalibrationSets
 from forecastsys.conformal.sketch import PRIOR_SHAPE
 from forecastsys.conformal.split import seeded_tau, thinned
@@ -16,7 +17,7 @@ from forecastsys.hours import Hour
 LEAST_ERRORS = 19
 """The smallest set that gives a 90% interval."""
 
-_BAND_STARTS = np.array([1, 2, 3, 4, 5, 7, 9, 12, 17, 25, 37, 49, 73, 121])
+_BAND_STARTS = (1, 2, 3, 4, 5, 7, 9, 12, 17, 25, 37, 49, 73, 121)
 """Leads with errors of much the same size share a set."""
 _ERRORS_PER_ZONE = 160_000
 _CAPACITY = (256, 120 * 24)
@@ -31,9 +32,9 @@ class Calibration:
     makes. CP+ starts from them, and goes on adding.
     """
 
-    def __init__(self, settings: Settings, held_out: Sequence[Sequence[Floats]]) -> None:
+    def __init__(self, settings: Settings, held_out: Sequence[Sequence[Floats]], per_hour: int = 1) -> None:
         self._seed = settings.seed
-        self._band = np.searchsorted(_BAND_STARTS, np.arange(1, settings.horizon_hours + 1), side="right") - 1
+        _, self._band = lead_bands(_BAND_STARTS, settings.horizon_hours * per_hour, per_hour)
         self._rolling = settings.calibration != "cp"
         self._shape = (len(held_out), self._band[-1] + 1, len(held_out[0]))
         capacity = int(np.clip(_ERRORS_PER_ZONE // (self._shape[1] * self._shape[2]), *_CAPACITY))
@@ -74,4 +75,4 @@ class Calibration:
 
 def uncalibrated_offsets(view: View) -> Floats:
     """(zones, leads, 99): a spread for forecasts with too few errors behind them, as wide as the naive forecast's."""
-    return np.nan_to_num(naive_forecast(view.load, view.horizon)[1])[..., None] * PRIOR_SHAPE
+    return np.nan_to_num(naive_forecast(view.load, view.horizon, view.per_day)[1])[..., None] * PRIOR_SHAPE

@@ -12,7 +12,8 @@ class Learner(Protocol):
     """Learns from settled forecasts.
 
     With each forecast a learner hands the engine a memo: arrays of shape (zones, leads, ...). Once the load of an
-    hour is known, the engine gives back, exactly once, the cells of the memos that aimed at that hour.
+    hour is known, the engine gives back, exactly once, the cells of the memos that aimed at that hour. With
+    shorter steps, each lead's cell aimed at its own step of the hour.
     """
 
     state: Arrays

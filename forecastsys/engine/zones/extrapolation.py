@@ -17,21 +17,21 @@ _HOURS_SEEN = 12
 def seen_range(history: View) -> Floats:
     """(2, 2): the low and the high end of one zone's hourly and daily temperatures, in the hours that have load."""
     seen = np.sort(_temperatures(history, 0)[:, 0, : history.now][:, np.isfinite(history.load[0])], axis=1)
-    skipped = min(_HOURS_SEEN, seen.shape[1] // 100)
+    skipped = min(_HOURS_SEEN * history.per_hour, seen.shape[1] // 100)
     return seen[:, [skipped, -1 - skipped]].T
 
 
 def degrees_beyond(view: View, ranges: Floats) -> Floats:
     """(zones, leads) in °C, from the `seen_range` of each zone, (zones, 2, 2)."""
-    coming = _temperatures(view, view.now - 24)[..., 24 : 24 + view.horizon]
+    coming = _temperatures(view, view.now - view.per_day)[..., view.per_day : view.per_day + view.horizon]
     low, high = ranges.transpose(1, 2, 0)[..., None]
     return np.maximum(np.maximum(low - coming, coming - high).max(axis=0), 0)
 
 
 def _temperatures(view: View, first: int) -> Floats:
-    """(2, zones, hours from `first`): the mean of each zone's stations, and its mean over the last day."""
+    """(2, zones, steps from `first`): the mean of each zone's stations, and its mean over the last day."""
     shares = np.zeros((len(view.stations), len(view.temperature)))
     for row, stations in zip(shares, view.stations, strict=True):
         row[stations] = 1 / max(len(stations), 1)
-    hourly = shares @ view.temperature[:, first:]
-    return np.stack([hourly, uniform_filter1d(hourly, 23, origin=11)])
+    mean = shares @ view.temperature[:, first:]
+    return np.stack([mean, uniform_filter1d(mean, view.per_day - 1, origin=view.per_day // 2 - 1)])

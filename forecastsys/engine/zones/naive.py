@@ -5,13 +5,13 @@ import numpy as np
 from forecastsys.arrays import Bools, Floats
 
 
-def naive_forecast(load: Floats, horizon: int) -> tuple[Floats, Floats]:
-    """The mean and the expected absolute error, (zones, leads), from (zones, hours). NaN for a zone with no load.
+def naive_forecast(load: Floats, horizon: int, per_day: int = 24) -> tuple[Floats, Floats]:
+    """The mean and the expected absolute error, (zones, leads), from (zones, steps). NaN for a zone with no load.
 
-    The mean is that of the same hour on the latest three days that have it, else that of all there is.
+    The mean is that of the same step on the latest three days that have it, else that of all there is.
     """
-    zones, hours = load.shape
-    days = load[:, hours % 24 :].reshape(zones, -1, 24)[:, ::-1]
+    zones, steps = load.shape
+    days = load[:, steps % per_day :].reshape(zones, -1, per_day)[:, ::-1]
     seen = np.isfinite(days)
     latest = seen & (seen.cumsum(axis=1) <= 3)
     level = _mean(days, seen, (1, 2))
@@ -20,8 +20,8 @@ def naive_forecast(load: Floats, horizon: int) -> tuple[Floats, Floats]:
     # A day or two says little of the days to come, so a share of the level is added, which shrinks as they pass.
     scatter = _mean(np.abs(days - profile[:, None]), seen, (1, 2))
     size = _mean(np.abs(days), seen, (1, 2))
-    error = scatter + size * (0.03 + 0.25 / (1 + seen.sum(axis=(1, 2)) / 24))
-    return profile[:, np.arange(horizon) % 24], np.repeat(error[:, None], horizon, axis=1)
+    error = scatter + size * (0.03 + 0.25 / (1 + seen.sum(axis=(1, 2)) / per_day))
+    return profile[:, np.arange(horizon) % per_day], np.repeat(error[:, None], horizon, axis=1)
 
 
 def _mean(values: Floats, where: Bools, axis: int | tuple[int, ...]) -> Floats:

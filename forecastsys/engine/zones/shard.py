@@ -35,11 +35,13 @@ class ShardForecast:
 
 
 class Shard:
-    def __init__(self, settings: Settings, signature: str, models: Sequence[Arrays], states: Sequence[Arrays]) -> None:
+    def __init__(
+        self, settings: Settings, signature: str, models: Sequence[Arrays], states: Sequence[Arrays], per_hour: int = 1
+    ) -> None:
         self._pool = ExpertPool(settings, models)
-        self._combiner = combiner(settings, self._pool.names, models)
+        self._combiner = combiner(settings, self._pool.names, models, per_hour)
         self._keeps_shape = settings.calibration != "adaptive"
-        self._pending = Pending(self._combiner, signature, len(models), settings.horizon_hours)
+        self._pending = Pending(self._combiner, signature, len(models), settings.horizon_hours * per_hour, per_hour)
         self._zones = len(models)
         self._seen = np.array([model.get("seen_temperatures", extrapolation.UNKNOWN) for model in models])
         for row, state in enumerate(states):

@@ -8,6 +8,7 @@ from forecastsys.arrays import LEVELS, Arrays, Bools, Floats, Ints
 from forecastsys.experts.base import Opinions, View
 from forecastsys.experts.entropy.ensemble import Ensemble
 from forecastsys.experts.entropy.models import LoadModel
+from forecastsys.grid.calendar import Calendar
 from forecastsys.grid.settings import Settings
 
 PATHS = 400
@@ -42,7 +43,7 @@ class EntropyPanel:
         point, quantiles = np.full(shape, np.nan), np.full((*shape, len(LEVELS)), np.nan)
         for zone, stored in enumerate(self._models):
             recent = _training_set(view, zone)
-            training = recent if _steps(recent) >= min(_FEWEST_STEPS, _steps(stored)) else stored
+            training = recent if _steps(recent) >= min(_FEWEST_STEPS * view.per_hour, _steps(stored)) else stored
             if _steps(training):
                 # Every zone starts from the same seed, so none depends on those beside it.
                 ensemble = _forecast(training, view, zone, np.random.default_rng([self._seed, abs(view.issue)]))
@@ -53,12 +54,12 @@ class EntropyPanel:
 def _training_set(view: View, zone: int) -> Arrays:
     """The hours up to the zone's newest load."""
     stop = int(np.flatnonzero(np.isfinite(view.load[zone])).max(initial=0)) + 1
-    hours = slice(max(stop - TRAINING_HOURS - 1, 0), stop)
+    hours = slice(max(stop - TRAINING_HOURS * view.per_hour - 1, 0), stop)
     calendar = view.calendar[zone : zone + 1, hours]
     return {
         "load": view.load[zone, hours].astype(float),
         "temperature": _zone_mean(view.temperature[:, hours], view.stations[zone]),
-        "hour": calendar.hour[0].copy(),
+        "hour": calendar.step[0].copy(),
         "day": calendar.day[0].copy(),
         "rest_day": calendar.rest_day[0],
     }
@@ -76,13 +77,15 @@ def _forecast(training: Arrays, view: View, zone: int, rng: np.random.Generator)
     """Paths from the newest load, however late, through the horizon."""
     level, usual = np.nanmean(training["load"]), training["temperature"].mean()
     load, phases = training["load"] - level, training["hour"][1:]
-    if _steps(training) >= TRAINING_HOURS / 2:
-        phases = phases + 24 * training["rest_day"][1:]
+    if _steps(training) >= TRAINING_HOURS * view.per_hour / 2:
+        phases = phases + view.per_day * training["rest_day"][1:]
     is_inlier = _inliers(np.diff(load), phases)
     model = LoadModel.fit(load, np.where(is_inlier, training["temperature"][1:] - usual, np.nan), phases=phases)
 
     known = np.flatnonzero(np.isfinite(view.load[zone]))
-    newest, start = (known[-1], view.load[zone, known[-1]] - level) if len(known) else (view.now - _SPIN_UP, 0.0)
+    newest, start = (
+        (known[-1], view.load[zone, known[-1]] - level) if len(known) else (view.now - _SPIN_UP * view.per_hour, 0.0)
+    )
     columns = slice(newest + 1, view.targets.stop)
     temperature = np.tile(_zone_mean(view.temperature[:, columns], view.stations[zone]) - usual, (PATHS, 1))
     if view.temperature_error is not None:
@@ -90,7 +93,7 @@ def _forecast(training: Arrays, view: View, zone: int, rng: np.random.Generator)
         error = _zone_mean(view.temperature_error, view.stations[zone])
         temperature[:, -view.horizon :] += rng.normal(size=(PATHS, 1)) * error
     calendar = view.calendar[zone : zone + 1, columns]
-    replay = _similar_day_steps(training, calendar.day[0], calendar.hour[0], calendar.rest_day[0], rng)
+    replay = _similar_day_steps(training, calendar, view.per_day, rng)
     return Ensemble(level + model.ensemble(start, temperature, PATHS, rng, replay).paths[:, -view.horizon :])
 
 
@@ -104,15 +107,16 @@ def _inliers(changes: Floats, phases: Ints) -> Bools:
     return departure <= (_OUTLIER_FACTOR * typical if typical > 0 else np.inf)
 
 
-def _similar_day_steps(training: Arrays, days: Ints, hours: Ints, rest_days: Bools, rng: np.random.Generator) -> Ints:
+def _similar_day_steps(training: Arrays, calendar: Calendar, per_day: int, rng: np.random.Generator) -> Ints:
     """(paths, steps): the training step whose noise each step draws.
 
     For each coming day a path takes one past day of its kind, so that a day's noises keep their shape together.
     """
+    days, hours, rest_days = calendar.day[0], calendar.step[0], calendar.rest_day[0]
     day, hour = training["day"][1:] - training["day"][1], training["hour"][1:]
     steps = np.arange(len(day))
     # A day that lacks an hour, at the ends of the window or when the clock changes, borrows the newest such hour.
-    table = np.zeros((day.max() + 1, 24), int)
+    table = np.zeros((day.max() + 1, per_day), int)
     table[:, hour] = steps
     table[day, hour] = steps
     filled = np.bincount(day, np.isfinite(np.diff(training["load"])))

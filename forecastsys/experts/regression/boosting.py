@@ -1,4 +1,4 @@
-"""Gradient boosting on what the recursion still misses an hour ahead."""
+"""Gradient boosting on what the recursion still misses a step ahead."""
 
 import logging
 
@@ -12,30 +12,30 @@ from forecastsys.experts.regression.terms import Inputs
 log = logging.getLogger(__name__)
 
 TREES = 32
-_MOST_HOURS = 18_000
+_MOST_ROWS = 18_000
 
 
-def _features(series: Inputs, hour: Ints, fitted: Floats, columns: slice | Ints) -> Floats:
+def _features(series: Inputs, step: Ints, fitted: Floats, columns: slice | Ints) -> Floats:
     """(zones, columns, features). All are known in advance, so the trees serve every lead in one pass."""
-    rows = [hour[:, : fitted.shape[1]], series.weekday, series.rest, series.holidays[0], *series.year]
+    rows = [step[:, : fitted.shape[1]], series.weekday, series.rest, series.holidays[0], *series.year]
     rows += [*series.temperature, *series.neighbours[[0, 3]], series.sky[2] - series.sky[3], *series.sky[[4, 7, 8]]]
     rows += [fitted, fitted - earlier(fitted, 1)]
     return np.stack([row[:, columns] for row in rows], axis=-1, dtype=np.float32)
 
 
-def predict(joined: Arrays, series: Inputs, hour: Ints, fitted: Floats, first: int) -> Floats:
-    """(zones, hours from `first`), by the trees of all the zones."""
-    x = _features(series, hour, fitted, slice(first, None))
+def predict(joined: Arrays, series: Inputs, step: Ints, fitted: Floats, first: int) -> Floats:
+    """(zones, steps from `first`), by the trees of all the zones."""
+    x = _features(series, step, fitted, slice(first, None))
     roots = joined["roots"].reshape(len(x), TREES).repeat(x.shape[1], axis=0)
     return trees.leaves(joined, x.reshape(len(roots), -1), roots).sum(axis=1).reshape(x.shape[:2])
 
 
-def fit(series: Inputs, hour: Ints, fitted: Floats, one_step_error: Floats) -> Arrays:
-    """TREES trees for one zone, from its structural fit and the recursion's errors, both (hours,)."""
+def fit(series: Inputs, step: Ints, fitted: Floats, one_step_error: Floats) -> Arrays:
+    """TREES trees for one zone, from its structural fit and the recursion's errors, both (steps,)."""
     from sklearn.ensemble import HistGradientBoostingRegressor  # Slow to import, and no tick needs it.
 
-    used = np.flatnonzero(np.isfinite(one_step_error))[-_MOST_HOURS:]
-    x, y = _features(series, hour, fitted[None], used)[0], one_step_error[used]
+    used = np.flatnonzero(np.isfinite(one_step_error))[-_MOST_ROWS:]
+    x, y = _features(series, step, fitted[None], used)[0], one_step_error[used]
     if len(used) < 2:
         x, y = np.zeros((2, x.shape[1])), np.zeros(2)
     size = np.abs(y).mean() + 1e-12

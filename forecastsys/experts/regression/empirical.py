@@ -18,10 +18,10 @@ _USEFUL = 1.1
 
 
 def fit(history: View, fit_error: float) -> Arrays:
-    """ "quantiles", (48, 99), by hour on working and rest days, and "correlation" by distance. Empty if of no use."""
-    known = np.flatnonzero(np.isfinite(history.load[0]))[-_MOST_HOURS:]
+    """Its "quantiles", (48, 99), by hour of working and rest days, and "correlation" by distance; or nothing."""
+    known = np.flatnonzero(np.isfinite(history.load[0]))[-_MOST_HOURS * history.per_hour :]
     load, cells = history.load[0, known], _cells(history.calendar)[0, known]
-    if len(known) < _LEAST_HOURS or len(np.unique(cells % 24)) < 24:
+    if len(known) < _LEAST_HOURS * history.per_hour or len(np.unique(cells % 24)) < 24:
         return {}
     pooled = np.tile([np.quantile(load[cells % 24 == hour], LEVELS) for hour in range(24)], (2, 1))
     pooled_loss = _loss(pooled, cells, load)
@@ -34,17 +34,17 @@ def fit(history: View, fit_error: float) -> Arrays:
     quantiles = split if split_loss < _SPLIT_GAIN * pooled_loss else pooled
     scores = np.zeros(known[-1] - known[0] + 1)
     scores[known - known[0]] = _normal_scores(quantiles[cells], load)
-    covariance = np.array([scores[lag:] @ scores[:-lag] for lag in range(1, _DISTANCES + 1)])
+    covariance = np.array([scores[lag:] @ scores[:-lag] for lag in range(1, _DISTANCES * history.per_hour + 1)])
     correlation = np.minimum.accumulate(np.clip(covariance / (scores @ scores + 1e-9), 0, 0.99))
     return {"quantiles": quantiles.astype(np.float32), "correlation": np.append(correlation, 0)}
 
 
 def predict(quantiles: Floats, correlation: Floats, view: View) -> Floats:
-    """(zones, leads, 99) from the stacked arrays of `fit`, by a Gaussian copula of the newest hour and the target."""
+    """(zones, leads, 99) from the stacked arrays of `fit`, by a Gaussian copula of the newest step and the target."""
     zones, cells, distances = np.arange(len(quantiles)), _cells(view.calendar), view.distances
     newest = np.maximum(view.now - 1 - distances[:, 0], 0)
     score = np.nan_to_num(_normal_scores(quantiles[zones, cells[zones, newest]], view.load[zones, newest]))
-    rho = np.take_along_axis(correlation, np.minimum(distances, _DISTANCES), axis=1)[..., None]
+    rho = np.take_along_axis(correlation, np.minimum(distances, _DISTANCES * view.per_hour), axis=1)[..., None]
     levels = ndtr(rho * score[:, None, None] + np.sqrt(1 - rho**2) * ndtri(LEVELS))
     position = np.clip(np.rint(100 * levels).astype(np.intp) - 1, 0, len(LEVELS) - 1)
     return np.take_along_axis(quantiles[zones[:, None], cells[:, view.targets]], position, axis=-1)

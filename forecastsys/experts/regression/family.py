@@ -8,8 +8,7 @@ from forecastsys.arrays import LEVELS, Arrays, Floats, Ints, unnest
 from forecastsys.experts import trees
 from forecastsys.experts.base import WINDOW, Empirical, Opinions, View
 from forecastsys.experts.regression import boosting, direct, empirical, lags, levels, recent_days, terms, variants
-from forecastsys.experts.regression.hourly import ByHour
-from forecastsys.experts.regression.lags import REACH
+from forecastsys.experts.regression.ridge import ByTimeOfDay
 from forecastsys.experts.regression.training import SLOPE_TEMPERATURES, fit_zone
 from forecastsys.grid.settings import Settings
 
@@ -33,7 +32,7 @@ class Regression:
         )
 
     def fit(self, view: View, previous: Arrays | None) -> Arrays:
-        return fit_zone(view, previous, max(self._settings.horizon_hours, 48), self._boosted)
+        return fit_zone(view, previous, max(self._settings.horizon_hours, 48) * view.per_hour, self._boosted)
 
     def panel(self, models: Sequence[Arrays]) -> "_Panel":
         return _Panel(models, self._settings, self._boosted)
@@ -42,6 +41,8 @@ class Regression:
 class _Panel:
     def __init__(self, models: Sequence[Arrays], settings: Settings, boosted: bool) -> None:
         self._model = {name: np.stack([model[name] for model in models]) for name in _STACKED}
+        self._per_hour = k = self._model["terms"].shape[1] // 24
+        self._reach = lags.REACH * k
         self._mode = settings.competence
         self._recursions = np.array([*range(len(variants.RECURSIONS)), *[0] * boosted])
         # The experts are the direct ones, the one for a new level, and then the recursions.
@@ -50,12 +51,12 @@ class _Panel:
         self._seasonal = np.array(
             [False] * (_SHIFTED + 1) + [variants.RECURSIONS[i].seasonal for i in self._recursions]
         )
-        self._weights = np.stack([model["lags"][..., self._recursions].mT @ lags.BASIS for model in models])
+        self._weights = np.stack([lags.lag_weights(model["lags"][..., self._recursions].mT) for model in models])
         self._trees = trees.join([unnest("trees", model) for model in models]) if boosted else None
-        leads = max(settings.horizon_hours, 48)
-        self._direct = np.stack([direct.up_to(model["direct"], leads) for model in models], axis=1)
+        leads = max(settings.horizon_hours, 48) * k
+        self._direct = np.stack([direct.up_to(model["direct"], leads, 24 * k) for model in models], axis=1)
         self._direct = np.ascontiguousarray(np.moveaxis(self._direct[self._structures[: _SHIFTED + 1]], -1, 0))
-        self._growth = np.stack([direct.growth_to(model["growth"], leads + WINDOW) for model in models])
+        self._growth = np.stack([direct.growth_to(model["growth"], leads + WINDOW * k, k) for model in models])
         widest = max(model["mix"].shape[1] for model in models)
         self._mix = np.stack([np.pad(model["mix"], ((0, 0), (widest - model["mix"].shape[1], 0))) for model in models])
         # A model of an earlier release lacks these, until it is refitted.
@@ -67,41 +68,41 @@ class _Panel:
         )
 
     def predict(self, view: View) -> Opinions:
-        model, first = self._model, view.now - REACH
+        model, k, first = self._model, view.per_hour, view.now - self._reach
         series = terms.inputs(view, self._mixed(view), model, first)
-        hour = view.calendar.hour[:, first : view.now + view.horizon]
-        by_hour = ByHour(hour)
-        outputs = by_hour.ungroup(terms.design(series, by_hour)[0].mT @ model["terms"])
+        step = view.calendar.step[:, first : view.now + view.horizon]
+        by_time = ByTimeOfDay(step, view.per_day)
+        outputs = by_time.ungroup(terms.design(series, by_time)[0].mT @ model["terms"])
         fitted, drift, error_size = np.split(outputs, [_STRUCTURES, len(outputs) - 2])
 
         # Load from before a change of level no longer belongs with the model.
         outdated = view.start + np.arange(first, view.now) < model["changed_at"][:, None]
         load = np.where(outdated, np.nan, view.load[:, first:])
-        errors = levels.to_scale(load, model["reference"], variants.IS_LOG) - fitted[..., :REACH]
-        if (passed := levels.past_departures(errors[variants.LOG], model["size"])).any():
+        errors = levels.to_scale(load, model["reference"], variants.IS_LOG) - fitted[..., : self._reach]
+        if (passed := levels.past_departures(errors[variants.LOG], model["size"], k)).any():
             errors[:, passed] = load[passed] = np.nan
-        shift, changed = levels.recent_shift(errors[variants.LOG], model["size"])
-        corrections = self._corrections(errors, shift, fitted, drift, series, hour)
-        values = np.moveaxis(fitted[self._structures, :, REACH:] + corrections, 0, -1)
+        shift, changed = levels.recent_shift(errors[variants.LOG], model["size"], k)
+        corrections = self._corrections(errors, shift, fitted, drift, series, step)
+        values = np.moveaxis(fitted[self._structures, :, self._reach :] + corrections, 0, -1)
         point = levels.to_load(values, model["reference"], variants.IS_LOG[self._structures])
-        if (is_off_scale := levels.off_scale(load, model["reference"])).any():
-            yesterday = load[is_off_scale, -24:]
+        if (is_off_scale := levels.off_scale(load, model["reference"], k)).any():
+            yesterday = load[is_off_scale, -view.per_day :]
             yesterday = np.where(np.isnan(yesterday), np.nanmean(yesterday, axis=1, keepdims=True), yesterday)
-            point[is_off_scale, :, _SHIFTED] = yesterday[:, np.arange(view.horizon) % 24]
+            point[is_off_scale, :, _SHIFTED] = yesterday[:, np.arange(view.horizon) % view.per_day]
 
         competence = self._competence(view, changed)
         zero, size = model["reference"].T[..., None]
         level = np.maximum(abs(point[..., 0] + changed * (point[..., _SHIFTED] - point[..., 0]) - zero), 0.05 * size)
-        spread = level * self._relative_spread(view.distances, error_size[..., REACH:])
-        slopes = self._slopes_at(series.temperature[1, :, REACH:])
+        spread = level * self._relative_spread(view.distances, error_size[..., self._reach :])
+        slopes = self._slopes_at(series.temperature[1, :, self._reach :])
         own = self._own_distribution(view)
-        awake = recent_days.competence(load / size, errors[variants.LEVEL], self._usual_error)
+        awake = recent_days.competence(load / size, errors[variants.LEVEL], self._usual_error, view.per_day)
         # A plain change of level is for the expert of that name.
         awake *= np.maximum(
-            1 - changed, recent_days.beats_new_level((load - zero) / size, errors[variants.LOG] - shift)
+            1 - changed, recent_days.beats_new_level((load - zero) / size, errors[variants.LOG] - shift, view.per_day)
         )
         simple, awake = self._simple_experts(
-            load, errors[variants.LEVEL], fitted[variants.LEVEL, :, REACH:], awake, own
+            load, errors[variants.LEVEL], fitted[variants.LEVEL, :, self._reach :], awake, own
         )
         point, competence = np.concatenate([point, simple], axis=-1), np.concatenate([competence, awake], axis=-1)
         distribution = None if own is None else Empirical(point.shape[-1] - 1, own)
@@ -124,56 +125,64 @@ class _Panel:
         zero, size = self._model["reference"].T[..., None]
         point, competence = np.full((*fitted.shape, 3), np.nan), np.zeros((*fitted.shape, 3))
         if awake.any():
-            point[..., 0] = recent_days.forecast(load, fitted.shape[1], recent_days.QUICK)
-            point[..., 1] = zero + size * (1 + fitted + recent_days.forecast(errors, fitted.shape[1], recent_days.SLOW))
+            point[..., 0] = recent_days.forecast(load, fitted.shape[1], recent_days.QUICK, 24 * self._per_hour)
+            usual = recent_days.forecast(errors, fitted.shape[1], recent_days.SLOW, 24 * self._per_hour)
+            point[..., 1] = zero + size * (1 + fitted + usual)
             competence[..., :2] = awake[..., None]
         if own is not None:
             point[..., 2], competence[..., 2] = own.mean(axis=-1), np.isfinite(own[..., 0])
         return np.where(competence > 0, point, np.nan), competence
 
     def _corrections(
-        self, errors: Floats, shift: Floats, fitted: Floats, drift: Floats, series: terms.Inputs, hour: Ints
+        self, errors: Floats, shift: Floats, fitted: Floats, drift: Floats, series: terms.Inputs, step: Ints
     ) -> Floats:
-        """(experts, zones, leads): the structural errors to expect, from the past ones, (structures, zones, REACH)."""
-        horizon, size = hour.shape[1] - REACH, self._model["size"]
+        """(experts, zones, leads): the structural errors to expect, from the past ones, (structures, zones, reach)."""
+        horizon, size = step.shape[1] - self._reach, self._model["size"]
         # An outage says nothing of the same hour tomorrow or next week, so it is kept apart from the lags.
         outage = levels.outage_share(errors[variants.LOG], size)
         ordinary = np.pad(errors * (1 - outage), ((0, 0), (0, 0), (0, horizon)), constant_values=np.nan)
-        iterated = self._iterate(ordinary, fitted, drift, series, hour)
+        iterated = self._iterate(ordinary, fitted, drift, series, step)
         recent = np.concatenate(
-            [iterated[:_STRUCTURES, :, :REACH], levels.around(errors[variants.LOG], shift, size)[None]]
+            [
+                iterated[:_STRUCTURES, :, : self._reach],
+                levels.around(errors[variants.LOG], shift, size, self._per_hour)[None],
+            ]
         )
-        x = direct.features(recent, series, np.array([REACH]), horizon)[..., 0]
-        corrections = np.concatenate([(x * self._direct[..., :horizon]).sum(axis=0), iterated[..., REACH:]])
+        x = direct.features(recent, series, np.array([self._reach]), horizon, self._per_hour)[..., 0]
+        corrections = np.concatenate([(x * self._direct[..., :horizon]).sum(axis=0), iterated[..., self._reach :]])
         shifted = corrections[_SHIFTED] + shift
         lost = np.nan_to_num(errors[self._structures, :, -1:]) * outage[:, -1:]
-        corrections += lost * levels.outage_remaining(outage, horizon)
+        corrections += lost * levels.outage_remaining(outage, horizon, self._per_hour)
         corrections[_SHIFTED] = shifted
         return corrections
 
     def _mixed(self, view: View) -> Floats:
-        """(1 + contrasts, zones, hours)."""
+        """(1 + contrasts, zones, steps)."""
         rows = np.zeros((len(self._mix), self._mix.shape[-1] - 1), np.intp)
         for padded, stations in zip(rows, view.stations, strict=True):
             padded[len(padded) - len(stations) :] = stations
         return (self._mix[..., :-1] @ view.temperature[rows] + self._mix[..., -1:]).swapaxes(0, 1)
 
-    def _iterate(self, errors: Floats, fitted: Floats, drift: Floats, series: terms.Inputs, hour: Ints) -> Floats:
-        """(recursions, zones, hours): the errors, with each gap and lead filled by that recursion."""
-        first = max(int(np.isnan(errors[0]).any(axis=0).argmax()), int(lags.LAGS.max()))
-        zones = np.arange(len(hour))[:, None]
-        curves = lags.curve_features(fitted, first)[self._iterated[: len(variants.RECURSIONS)]]
+    def _iterate(self, errors: Floats, fitted: Floats, drift: Floats, series: terms.Inputs, step: Ints) -> Floats:
+        """(recursions, zones, steps): the errors, with each gap and lead filled by that recursion."""
+        first = max(int(np.isnan(errors[0]).any(axis=0).argmax()), int(lags.LAGS.max()) * self._per_hour)
+        zones = np.arange(len(step))[:, None]
+        curves = lags.curve_features(fitted, first, self._per_hour)[self._iterated[: len(variants.RECURSIONS)]]
         drift[..., :first] = 0
-        drift[..., first:] += np.einsum("rzft,ztfr->rzt", curves, self._model["curve"][zones, hour[:, first:]])
+        drift[..., first:] += np.einsum("rzft,ztfr->rzt", curves, self._model["curve"][zones, step[:, first:]])
         drift = drift[self._recursions]
         if self._trees is not None:
-            drift[-1, :, REACH:] += boosting.predict(self._trees, series, hour, fitted[variants.LOG], REACH)
-        filled = lags.iterate(errors[self._iterated].swapaxes(0, 1), drift.swapaxes(0, 1), self._weights, hour)
+            drift[-1, :, self._reach :] += boosting.predict(
+                self._trees, series, step, fitted[variants.LOG], self._reach
+            )
+        filled = lags.iterate(
+            errors[self._iterated].swapaxes(0, 1), drift.swapaxes(0, 1), self._weights, step, self._per_hour
+        )
         return filled.swapaxes(0, 1)
 
     def _relative_spread(self, distance: Ints, error_size: Floats) -> Floats:
         """The usual error at the true distance from the newest load, made larger or smaller for the target hour."""
-        near = np.exp(-distance / 2.5)
+        near = np.exp(-distance / (2.5 * self._per_hour))
         pattern = np.clip(near * error_size[0] + (1 - near) * error_size[1], -1.2, 1.5)
         return np.take_along_axis(self._growth, distance, axis=1) * np.exp(pattern)
 
@@ -182,7 +191,7 @@ class _Panel:
         return np.take_along_axis(self._model["slopes"], nearest, axis=1)
 
     def _competence(self, view: View, changed: Floats) -> Floats:
-        season = variants.in_season(view.calendar[:, view.targets], self._model["origin"])
+        season = variants.in_season(view.calendar[:, view.targets], self._model["origin"] // view.per_hour)
         competence = np.where(self._seasonal, season[..., None], 1.0)
         # After a change of level, the others would pull the forecast back to the old one.
         competence[..., np.arange(len(self._seasonal)) != _SHIFTED] *= (1 - changed)[..., None]

@@ -1,4 +1,4 @@
-"""Filters along the last axis of hourly series."""
+"""Filters along the last axis of a series."""
 
 from typing import Any
 
@@ -9,17 +9,18 @@ from scipy.signal import lfilter
 from forecastsys.arrays import Floats
 
 
-def smoothed(series: Floats, memory: float) -> Floats:
+def smoothed(series: Floats, memory: float, per_hour: int = 1) -> Floats:
     """The exponential running mean that keeps `memory` of itself each hour, started at the mean of the first hours."""
+    memory **= 1 / per_hour
     start = series[..., : round(1 / (1 - memory))].mean(axis=-1, keepdims=True)
     return lfilter([1 - memory], [1, -memory], series, zi=memory * start)[0].astype(series.dtype)
 
 
-def earlier(series: NDArray[Any], hours: int) -> NDArray[Any]:
-    """The series `hours` before, or after if that is negative. Its ends are repeated."""
+def earlier(series: NDArray[Any], steps: int) -> NDArray[Any]:
+    """The series `steps` before, or after if that is negative. Its ends are repeated."""
     shifted = np.empty_like(series)
-    if hours > 0:
-        shifted[..., hours:], shifted[..., :hours] = series[..., :-hours], series[..., :1]
+    if steps > 0:
+        shifted[..., steps:], shifted[..., :steps] = series[..., :-steps], series[..., :1]
     else:
-        shifted[..., :hours], shifted[..., hours:] = series[..., -hours:], series[..., -1:]
+        shifted[..., :steps], shifted[..., steps:] = series[..., -steps:], series[..., -1:]
     return shifted

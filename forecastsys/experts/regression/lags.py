@@ -1,4 +1,4 @@
-"""Recursions: each hour's error from the errors before it, so that a forecast can be iterated over gaps and leads."""
+"""Recursions: each step's error from the errors before it, so that a forecast can be iterated over gaps and leads."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +12,19 @@ PERSISTENCE = 0.85
 """The share of an error that lasts to the next hour, until the data say otherwise."""
 
 LAGS = np.array([1, 2, 3, 4, 22, 23, 24, 25, 26, 48, 49, 167, 168, 169])
+
+
+def short_lags(per_hour: int) -> Ints:
+    """The lags, in steps, that are no whole hours: the newest steps, and how the load moved a day and a week ago."""
+    if per_hour == 1:
+        return np.empty(0, int)
+    near = [lag for lag in range(1, 2 * per_hour) if lag != per_hour]
+    return np.array([*near, *(hours * per_hour + side for hours in (24, 168) for side in (-1, 1))])
+
+
+def all_lags(per_hour: int) -> Ints:
+    """The single lags in steps. The first is 1."""
+    return np.concatenate([short_lags(per_hour), LAGS * per_hour])
 
 
 def _basis() -> Floats:
@@ -31,37 +44,57 @@ BASIS = _basis()
 _BASIS_BY_OFFSET = np.vstack([np.pad(BASIS, ((0, 0), (offset, 24 - offset))) for offset in range(24)]).T
 
 
-def error_features(errors: Floats) -> Floats:
-    """(features, hours) from one zone's (hours,), with 0 for the errors before the first."""
+def error_features(errors: Floats, per_hour: int = 1) -> Floats:
+    """(features, steps) from one zone's (steps,), with 0 for the errors before the first: `short_lags`, then BASIS.
+
+    BASIS reads whole hours back, so its cost grows only in proportion to the number of steps.
+    """
+    features = np.zeros((len(short_lags(per_hour)) + len(BASIS), len(errors)), np.float32)
+    for row, lag in zip(features, short_lags(per_hour), strict=False):
+        row[lag:] = errors[:-lag]
+    for first in range(per_hour):
+        features[-len(BASIS) :, first::per_hour] = _hourly_features(errors[first::per_hour])
+    return features
+
+
+def _hourly_features(errors: Floats) -> Floats:
     padded = np.pad(errors.astype(np.float32), (REACH, -len(errors) % 24))
     # One product for each day, with the basis at its 24 offsets, copies a tenth of what a window for each hour would.
     windows = np.ascontiguousarray(sliding_window_view(padded, REACH + 24)[::24])
     return (windows @ _BASIS_BY_OFFSET).reshape(-1, len(BASIS))[: len(errors)].T
 
 
-def curve_features(fitted: Floats, first: int = 0) -> Floats:
-    """(..., 1 + lags, hours from `first`): a structural forecast at each hour and its lags.
+def lag_weights(coefficients: Floats) -> Floats:
+    """From coefficients of `error_features`, (..., features), to weights of `short_lags` and of REACH whole hours."""
+    return np.concatenate([coefficients[..., : -len(BASIS)], coefficients[..., -len(BASIS) :] @ BASIS], axis=-1)
+
+
+def curve_features(fitted: Floats, first: int = 0, per_hour: int = 1) -> Floats:
+    """(..., 1 + lags, steps from `first`): a structural forecast at each step and its lags.
 
     With the errors' lags they span the load's, so a recursion can trust the load more than the structure.
     """
-    columns = np.arange(first, fitted.shape[-1]) - np.array([0, *LAGS])[:, None]
+    columns = np.arange(first, fitted.shape[-1]) - np.array([0, *all_lags(per_hour)])[:, None]
     return fitted.take(np.maximum(columns, 0), axis=-1)
 
 
-def iterate(errors: Floats, drift: Floats, weights: Floats, hour: Ints) -> Floats:
-    """Replace each NaN of `errors`, (zones, recursions, hours), by its forecast from the hours before it.
+def iterate(errors: Floats, drift: Floats, weights: Floats, step: Ints, per_hour: int = 1) -> Floats:
+    """Replace each NaN of `errors`, (zones, recursions, steps), by its forecast from the steps before it.
 
-    `weights` is (zones, 24, recursions, REACH) and `hour` is (zones, hours). `drift` is what the other terms add.
+    `weights` is (zones, per_day, recursions, lags), by `lag_weights`, and `step`, that of the local day, is
+    (zones, steps). `drift` is what the other terms add.
     """
-    zones, recursions, hours = errors.shape
-    missing = np.isnan(errors[:, 0])
-    filled = np.zeros((zones, recursions, REACH + hours), np.float32)
-    np.copyto(filled[..., REACH:], errors, where=~missing[:, None])
+    zones, recursions, steps = errors.shape
+    missing, reach, short = np.isnan(errors[:, 0]), REACH * per_hour, short_lags(per_hour)
+    filled = np.zeros((zones, recursions, reach + steps), np.float32)
+    np.copyto(filled[..., reach:], errors, where=~missing[:, None])
     # Zones that move together, as most do, are read in place.
-    together = (missing.all(axis=0) & (hour == hour[0]).all(axis=0)).tolist()
+    together = (missing.all(axis=0) & (step == step[0]).all(axis=0)).tolist()
     for column in np.flatnonzero(missing.any(axis=0)).tolist():
         rows = slice(None) if together[column] else np.flatnonzero(missing[:, column])
-        own = weights[:, hour[0, column]] if together[column] else weights[rows, hour[rows, column]]
-        recalled = np.vecdot(own, filled[rows, :, column : column + REACH])
-        filled[rows, :, column + REACH] = drift[rows, :, column] + recalled
-    return filled[..., REACH:]
+        own = weights[:, step[0, column]] if together[column] else weights[rows, step[rows, column]]
+        recalled = np.vecdot(own[..., len(short) :], filled[rows, :, column : column + reach : per_hour])
+        if len(short):
+            recalled += np.vecdot(own[..., : len(short)], filled.take(column + reach - short, axis=-1)[rows])
+        filled[rows, :, column + reach] = drift[rows, :, column] + recalled
+    return filled[..., reach:]

@@ -18,7 +18,7 @@ def station_mix(history: View) -> Floats:
     Row 0 is the zone's temperature. The others are the main ways in which the stations differ from it, which carry
     hints of wind, cloud and humidity.
     """
-    recent = slice(max(history.now - _YEARS * 8766, 0), history.now)
+    recent = slice(max(history.now - _YEARS * 8766 * history.per_hour, 0), history.now)
     stations = history.temperature[history.stations[0], recent]
     mix = np.zeros((1 + CONTRASTS, len(stations) + 1))
     if len(stations) < 2:
@@ -35,10 +35,10 @@ def station_mix(history: View) -> Floats:
 def _pick(stations: Floats, history: View, recent: slice) -> Floats:
     """Add one station at a time, the same one again if that helps most, and keep the best blend on the way."""
     load, calendar = history.load[0, recent], history.calendar[:, recent]
-    groups = [np.flatnonzero((calendar.hour[0] == hour) & np.isfinite(load)) for hour in _HOURS]
+    groups = [np.flatnonzero((calendar.step[0] == hour * history.per_hour) & np.isfinite(load)) for hour in _HOURS]
     if min(map(len, groups)) < 30:
         return np.full(len(stations), 1 / len(stations))
-    both = (np.stack([stations, smoothed(stations, 0.93)], axis=-1) - 15) / 10
+    both = (np.stack([stations, smoothed(stations, 0.93, history.per_hour)], axis=-1) - 15) / 10
     others = np.stack([np.ones(len(load)), calendar.rest_day[0], np.linspace(0, 1, len(load))], axis=-1)
     samples = [(both[:, group], others[group], load[group]) for group in groups]
 

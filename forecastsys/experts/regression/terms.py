@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from forecastsys.arrays import Arrays, Bools, Floats, Ints
 from forecastsys.experts.base import View
 from forecastsys.experts.regression.filters import earlier, smoothed
-from forecastsys.experts.regression.hourly import ByHour
+from forecastsys.experts.regression.ridge import ByTimeOfDay
 
 HOLIDAY_SLOTS = 14
 YEAR_HOURS = 8766
@@ -57,7 +57,7 @@ def penalties(kinds: list[str], history_hours: int) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Inputs:
-    """The series that the terms are made of, each (..., zones, hours) as float32."""
+    """The series that the terms are made of, each (..., zones, steps) as float32."""
 
     temperature: Floats
     """The zone's temperature, then its running means over about 3 hours, half a day and 3 days."""
@@ -81,27 +81,32 @@ class Inputs:
 def inputs(view: View, mixed: Floats, model: Arrays, first: int) -> Inputs:
     """The series from column `first` to the last target.
 
-    `mixed` is (1 + CONTRASTS, zones, hours), by `station_mix`. `model` has its zones on the first axis.
+    `mixed` is (1 + CONTRASTS, zones, steps), by `station_mix`. `model` has its zones on the first axis.
     """
     t = np.clip(mixed[0], model["temperature_range"][:, :1], model["temperature_range"][:, 1:]).astype(np.float32)
+    k = view.per_hour
     # Only the slowest mean needs more than a day to forget its start.
-    slow, skipped = smoothed(t, 0.985), max(first - 30, 0)
+    slow, skipped = smoothed(t, 0.985, k), max(first - 30 * k, 0)
     view, t, mixed = view.since(skipped), t[:, skipped:], mixed[..., skipped:].astype(np.float32)
-    means = np.stack([t, smoothed(t, 0.7), smoothed(t, 0.93), slow[:, skipped:]])
-    neighbours = np.stack([earlier(t, hours) - t for hours in (1, 2, -1, -2, -3)])
-    extremes = [extreme(t, 25, origin=origin) for origin in (12, 0) for extreme in (maximum_filter1d, minimum_filter1d)]
+    means = np.stack([t, smoothed(t, 0.7, k), smoothed(t, 0.93, k), slow[:, skipped:]])
+    neighbours = np.stack([earlier(t, hours * k) - t for hours in (1, 2, -1, -2, -3)])
+    extremes = [
+        extreme(t, 24 * k + 1, origin=origin * k)
+        for origin in (12, 0)
+        for extreme in (maximum_filter1d, minimum_filter1d)
+    ]
     changes = [
-        earlier(means[1], 24) - means[1],
-        earlier(means[1], -8) - means[1],
-        3 * smoothed(abs(neighbours[0]), 0.8),
+        earlier(means[1], 24 * k) - means[1],
+        earlier(means[1], -8 * k) - means[1],
+        3 * smoothed(abs(neighbours[0]), 0.8, k),
     ]
     contrasts = 2 * mixed[1:].clip(-5, 5)
     spread = np.sqrt((contrasts**2).sum(axis=0, keepdims=True))
-    sky = [np.stack(extremes) - means[2], changes, smoothed(contrasts, 0.5), smoothed(contrasts, 0.93), spread]
+    sky = [np.stack(extremes) - means[2], changes, smoothed(contrasts, 0.5, k), smoothed(contrasts, 0.93, k), spread]
 
     calendar = view.calendar
     phase = calendar.year_phase.astype(np.float32)
-    years = (view.start + np.arange(t.shape[1]) - model["origin"][:, None]) / YEAR_HOURS
+    years = (view.start + np.arange(t.shape[1]) - model["origin"][:, None]) / (k * YEAR_HOURS)
     return Inputs(
         temperature=means,
         neighbours=neighbours / 10,
@@ -115,7 +120,7 @@ def inputs(view: View, mixed: Floats, model: Arrays, first: int) -> Inputs:
 
 
 def special_days(series: Inputs) -> Bools:
-    """(zones, hours): weekday holidays, bridge days and the year's end."""
+    """(zones, steps): weekday holidays, bridge days and the year's end."""
     return series.holidays[[0, _BRIDGE, _YEAR_END, _YEAR_END + 1]].sum(axis=0) > 0
 
 
@@ -127,13 +132,13 @@ def commonest_holidays(holiday: Ints) -> Ints:
 
 
 def _holidays(view: View, named: Ints) -> Floats:
-    calendar = view.calendar
+    calendar, day = view.calendar, view.per_day
     rest, weekend = calendar.rest_day, calendar.weekend > 0
     off = (calendar.holiday > 0) & ~weekend
-    after, before = earlier(off, 24), earlier(off, -24)
+    after, before = earlier(off, day), earlier(off, -day)
     # Both kinds of bridge day share a term, as a year has few of either.
-    eve_bridge = before & ~rest & earlier(rest, 24)
-    bridges = [eve_bridge | (after & ~rest & earlier(rest, -24)), eve_bridge]
+    eve_bridge = before & ~rest & earlier(rest, day)
+    bridges = [eve_bridge | (after & ~rest & earlier(rest, -day)), eve_bridge]
     date = calendar.day.astype("datetime64[D]")
     since_christmas_eve = (date + 8 - (date + 8).astype("datetime64[Y]")).astype(np.int32)
     year_end = since_christmas_eve < 10
@@ -144,9 +149,9 @@ def _holidays(view: View, named: Ints) -> Floats:
     return np.concatenate([np.array(general, np.float32), each])
 
 
-def design(series: Inputs, by_hour: ByHour) -> tuple[Floats, list[str]]:
-    """The terms as (zones, 24, terms, days), and the kind of each."""
-    s = Inputs(*(by_hour.group(array) for array in vars(series).values()))
+def design(series: Inputs, by_time: ByTimeOfDay) -> tuple[Floats, list[str]]:
+    """The terms as (zones, per_day, terms, days), and the kind of each."""
+    s = Inputs(*(by_time.group(array) for array in vars(series).values()))
     cooling, heating = _soft_hinge(s.temperature - _COOLING_KNOTS), _soft_hinge(_HEATING_KNOTS - s.temperature)
     (_, cool, cool_day, cool_days), (_, heat, heat_day, heat_days) = cooling[0], heating[0]
     degrees = np.stack([cool, heat, cool_day, heat_day])

@@ -8,7 +8,7 @@ from forecastsys.arrays import Arrays, Floats, Ints, nest, unnest
 from forecastsys.experts.base import View, is_stale
 from forecastsys.experts.regression import boosting, direct, empirical, lags, levels, terms, variants
 from forecastsys.experts.regression.filters import earlier
-from forecastsys.experts.regression.hourly import ByHour, HourlyRidge, huber_weights
+from forecastsys.experts.regression.ridge import ByTimeOfDay, TimeOfDayRidge, huber_weights
 from forecastsys.experts.regression.stations import station_mix
 
 SLOPE_TEMPERATURES = np.arange(-40.0, 51.0, 2.0)
@@ -24,37 +24,38 @@ _MOST_STEPS = 3
 
 @dataclass(frozen=True)
 class _Data:
-    """One zone's history. Arrays are grouped by local hour unless they are said to be series."""
+    """One zone's history. Arrays are grouped by time of day unless they are said to be series."""
 
     view: View
     series: terms.Inputs
-    by_hour: ByHour
+    by_time: ByTimeOfDay
     terms: Floats
-    """(24, terms, days)."""
+    """(per_day, terms, days)."""
     weights: Floats
-    """(24, days): 0 where there is no load, and less for older hours."""
+    """(per_day, days): 0 where there is no load, and less for older hours."""
     penalty: Floats
     """(structures, terms)."""
 
     def grouped(self, series: Floats) -> Floats:
-        """From (outputs, hours), with NaN for 0, to (24, days, outputs)."""
-        return np.nan_to_num(np.moveaxis(self.by_hour.group(series[:, None])[:, 0], 0, -1))
+        """From (outputs, steps), with NaN for 0, to (per_day, days, outputs)."""
+        return np.nan_to_num(np.moveaxis(self.by_time.group(series[:, None])[:, 0], 0, -1))
 
     def predict(self, x: Floats, coefficients: Floats) -> Floats:
-        """The series (outputs, hours)."""
-        return self.by_hour.ungroup((x.mT @ coefficients)[None])[:, 0]
+        """The series (outputs, steps)."""
+        return self.by_time.ungroup((x.mT @ coefficients)[None])[:, 0]
 
 
 def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -> Arrays:
     load = view.load[0]
-    hours = int(np.isfinite(load).sum())
-    kept = previous if previous and not is_stale(int(previous["chosen_at"]), view.issue, hours) else None
+    k = view.per_hour
+    hours = int(np.isfinite(load).sum()) // k
+    kept = previous if previous and not is_stale(int(previous["chosen_at"]) // k, view.issue // k, hours) else None
     model = _choose(view, kept)
     data = _data(view, model, hours)
 
     data, load, ridge = _without_temporary_changes(data, load)
     load, model["changed_at"] = _rescale_past_levels(data, ridge, load)
-    model["reference"] = levels.reference(load)
+    model["reference"] = levels.reference(load, k)
     values = levels.to_scale(load[None], model["reference"][None], variants.IS_LOG)[:, 0]
     structure, ridge = _fit_structure(data, ridge, values)
     fitted = data.predict(data.terms, structure)
@@ -63,7 +64,7 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
     model["size"] = np.minimum(sizes[variants.LOG], 8 * np.median(sizes[variants.LOG]) + 0.02).mean()[None]
     model["usual_error"] = np.median(sizes[variants.LEVEL])[None]
     model |= nest("empirical", empirical.fit(view, model["reference"][1] * sizes[variants.LEVEL].mean()))
-    if (departed := levels.departures(errors[:1], model["size"])[0] > 0).mean() < 0.2:
+    if (departed := levels.departures(errors[:1], model["size"], k)[0] > 0).mean() < 0.2:
         errors[:, departed] = np.nan
     errors[:, levels.outage_share(errors[variants.LOG], model["size"]) > 0.5] = np.nan
     model["slopes"] = _slopes(data, fitted[variants.LOG])
@@ -77,9 +78,11 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
         model |= {"direct": kept["direct"], "growth": kept["growth"]} | nest("trees", unnest("trees", kept))
     else:
         known = np.isfinite(errors[0]).astype(np.float32)
-        model["direct"], model["growth"] = direct.fit(np.nan_to_num(errors)[:, None], known, data.series, horizon)
+        model["direct"], model["growth"] = direct.fit(
+            np.nan_to_num(errors)[:, None], known, data.series, horizon, k, view.start
+        )
         if boosted:
-            model |= nest("trees", boosting.fit(data.series, view.calendar.hour, fitted[variants.LOG], one_step_error))
+            model |= nest("trees", boosting.fit(data.series, view.calendar.step, fitted[variants.LOG], one_step_error))
     return model
 
 
@@ -103,69 +106,71 @@ def _mixed(view: View, mix: Floats) -> Floats:
 def _data(view: View, model: Arrays, hours: int) -> _Data:
     alone = {name: array[None] for name, array in model.items()}
     series = terms.inputs(view, _mixed(view, model["mix"]), alone, 0)
-    by_hour = ByHour(view.calendar.hour[:, : view.now])
-    x, kinds = terms.design(series, by_hour)
+    by_time = ByTimeOfDay(view.calendar.step[:, : view.now], view.per_day)
+    x, kinds = terms.design(series, by_time)
     age = np.maximum(model["origin"] - view.start - np.arange(view.now), 0)
-    weights = by_hour.group(np.isfinite(view.load) * 0.5 ** (age / _HALF_LIFE_HOURS)) * by_hour.real
+    weights = by_time.group(np.isfinite(view.load) * 0.5 ** (age / view.per_hour / _HALF_LIFE_HOURS)) * by_time.real
     full, plain = terms.penalties(kinds, hours)
-    return _Data(view, series, by_hour, np.ascontiguousarray(x[0]), weights[0], np.stack([full, full, plain]))
+    return _Data(view, series, by_time, np.ascontiguousarray(x[0]), weights[0], np.stack([full, full, plain]))
 
 
-def _plain_errors(data: _Data, ridge: HourlyRidge, series: Floats) -> Floats:
-    """What the plain fit leaves of a series, (hours,)."""
+def _plain_errors(data: _Data, ridge: TimeOfDayRidge, series: Floats) -> Floats:
+    """What the plain fit leaves of a series, (steps,)."""
     coefficients = ridge.fit(data.grouped(series[None]), data.penalty[variants.PLAIN], _STRUCTURE_SMOOTHING)
     return series - data.predict(data.terms, coefficients)[0]
 
 
-def _log(load: Floats) -> Floats:
-    return levels.to_scale(load[None], levels.reference(load)[None], np.array([True]))[0, 0]
+def _log(load: Floats, per_hour: int) -> Floats:
+    return levels.to_scale(load[None], levels.reference(load, per_hour)[None], np.array([True]))[0, 0]
 
 
-def _without_temporary_changes(data: _Data, load: Floats) -> tuple[_Data, Floats, HourlyRidge]:
+def _without_temporary_changes(data: _Data, load: Floats) -> tuple[_Data, Floats, TimeOfDayRidge]:
     """The data and load without the spells in which load was switched away or taken on, and their weighted sums."""
-    ridge = HourlyRidge(data.terms, data.weights)
-    spells = levels.temporary_changes(_plain_errors(data, ridge, _log(load)), terms.special_days(data.series)[0])
+    ridge = TimeOfDayRidge(data.terms, data.weights)
+    errors = _plain_errors(data, ridge, _log(load, data.view.per_hour))
+    spells = levels.temporary_changes(errors, terms.special_days(data.series)[0], data.view.per_hour)
     if not spells.any():
         return data, load, ridge
     left_out = data.grouped(spells[None].astype(float))[..., 0]
     data = replace(data, weights=data.weights * (1 - left_out))
-    return data, np.where(spells, np.nan, load), HourlyRidge(data.terms, data.weights)
+    return data, np.where(spells, np.nan, load), TimeOfDayRidge(data.terms, data.weights)
 
 
-def _rescale_past_levels(data: _Data, ridge: HourlyRidge, load: Floats) -> tuple[Floats, Floats]:
-    """The load with its past rescaled to today's level, and the hour of the last such change (0 if none)."""
-    changed_at = 0
+def _rescale_past_levels(data: _Data, ridge: TimeOfDayRidge, load: Floats) -> tuple[Floats, Floats]:
+    """The load with its past rescaled to today's level, and the step of the last such change (0 if none)."""
+    changed_at, k = 0, data.view.per_hour
     for _ in range(_MOST_STEPS):
-        zero, errors = levels.reference(load)[0], _plain_errors(data, ridge, _log(load))
-        if (column := levels.find_step(errors)) is None:
+        zero, errors = levels.reference(load, k)[0], _plain_errors(data, ridge, _log(load, k))
+        if (column := levels.find_step(errors, 24 * k)) is None:
             break
         # The least-squares step, allowing for the part of it that the terms have soaked up.
         before = np.arange(len(load)) < column
         own = _plain_errors(data, ridge, np.where(np.isnan(load), np.nan, before))
         step = np.nansum(errors * own) / np.nansum(own * own)
-        if not levels.is_step(step, errors - step * own):
+        if not levels.is_step(step, errors - step * own, 24 * k):
             break
         load = np.where(before, zero + (load - zero) * np.exp(-step), load)
         changed_at = max(changed_at, data.view.start + column)
     return load, np.array(changed_at)
 
 
-def _fit_structure(data: _Data, ridge: HourlyRidge, values: Floats) -> tuple[Floats, HourlyRidge]:
-    """Coefficients (24, terms, structures), and the robust sums that they came from."""
+def _fit_structure(data: _Data, ridge: TimeOfDayRidge, values: Floats) -> tuple[Floats, TimeOfDayRidge]:
+    """Coefficients (per_day, terms, structures), and the robust sums that they came from."""
     targets = data.grouped(values)
     rough = ridge.fit(targets[..., :1], data.penalty[variants.LOG], _STRUCTURE_SMOOTHING)
     robust = huber_weights((targets[..., :1] - data.terms.mT @ rough)[..., 0], data.weights > 0)
     # The few special days are all that their terms can learn from, however far they lie from the first fit.
     robust[data.grouped(terms.special_days(data.series).astype(float))[..., 0] > 0] = 1
-    ridge = HourlyRidge(data.terms, data.weights * robust)
+    ridge = TimeOfDayRidge(data.terms, data.weights * robust)
     full = ridge.fit(targets[..., : variants.PLAIN], data.penalty[variants.LOG], _STRUCTURE_SMOOTHING)
     plain = ridge.fit(targets[..., variants.PLAIN :], data.penalty[variants.PLAIN], _STRUCTURE_SMOOTHING)
     return np.concatenate([full, plain], axis=-1), ridge
 
 
 def _fit_recursions(data: _Data, fitted: Floats, errors: Floats, origin: Ints) -> tuple[Arrays, Floats]:
-    """Their coefficients, each (24, features, recursions), and the series of the first one's errors an hour ahead."""
-    own, curve = len(lags.BASIS), 1 + len(lags.LAGS)
+    """Their coefficients, each (per_day, features, recursions), and the first one's errors a step ahead."""
+    k = data.view.per_hour
+    own, curve = len(lags.short_lags(k)) + len(lags.BASIS), 1 + len(lags.all_lags(k))
     features, targets = zip(*(_lagged(data, *pair) for pair in zip(fitted, errors, strict=True)), strict=True)
     sizes = np.nanmean(np.abs(errors), axis=1) + 1e-4
     penalties = [
@@ -175,14 +180,14 @@ def _fit_recursions(data: _Data, fitted: Floats, errors: Floats, origin: Ints) -
         for size, rest in zip(sizes, data.penalty, strict=True)
     ]
     known = np.isfinite(errors[:1])
-    usable = known & earlier(known, 1) & (earlier(known, 24) | (known.sum() < 14 * 24))
+    usable = known & earlier(known, 1) & (earlier(known, 24 * k) | (known.sum() < 14 * 24 * k))
     weights = data.weights * data.grouped(usable)[..., 0]
-    rough = HourlyRidge(features[0], weights).fit(targets[0], penalties[0][: own + curve], _RECURSION_SMOOTHING)
+    rough = TimeOfDayRidge(features[0], weights).fit(targets[0], penalties[0][: own + curve], _RECURSION_SMOOTHING)
     weights *= huber_weights((targets[0] - features[0].mT @ rough)[..., 0], weights > 0)
 
     x = np.concatenate([features[0], data.terms], axis=1)
-    whole = HourlyRidge(x, weights)
-    season = data.grouped(variants.in_season(data.view.calendar[:, : data.view.now], origin[None]))[..., 0]
+    whole = TimeOfDayRidge(x, weights)
+    season = data.grouped(variants.in_season(data.view.calendar[:, : data.view.now], origin[None] // k))[..., 0]
     seasonal = whole.stressing(season, _OUTSIDE_SEASON)
     found = {}
     for structure, (target, penalty) in enumerate(zip(targets, penalties, strict=True)):
@@ -191,7 +196,7 @@ def _fit_recursions(data: _Data, fitted: Floats, errors: Floats, origin: Ints) -
             if structure:
                 ridge.replace_first(features[structure])
             found[recursion] = ridge.fit(target, penalty, _RECURSION_SMOOTHING)
-            found[recursion][:, 0] += lags.PERSISTENCE
+            found[recursion][:, 0] += lags.PERSISTENCE ** (1 / k)
         if not structure:
             one_step_error = np.where(usable, errors[:1] - data.predict(x, found[variants.RECURSIONS[0]]), np.nan)[0]
     parts = np.split(np.concatenate([found[each] for each in variants.RECURSIONS], axis=-1), [own, own + curve], axis=1)
@@ -199,16 +204,17 @@ def _fit_recursions(data: _Data, fitted: Floats, errors: Floats, origin: Ints) -
 
 
 def _lagged(data: _Data, fitted: Floats, errors: Floats) -> tuple[Floats, Floats]:
-    """A recursion's own features, (24, features, days), and its target: the error less what would persist anyway."""
-    own, curve = lags.error_features(np.nan_to_num(errors)), lags.curve_features(fitted)
-    curve[:, : lags.LAGS.max()] = 0
-    features = data.by_hour.group(np.concatenate([own, curve])[:, None])[:, 0].swapaxes(0, 1)
-    return features, data.grouped(errors - lags.PERSISTENCE * own[:1])
+    """A recursion's own features, (per_day, features, days), and its target: the error less what persists."""
+    k = data.view.per_hour
+    own, curve = lags.error_features(np.nan_to_num(errors), k), lags.curve_features(fitted, 0, k)
+    curve[:, : lags.LAGS.max() * k] = 0
+    features = data.by_time.group(np.concatenate([own, curve])[:, None])[:, 0].swapaxes(0, 1)
+    return features, data.grouped(errors - lags.PERSISTENCE ** (1 / k) * own[:1])
 
 
-def _fit_error_size(data: _Data, ridge: HourlyRidge, errors: Floats, one_step_error: Floats) -> Floats:
-    """Coefficients (24, terms, 2) for the log of the relative size of errors, an hour and a day ahead."""
-    sizes = np.abs([one_step_error, errors[variants.LOG] - 0.4 * earlier(errors[variants.LOG], 24)])
+def _fit_error_size(data: _Data, ridge: TimeOfDayRidge, errors: Floats, one_step_error: Floats) -> Floats:
+    """Coefficients (per_day, terms, 2) for the log of the relative size of errors, a step and a day ahead."""
+    sizes = np.abs([one_step_error, errors[variants.LOG] - 0.4 * earlier(errors[variants.LOG], data.view.per_day)])
     logs = np.zeros(sizes.shape)
     for size, log in zip(sizes, logs, strict=True):
         if (seen := np.isfinite(size)).any():
@@ -219,8 +225,11 @@ def _fit_error_size(data: _Data, ridge: HourlyRidge, errors: Floats, one_step_er
 
 def _slopes(data: _Data, fitted: Floats) -> Floats:
     """|d log load / dT| at each of SLOPE_TEMPERATURES, from a curve through the fit's daily means."""
-    days = len(fitted) // 24
-    t, y = (series[-24 * days :].reshape(days, 24).mean(axis=1) for series in (data.series.temperature[1, 0], fitted))
+    days, per_day = len(fitted) // data.view.per_day, data.view.per_day
+    t, y = (
+        series[-per_day * days :].reshape(days, per_day).mean(axis=1)
+        for series in (data.series.temperature[1, 0], fitted)
+    )
 
     def hinges(degrees: Floats) -> Floats:
         bends = [np.logaddexp(0, (knot - degrees) / 2) for knot in (5, 14)]

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.reading import Kind, Reading
-from forecastsys.grid.secrets import VARIABLE, refuse_secret_headers, refuse_written_secret, require_variable
+from forecastsys.grid.tables.secrets import VARIABLE, refuse_secret_headers, refuse_written_secret, require_variable
 from forecastsys.grid.tables.section import Section
 
 INBOX = "inbox"

@@ -18,6 +18,8 @@ class Zone(Section):
     holidays: str | None = None
     extra_holidays: tuple[date, ...] = ()
     stations: tuple[str, ...] = ()
+    variables: tuple[str, ...] | None = None
+    """The weather variables that it may use. None is all that its stations have."""
     min: float | None = None
     max: float | None = None
     limit: float | None = None

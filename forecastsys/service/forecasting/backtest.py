@@ -60,7 +60,7 @@ def write_backtest(
         group: list[pa.Table] = []
         for issue in backtest(records, hours, weather, every, workers, progress):
             group.append(results.add(issue))
-            if sum(map(len, group)) >= _ROWS_A_GROUP or issue.hour + every >= hours.stop:
+            if sum(map(len, group)) >= _ROWS_A_GROUP or issue.step + every >= hours.stop:
                 writer.write_table(pa.concat_tables(group).combine_chunks())
                 group.clear()
     if page is not None:
@@ -96,14 +96,14 @@ class _Results:
         self._weights: dict[Hour, pd.DataFrame] = {}
 
     def add(self, issue: Issue) -> pa.Table:
-        column = issue.hour - self._span.start
+        column = issue.step - self._span.start
         actual, week_before = (self._load[:, at : at + self._shape[1]] for at in (column, column - NAIVE_LAG))
         scores = losses(issue.quantiles, actual, week_before)
         self.totals.add(**scores)
         table = self._table(issue, scores)
-        if issue.hour in self._on_page:
+        if issue.step in self._on_page:
             self._tables.append(table.select(_PAGE_COLUMNS))
-            if (day := issue.hour // 24 * 24) not in self._weights:
+            if (day := issue.step // 24 * 24) not in self._weights:
                 index = pd.MultiIndex.from_product([self._grid.zone_names, issue.experts], names=["zone", "expert"])
                 weights = {"day": to_time(day), "weight": issue.diagnostics.weight.mean(axis=1).ravel()}
                 self._weights[day] = pd.DataFrame(weights, index).dropna().reset_index()
@@ -129,8 +129,8 @@ class _Results:
         columns = {name: pa.array(array[zones, leads], from_pandas=True) for name, array in numbers.items()}
         columns |= {
             "zone": pa.array(self._grid.zone_names).take(zones),
-            "issued_at": np.full(len(zones), issue.hour, "datetime64[h]").astype("datetime64[us]"),
-            "target_at": (issue.hour + leads).astype("datetime64[h]").astype("datetime64[us]"),
+            "issued_at": np.full(len(zones), issue.step, "datetime64[h]").astype("datetime64[us]"),
+            "target_at": (issue.step + leads).astype("datetime64[h]").astype("datetime64[us]"),
             "lead_hours": leads + 1,
             "weather": pa.array(WEATHER_LABELS).take(issue.weather[zones, leads]),
             "status": pa.array(issue.status).take(zones),

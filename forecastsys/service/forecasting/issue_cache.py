@@ -20,8 +20,8 @@ class IssueCache:
     def add(self, issue: Issue) -> None:
         horizon = issue.quantiles.shape[1]
         if horizon * issue.quantiles.nbytes <= _MOST_BYTES:
-            self._quantiles = {hour: each for hour, each in self._quantiles.items() if hour > issue.hour - horizon}
-            self._quantiles[issue.hour] = issue.quantiles
+            self._quantiles = {hour: each for hour, each in self._quantiles.items() if hour > issue.step - horizon}
+            self._quantiles[issue.step] = issue.quantiles
 
     def holds(self, version: int, issues: range) -> bool:
         return version == self.version and all(hour in self._quantiles for hour in issues)

@@ -29,17 +29,17 @@ def record_outlook(
     """Runs in the tick's transaction. A replay keeps only its last hour's paths, as each issue's replace the last."""
     grid, paths = stored.grid, None
     if grid.scenarios.paths:
-        paths = draw_paths(grid, issue.hour, issue.quantiles, engine.past_errors(), engine.project)
-    outlook = compute_outlook(grid, issue.hour, issue.quantiles, paths, past.load)
+        paths = draw_paths(grid, issue.step, issue.quantiles, engine.past_errors(), engine.project)
+    outlook = compute_outlook(grid, issue.step, issue.quantiles, paths, past.load)
 
     zone_ids = STORAGE["load"].id_array(stored)
     limits = np.array([zone.limit for zone in grid.all_zones.values()], dtype=float)
     replace_outlook(connection, zone_ids, issue, limits, outlook.risk, paths if keep_paths else None)
-    store_days(connection, zone_ids, issue.hour, outlook.days)
+    store_days(connection, zone_ids, issue.step, outlook.days)
     store_daily_weights(connection, zone_ids, issue)
-    update_alerts(connection, stored, issue.hour, outlook.risk, live=origin == "live")
+    update_alerts(connection, stored, issue.step, outlook.risk, live=origin == "live")
     finished = {
-        "issued_at": to_time(issue.hour).isoformat(),
+        "issued_at": to_time(issue.step).isoformat(),
         "origin": origin,
         "zones": len(zone_ids) - len(issue.skipped),
     }

@@ -48,7 +48,7 @@ class TickResult:
         skipped = len(self.issue.skipped)
         zones = len(self.issue.status) - skipped
         counts = f"{zones} zones ({zones - self.issue.status.count('ok')} degraded, {skipped} skipped)"
-        done = f"issued {format_hour(self.issue.hour)} ({self.origin}) for {counts}, and scored {self.losses} forecasts"
+        done = f"issued {format_hour(self.issue.step)} ({self.origin}) for {counts}, and scored {self.losses} forecasts"
         failed = ", ".join(self.issue.failed_families)
         return f"{done}; experts that failed and were put to sleep: {failed}" if failed else done
 

@@ -40,15 +40,15 @@ _RESTORE_LATEST = text("""
 def write_forecasts(connection: Connection, stored: StoredGrid, issue: Issue, origin: str) -> None:
     rows = np.flatnonzero([zone not in issue.skipped for zone in stored.zone_ids])
     ids = STORAGE["load"].id_array(stored)
-    ensure_week(connection, issue.hour)
+    ensure_week(connection, issue.step)
     for first in range(0, len(rows), ZONES_AT_ONCE):
         some = rows[first : first + ZONES_AT_ONCE]
         _write_zones(connection, ids[some], some, issue, origin)
-    mark_issued(connection, ids[rows], to_time(issue.hour))
+    mark_issued(connection, ids[rows], to_time(issue.step))
 
 
 def _write_zones(connection: Connection, ids: Ints, rows: Ints, issue: Issue, origin: str) -> None:
-    horizon, issued_at = issue.mean.shape[1], to_time(issue.hour)
+    horizon, issued_at = issue.mean.shape[1], to_time(issue.step)
     statuses, status_codes = np.unique([issue.status[row] for row in rows], return_inverse=True)
     # Lead by lead, so that the forecasts which are scored together share pages, and each page is read back once.
     columns = {
@@ -71,7 +71,7 @@ def write_diagnostics(connection: Connection, stored: StoredGrid, issue: Issue) 
     trained = np.isfinite(issue.diagnostics.weight).any(axis=(1, 2))
     connection.execute(delete(diagnostics))
     if trained.any():
-        key = {"zone_id": STORAGE["load"].id_array(stored)[trained], "issued_at": to_time(issue.hour)}
+        key = {"zone_id": STORAGE["load"].id_array(stored)[trained], "issued_at": to_time(issue.step)}
         arrays = {name: _flattened(getattr(issue.diagnostics, name)[trained]) for name in DIAGNOSTIC_COLUMNS}
         copy_in(connection, diagnostics, key | arrays)
 

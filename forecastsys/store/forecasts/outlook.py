@@ -27,7 +27,7 @@ def replace_outlook(
     no_risk = np.broadcast_to(unlimited[:, None], (len(rows), issue.mean.shape[1]))
     columns = {
         "zone_id": zone_ids[rows],
-        "issued_at": to_time(issue.hour),
+        "issued_at": to_time(issue.step),
         "leads": issue.mean.shape[1],
         "load_limit": np.ma.array(limits[rows], mask=unlimited),
         "hour_risk": np.ma.array(risk.hour[rows], mask=no_risk),
@@ -55,12 +55,12 @@ def store_days(connection: Connection, zone_ids: Ints, issue: Hour, days: Sequen
 def store_daily_weights(connection: Connection, zone_ids: Ints, issue: Issue) -> None:
     """Does nothing if this UTC day has its weights."""
     stored = "SELECT FROM forecastsys.daily_weight WHERE issued_at >= %s ORDER BY issued_at DESC LIMIT 1"
-    if raw(connection).execute(stored, [to_time(issue.hour // 24 * 24)]).rowcount:
+    if raw(connection).execute(stored, [to_time(issue.step // 24 * 24)]).rowcount:
         return
     weights = issue.diagnostics.weight.mean(axis=1)
     rows, experts = np.nonzero(np.isfinite(weights))
     columns = {
-        "issued_at": to_time(issue.hour),
+        "issued_at": to_time(issue.step),
         "zone_id": zone_ids[rows],
         "expert": Labels(experts, issue.experts),
         "weight": weights[rows, experts],

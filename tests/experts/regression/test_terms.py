@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from forecastsys.experts.regression import terms
-from forecastsys.experts.regression.hourly import ByHour
+from forecastsys.experts.regression.ridge import ByTimeOfDay
 from tests.experts.regression.views import view
 from tests.simulated import START
 
@@ -58,7 +58,7 @@ def test_the_commonest_holidays_get_the_slots():
 @pytest.mark.parametrize(("air", "cooling", "heating"), [(33.0, 1.5, 0), (-7.0, 0, 2)])
 def test_degrees_are_tens_above_18_and_below_13(air, cooling, heating):
     series, year = inputs(np.full(len(AIR), air))
-    x, kinds = terms.design(series.between(0, 48), ByHour(year.calendar.hour[:, :48]))
+    x, kinds = terms.design(series.between(0, 48), ByTimeOfDay(year.calendar.hour[:, :48]))
     assert x.shape == (1, 24, len(kinds), 2)
     assert set(kinds) == set(terms.PENALTIES)
     assert x[0, 0, np.array(kinds) == "degrees", 0] == pytest.approx([cooling] * 4 + [heating] * 4, abs=0.01)

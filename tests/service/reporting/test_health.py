@@ -69,7 +69,7 @@ def test_the_scheduler_forecasts_a_grid_with_too_little_history_to_be_fitted(dat
     assert ticker.tick_if_due() is None
     assert train_due(database).fitted == 0
     assert train_due(database) is None
-    hour = ticker.tick_if_due().issue.hour
+    hour = ticker.tick_if_due().issue.step
     [(issued_at, label)] = rows(database, "SELECT DISTINCT issued_at, status FROM forecast.latest WHERE zone = 'north'")
     assert issued_at == to_time(hour) and "untrained" in label
 

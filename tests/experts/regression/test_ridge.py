@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
-from forecastsys.experts.regression.hourly import ByHour, HourlyRidge, huber_weights
+from forecastsys.experts.regression.ridge import ByTimeOfDay, TimeOfDayRidge, huber_weights
 
 PENALTY = np.array([0.1, 1.0, 3.0])
 
@@ -24,16 +24,16 @@ def by_scikit_learn(x, weights, y, penalty=PENALTY):
 def test_grouping_by_hour_survives_both_clock_changes():
     hour = np.stack([np.delete(np.arange(73), 26), np.insert(np.arange(5, 76), 20, 25)]) % 24
     series = np.arange(144.0).reshape(2, 72)
-    by_hour = ByHour(hour)
-    grouped = by_hour.group(series)
+    by_time = ByTimeOfDay(hour)
+    grouped = by_time.group(series)
     for zone, h in np.ndindex(2, 24):
-        assert grouped[zone, h][by_hour.real[zone, h]].tolist() == series[zone, hour[zone] == h].tolist()
-    np.testing.assert_array_equal(by_hour.ungroup(grouped[..., None])[0], series)
+        assert grouped[zone, h][by_time.real[zone, h]].tolist() == series[zone, hour[zone] == h].tolist()
+    np.testing.assert_array_equal(by_time.ungroup(grouped[..., None])[0], series)
 
 
 def test_without_smoothing_each_hour_is_a_weighted_ridge():
     x, weights, y = problem()
-    np.testing.assert_allclose(HourlyRidge(x, weights).fit(y, PENALTY, 0), by_scikit_learn(x, weights, y), atol=1e-4)
+    np.testing.assert_allclose(TimeOfDayRidge(x, weights).fit(y, PENALTY, 0), by_scikit_learn(x, weights, y), atol=1e-4)
 
 
 def test_with_smoothing_each_hour_is_the_best_given_its_neighbours():
@@ -43,12 +43,12 @@ def test_with_smoothing_each_hour_is_the_best_given_its_neighbours():
     for h in range(24):
         matrix[3 * h : 3 * h + 3, 3 * h : 3 * h + 3] += x[h] * weights[h] @ x[h].T
     expected = np.linalg.solve(matrix, (x * weights[:, None] @ y).reshape(72, 2)).reshape(24, 3, 2)
-    np.testing.assert_allclose(HourlyRidge(x, weights).fit(y, PENALTY, 5), expected, atol=1e-3)
+    np.testing.assert_allclose(TimeOfDayRidge(x, weights).fit(y, PENALTY, 5), expected, atol=1e-3)
 
 
 def test_an_infinite_penalty_leaves_the_term_out():
     x, weights, y = problem()
-    found = HourlyRidge(x, weights).fit(y, np.array([np.inf, *PENALTY[1:]]), 0)
+    found = TimeOfDayRidge(x, weights).fit(y, np.array([np.inf, *PENALTY[1:]]), 0)
     assert not found[:, 0].any()
     np.testing.assert_allclose(found[:, 1:], by_scikit_learn(x[:, 1:], weights, y, PENALTY[1:]), atol=1e-4)
 
@@ -56,14 +56,14 @@ def test_an_infinite_penalty_leaves_the_term_out():
 def test_stressing_some_days_equals_a_fit_with_those_weights():
     x, weights, y = problem()
     inside = np.tile(np.clip(np.linspace(-1, 2, 80), 0, 1), (24, 1))
-    found = HourlyRidge(x, weights).stressing(inside, 0.15).fit(y, PENALTY, 0)
+    found = TimeOfDayRidge(x, weights).stressing(inside, 0.15).fit(y, PENALTY, 0)
     np.testing.assert_allclose(found, by_scikit_learn(x, weights * (0.15 + inside), y), atol=1e-4)
 
 
 def test_replacing_the_first_terms_equals_a_fit_to_the_new_ones():
     x, weights, y = problem()
     new = np.concatenate([problem(1)[0][:, :2], x[:, 2:]], axis=1)
-    ridge = HourlyRidge(x, weights)
+    ridge = TimeOfDayRidge(x, weights)
     ridge.replace_first(new[:, :2])
     np.testing.assert_allclose(ridge.fit(y, PENALTY, 0), by_scikit_learn(new, weights, y), atol=1e-4)
 

@@ -1,4 +1,4 @@
-"""Ridge regressions for the 24 local hours, each drawn towards those of the hours beside it."""
+"""Ridge regressions for the steps of the local day, each drawn towards those of the steps beside it."""
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
@@ -8,46 +8,47 @@ from forecastsys.arrays import Bools, Floats, Ints
 _SWEEPS = 2
 
 
-class ByHour:
-    """Regroups series from (..., zones, hours) to (..., zones, 24, days), so that one product serves each local hour.
+class ByTimeOfDay:
+    """Regroups series from (..., zones, steps) to (..., zones, per_day, days): one product for each time of day.
 
-    A clock change gives some local hour a day more or less. Spare places repeat column 0, and `real` is False there.
+    A clock change gives some time of day a day more or less. Spare places repeat column 0, and `real` is False there.
     """
 
-    def __init__(self, hour: Ints) -> None:
-        zones, hours = hour.shape
-        group = (hour + 24 * np.arange(zones)[:, None]).ravel()
+    def __init__(self, step: Ints, per_day: int = 24) -> None:
+        """`step` is that of the local day, (zones, steps)."""
+        zones, steps = step.shape
+        group = (step + per_day * np.arange(zones)[:, None]).ravel()
         order = np.argsort(group, kind="stable")
-        counts = np.bincount(group, minlength=24 * zones)
+        counts = np.bincount(group, minlength=per_day * zones)
         days = int(counts.max())
         place = np.empty(len(group), np.intp)
         place[order] = group[order] * days + np.arange(len(group)) - (np.cumsum(counts) - counts)[group[order]]
-        source = np.full(zones * 24 * days, -1)
+        source = np.full(zones * per_day * days, -1)
         source[place] = np.arange(len(group))
-        self.real = (source >= 0).reshape(zones, 24, days)
-        self._source = np.maximum(source, 0).reshape(zones, 24, days)
-        self._place = place.reshape(zones, hours)
+        self.real = (source >= 0).reshape(zones, per_day, days)
+        self._source = np.maximum(source, 0).reshape(zones, per_day, days)
+        self._place = place.reshape(zones, steps)
 
     def group(self, series: Floats) -> Floats:
         return series.reshape(*series.shape[:-2], -1).take(self._source, axis=-1)
 
     def ungroup(self, grouped: Floats) -> Floats:
-        """From (zones, 24, days, outputs) to (outputs, zones, hours)."""
+        """From (zones, per_day, days, outputs) to (outputs, zones, steps)."""
         return grouped.reshape(-1, grouped.shape[-1]).T.take(self._place, axis=1)
 
 
-class HourlyRidge:
+class TimeOfDayRidge:
     """The weighted sums of one zone's terms, from which fits to any target and with any penalty are cheap."""
 
     def __init__(self, terms: Floats, weights: Floats, sums: Floats | None = None) -> None:
-        """`terms` is (24, terms, days) as float32 and `weights` is (24, days). `sums` is XᵀWX, if already known."""
+        """`terms` is float32, (per_day, terms, days), and `weights` is (per_day, days). `sums` is XᵀWX, if known."""
         self._terms, self._weights = terms, weights.astype(np.float32)
         self._sums = _weighted_sums(terms, self._weights) if sums is None else sums
 
-    def stressing(self, inside: Floats, outside: float) -> "HourlyRidge":
-        """The same with each weight multiplied by `outside` + `inside`, which is (24, days)."""
+    def stressing(self, inside: Floats, outside: float) -> "TimeOfDayRidge":
+        """The same with each weight multiplied by `outside` + `inside`, which is (per_day, days)."""
         sums = outside * self._sums + _weighted_sums(self._terms, self._weights * inside)
-        return HourlyRidge(self._terms, self._weights * (outside + inside), sums)
+        return TimeOfDayRidge(self._terms, self._weights * (outside + inside), sums)
 
     def replace_first(self, terms: Floats) -> None:
         """Put `terms` in the place of as many of the first, at the cost of their own sums only."""
@@ -57,19 +58,22 @@ class HourlyRidge:
         self._sums[:, count:, :count] = self._sums[:, :count, count:].mT
 
     def fit(self, targets: Floats, penalty: Floats, smoothing: float) -> Floats:
-        """Coefficients (24, terms, outputs) for `targets`, (24, days, outputs). An infinite penalty gives 0.
+        """Coefficients (per_day, terms, outputs) for `targets`, (per_day, days, outputs). An infinite penalty gives 0.
 
-        They minimise Σ w·error² + Σ penalty·(β² + smoothing·(β − the mean of the neighbouring hours' β)²), nearly:
+        They minimise Σ w·error² + Σ penalty·(β² + smoothing·(β − the mean of the neighbouring steps' β)²), nearly:
         a few Gauss–Seidel sweeps around the clock leave the least known terms a little nearer to 0.
         """
         moments = self._terms @ (targets * self._weights[..., None]).astype(np.float32)
+        per_day = len(self._terms)
+        # Shorter steps lie closer together, and so do their coefficients.
+        smoothing *= per_day / 24
         used = np.flatnonzero(np.isfinite(penalty) & self._sums.diagonal(axis1=1, axis2=2).any(axis=0))
         pull, wanted = smoothing * penalty[used, None], moments[:, used].astype(np.float64)
         factors = [_factor(sums, used, (1 + smoothing) * penalty[used]) for sums in self._sums]
         found = np.zeros_like(wanted)
-        for hour in [*range(24), *range(23, -1, -1)] * _SWEEPS if len(used) else ():
-            beside = (found[hour - 1] + found[(hour + 1) % 24]) / 2
-            found[hour] = dpotrs(factors[hour], wanted[hour] + pull * beside, lower=True)[0]
+        for step in [*range(per_day), *reversed(range(per_day))] * (_SWEEPS * per_day // 24) if len(used) else ():
+            beside = (found[step - 1] + found[(step + 1) % per_day]) / 2
+            found[step] = dpotrs(factors[step], wanted[step] + pull * beside, lower=True)[0]
         coefficients = np.zeros_like(moments)
         coefficients[:, used] = found
         return coefficients
@@ -86,17 +90,17 @@ def _factor(sums: Floats, used: Ints, ridge: Floats) -> Floats:
 
 
 def _weighted_sums(terms: Floats, weights: Floats) -> Floats:
-    """XᵀWX for each hour, (24, terms, terms). Days of no weight cost nothing."""
-    sums = np.empty((24, terms.shape[1], terms.shape[1]), np.float32)
-    for hour, (x, w) in enumerate(zip(terms, np.sqrt(weights, dtype=np.float32), strict=True)):
+    """XᵀWX for each time of day, (per_day, terms, terms). Days of no weight cost nothing."""
+    sums = np.empty((len(terms), terms.shape[1], terms.shape[1]), np.float32)
+    for step, (x, w) in enumerate(zip(terms, np.sqrt(weights, dtype=np.float32), strict=True)):
         used = np.flatnonzero(w)
         scaled = x * w if len(used) > 0.8 * len(w) else x.take(used, axis=1) * w[used]
-        np.matmul(scaled, scaled.T, out=sums[hour])
+        np.matmul(scaled, scaled.T, out=sums[step])
     return sums
 
 
 def huber_weights(errors: Floats, used: Bools) -> Floats:
-    """Weights, (24, days), that let an error beyond twice its hour's usual size count linearly, not squared."""
+    """Weights, (per_day, days), that let an error beyond twice its step's usual size count linearly, not squared."""
     size = np.abs(errors)
     total = np.maximum(used.sum(axis=1, keepdims=True), 1e-9)
     usual = (size * used).sum(axis=1, keepdims=True) / total
