@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from forecastsys.grid.reading import Kind, Reading
 
 
-def print_dry_run(files: Sequence[str], kind: "Kind", reading: "Reading") -> None:
+def print_dry_run(files: Sequence[str], kind: "Kind", reading: "Reading", step_minutes: int | None = None) -> None:
     from forecastsys.feeds.files.values.impossible import impossible_values
     from forecastsys.service.admin.optional_grid import grid_if_any
 

@@ -78,6 +78,20 @@ _OPTIONS = (
     click.option("--missing", metavar="MARK", multiple=True, help="A further mark for a missing value. Repeatable."),
     click.option("--skip-unknown", is_flag=True, help="Leave out names that the grid does not have."),
 )
+variable_option = click.option(
+    "--variable",
+    metavar="V",
+    default="temperature",
+    help="temperature (the default), radiation, wind, humidity, cloud, or one that the grid declares.",
+)
+known_at_column_option = click.option(
+    "--known-at-column", metavar="COL", help="Read an archive, with a run for each time in this column."
+)
+step_option = click.option(
+    "--step-minutes",
+    type=click.Choice([15, 30, 60]),
+    help="The step to average load to. Default: the grid's, or 60 with no grid.",
+)
 
 
 def reading_options(command: Command) -> Command:

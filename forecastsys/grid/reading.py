@@ -7,8 +7,10 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from forecastsys.grid.tables.section import Section
+from forecastsys.grid.tables.variables import TEMPERATURE
 
 Kind = Literal["load", "temperature", "weather-forecast"]
+"""`temperature` stands for measured weather of any variable."""
 
 WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
 LOAD_UNITS = (*WATTS, *(f"{power}h" for power in WATTS))
@@ -43,6 +45,10 @@ class Reading(Section):
     missing: tuple[str, ...] = ()
     """Further marks for a missing value."""
     skip_unknown: bool = False
+    variable: str = TEMPERATURE
+    """What a table of weather holds."""
+    known_at_column: str | None = None
+    """The table is an archive of forecasts, with a run for each time in this column."""
 
     @field_validator("time", "column", "where", "rename", "missing", mode="before")
     @classmethod

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from forecastsys.arrays import Floats, Ints
+from forecastsys.axis import HOURLY, TimeAxis
+from forecastsys.grid.tables.variables import TEMPERATURE
 
 
 @dataclass(frozen=True, eq=False)
 class Hourly:
-    """Hourly rows, sorted by series and then hour. Each pair comes once and every value is finite."""
+    """Rows sorted by series, then `known_at`, then step. No two agree in all three, and every value is finite."""
 
     source: str
     names: tuple[str, ...]
@@ -15,8 +17,9 @@ class Hourly:
     series: Ints
     """(rows,), positions in `names`."""
     hour: Ints
+    """(rows,), steps of `axis`."""
     value: Floats
-    """(rows,), mean power in the grid's unit (MW with no grid), or °C."""
+    """(rows,), mean power in the grid's unit (MW with no grid), or the variable's unit."""
     blank: int = 0
     """Cells that held no value."""
     notes: tuple[str, ...] = ()
@@ -25,3 +28,9 @@ class Hourly:
     """What the user should check."""
     units: frozenset[str] = frozenset()
     """The units of the table's values before conversion."""
+    axis: TimeAxis = HOURLY
+    """The grid's for load, and `HOURLY` for weather."""
+    variable: str = TEMPERATURE
+    """Of weather. It means nothing for load."""
+    known_at: Ints | None = None
+    """(rows,), in microseconds: when each row's run became known, if the table is an archive of runs."""

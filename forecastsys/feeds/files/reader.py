@@ -163,6 +163,7 @@ def _merge(source: str, tables: list[TableSeries], interpreter: Interpreter) -> 
         notes=tuple(interpreter.summary.notes),
         warnings=tuple(interpreter.summary.warnings),
         units=frozenset(unit for found in tables for unit in found.units),
+        variable=interpreter.reading.variable,
     )
 
 
