@@ -7,9 +7,11 @@ from typing import Any
 
 from sqlalchemy import Connection, Table, bindparam, delete, func, insert, select, text, update
 
+from forecastsys.axis import HOURLY, TimeAxis
 from forecastsys.errors import ForecastsysError, did_you_mean
 from forecastsys.grid.file import to_document
 from forecastsys.grid.model import Grid
+from forecastsys.store.db.connection import raw
 from forecastsys.store.tables.grids import grid_version, hierarchy, station, zone, zone_station
 
 
@@ -39,6 +41,13 @@ def require_zone(name: str, known: Collection[str]) -> None:
 
 def current_version(connection: Connection) -> int | None:
     return connection.scalar(select(func.max(grid_version.c.version)))
+
+
+def current_axis(connection: Connection) -> TimeAxis:
+    """The steps and issue times of the grid in force, but not its horizon. Far quicker than reading the grid."""
+    query = "SELECT step_minutes, step_offset_minutes, issue_every_minutes FROM forecastsys.grid_version"
+    row = raw(connection).execute(query + " ORDER BY version DESC LIMIT 1").fetchone()
+    return HOURLY if row is None else TimeAxis(*row)
 
 
 def find_grid(connection: Connection) -> StoredGrid | None:
@@ -71,7 +80,9 @@ def _with_ids(version: int, grid: Grid, zone_ids: dict[str, int], station_ids: d
 def store_grid(connection: Connection, grid: Grid) -> int:
     """Make `grid` the current version, and return its number. The caller holds `Lock.GRID`."""
     version = (current_version(connection) or 0) + 1
-    connection.execute(insert(grid_version).values(version=version, content=to_document(grid)))
+    steps: dict[str, int] = {"step_minutes": grid.step_minutes, "step_offset_minutes": grid.step_offset_minutes}
+    steps["issue_every_minutes"] = grid.forecast.issue_every_minutes
+    connection.execute(insert(grid_version).values(version=version, content=to_document(grid), **steps))
     zone_ids = _synchronise(connection, zone, _zone_rows(grid))
     station_ids = _synchronise(connection, station, _station_rows(grid))
     edges = [

@@ -3,9 +3,17 @@ DO $$ BEGIN
 END $$;
 COMMENT ON SCHEMA forecast IS 'The interface of forecastsys: observations, forecasts and scores.';
 
+-- One row: the steps of the grid in force. Read a column as `(SELECT step FROM forecastsys.axis)`, which PostgreSQL
+-- evaluates once a query. Steps start at `origin` plus a multiple of `step`.
+CREATE OR REPLACE VIEW forecastsys.axis AS
+SELECT step_minutes, step_offset_minutes, issue_every_minutes, step_minutes * interval '1 minute' AS step,
+       timestamptz 'epoch' + step_offset_minutes * interval '1 minute' AS origin
+FROM forecastsys.grid_version ORDER BY version DESC LIMIT 1;
+
 CREATE OR REPLACE VIEW forecast.grid_versions AS
 SELECT version, applied_at, coalesce(content ->> 'unit', 'MW') AS unit,
-       (SELECT count(*) FROM json_object_keys(content -> 'zones'))::integer AS zones
+       (SELECT count(*) FROM json_object_keys(content -> 'zones'))::integer AS zones,
+       step_minutes, step_offset_minutes, issue_every_minutes
 FROM forecastsys.grid_version;
 
 COMMENT ON VIEW forecast.grid_versions IS 'Each grid that has been applied. The highest version is in force.';
@@ -13,12 +21,16 @@ COMMENT ON COLUMN forecast.grid_versions.version IS 'From 1. `forecastsys grid s
 COMMENT ON COLUMN forecast.grid_versions.applied_at IS 'When it was applied.';
 COMMENT ON COLUMN forecast.grid_versions.unit IS 'The unit of all load: W, kW, MW or GW.';
 COMMENT ON COLUMN forecast.grid_versions.zones IS 'How many zones it declares.';
+COMMENT ON COLUMN forecast.grid_versions.step_minutes IS 'The length of a step of load and forecasts: 15, 30 or 60.';
+COMMENT ON COLUMN forecast.grid_versions.step_offset_minutes IS 'The minutes past the UTC hour at which a step starts.';
+COMMENT ON COLUMN forecast.grid_versions.issue_every_minutes IS 'The time from one forecast to the next.';
 
 CREATE OR REPLACE VIEW forecast.zones AS
 SELECT z.name AS zone, z.timezone, z.holidays, coalesce(used.names, '{}') AS stations,
        z.min_load, z.max_load, z.load_limit,
        (SELECT unit FROM forecast.grid_versions ORDER BY version DESC LIMIT 1) AS unit,
-       z.is_remainder, z.first_issued_at
+       z.is_remainder, z.first_issued_at, (SELECT step_minutes FROM forecastsys.axis) AS step_minutes,
+       (SELECT step_offset_minutes FROM forecastsys.axis) AS step_offset_minutes
 FROM forecastsys.zone z
 LEFT JOIN (
     SELECT zs.zone_id, array_agg(s.name ORDER BY s.name) AS names
@@ -38,6 +50,8 @@ COMMENT ON COLUMN forecast.zones.load_limit IS 'The load that it should stay und
 COMMENT ON COLUMN forecast.zones.unit IS 'The unit of its load: W, kW, MW or GW.';
 COMMENT ON COLUMN forecast.zones.is_remainder IS 'Whether it is the gap between a metered parent and its children.';
 COMMENT ON COLUMN forecast.zones.first_issued_at IS 'The issue time of its first forecast; NULL if it has none yet.';
+COMMENT ON COLUMN forecast.zones.step_minutes IS 'The length of a step of its load and forecasts: 15, 30 or 60.';
+COMMENT ON COLUMN forecast.zones.step_offset_minutes IS 'The minutes past the UTC hour at which a step starts.';
 
 CREATE OR REPLACE VIEW forecast.hierarchy AS
 SELECT parent.name AS parent, child.name AS child, h.split

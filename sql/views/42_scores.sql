@@ -1,14 +1,18 @@
 CREATE OR REPLACE VIEW forecast.loss AS
-SELECT z.name AS zone, l.issued_at, l.issued_at + (l.lead_hours - 1) * interval '1 hour' AS target_at,
-       l.lead_hours::integer, l.actual, l.crps, l.absolute_error, l.pit, l.naive_error
+SELECT z.name AS zone, l.issued_at,
+       l.issued_at + (l.lead_hours - 1) * (SELECT step FROM forecastsys.axis) AS target_at,
+       (l.lead_hours * (SELECT step_minutes FROM forecastsys.axis) + 59) / 60 AS lead_hours,
+       l.actual, l.crps, l.absolute_error, l.pit, l.naive_error,
+       l.lead_hours * (SELECT step_minutes FROM forecastsys.axis) AS lead_minutes
 FROM forecastsys.loss l JOIN forecastsys.zone z ON z.id = l.zone_id;
 
 COMMENT ON VIEW forecast.loss IS
-    'The scores of each forecast whose target hour precedes the newest issue and has a sound load.';
+    'The scores of each forecast whose target step precedes the newest issue and has a sound load.';
 COMMENT ON COLUMN forecast.loss.zone IS 'The zone''s name.';
-COMMENT ON COLUMN forecast.loss.issued_at IS 'The issue time, a whole UTC hour.';
-COMMENT ON COLUMN forecast.loss.target_at IS 'The start of the hour that is forecast.';
-COMMENT ON COLUMN forecast.loss.lead_hours IS 'From 1, the hour that starts at the issue time.';
+COMMENT ON COLUMN forecast.loss.issued_at IS 'The issue time, which is the start of the first step.';
+COMMENT ON COLUMN forecast.loss.target_at IS 'The start of the step that is forecast.';
+COMMENT ON COLUMN forecast.loss.lead_hours IS 'lead_minutes in hours, rounded up: 1 for the first hour.';
+COMMENT ON COLUMN forecast.loss.lead_minutes IS 'From the issue time to the end of the step.';
 COMMENT ON COLUMN forecast.loss.actual IS 'The newest revision of the load, or the sum of the children''s.';
 COMMENT ON COLUMN forecast.loss.crps IS
     'The continuous ranked probability score: twice the mean pinball loss of the 99 quantiles.';
@@ -25,11 +29,12 @@ FROM (
     SELECT * FROM forecastsys.daily_score
     UNION ALL
     SELECT zone_id, (issued_at AT TIME ZONE 'UTC')::date,
-           (ARRAY[1, 2, 25, 49])[width_bucket(lead_hours::integer, ARRAY[1, 2, 25, 49])]::smallint, max(lead_hours),
+           (ARRAY[1, 2, 25, 49])[width_bucket(hours, ARRAY[1, 2, 25, 49])]::smallint, max(hours)::smallint,
            count(*)::integer, avg(actual), avg(crps), avg(absolute_error),
            avg((pit BETWEEN 0.25 AND 0.75)::integer)::float8, avg((pit BETWEEN 0.05 AND 0.95)::integer)::float8,
            avg(naive_error)
-    FROM forecastsys.loss GROUP BY 1, 2, 3
+    FROM forecastsys.loss, LATERAL (SELECT (lead_hours * (SELECT step_minutes FROM forecastsys.axis) + 59) / 60) l (hours)
+    GROUP BY 1, 2, 3
 ) s
 JOIN forecastsys.zone z ON z.id = s.zone_id;
 
@@ -37,10 +42,10 @@ COMMENT ON VIEW forecast.daily_scores IS
     'Mean scores by zone, day of issue and band of leads. Retention never drops them.';
 COMMENT ON COLUMN forecast.daily_scores.zone IS 'The zone''s name.';
 COMMENT ON COLUMN forecast.daily_scores.day IS 'The UTC day of the issue times.';
-COMMENT ON COLUMN forecast.daily_scores.first_lead IS 'The start of the band of leads: 1, 2, 25 or 49.';
-COMMENT ON COLUMN forecast.daily_scores.last_lead IS 'The longest lead scored in the band.';
+COMMENT ON COLUMN forecast.daily_scores.first_lead IS 'The start of the band of leads, in hours: 1, 2, 25 or 49.';
+COMMENT ON COLUMN forecast.daily_scores.last_lead IS 'The longest lead scored in the band, in hours.';
 COMMENT ON COLUMN forecast.daily_scores.forecasts IS 'How many forecasts were scored.';
-COMMENT ON COLUMN forecast.daily_scores.mean_load IS 'The mean actual load of their target hours.';
+COMMENT ON COLUMN forecast.daily_scores.mean_load IS 'The mean actual load of their target steps.';
 COMMENT ON COLUMN forecast.daily_scores.crps IS 'Their mean CRPS.';
 COMMENT ON COLUMN forecast.daily_scores.absolute_error IS 'Their mean absolute error.';
 COMMENT ON COLUMN forecast.daily_scores.coverage_50 IS 'The share whose central 50% interval held the actual load.';

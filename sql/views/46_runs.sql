@@ -1,13 +1,13 @@
 CREATE OR REPLACE VIEW forecast.runs AS
 SELECT job, issued_at, started_at, finished_at, status, message, cutoff, origin, grid_version FROM forecastsys.run;
 
-COMMENT ON VIEW forecast.runs IS 'Each tick and training, each job that did something or failed, and each missed hour.';
+COMMENT ON VIEW forecast.runs IS 'Each tick and training, each job that did something or failed, and each missed issue.';
 COMMENT ON COLUMN forecast.runs.job IS
     'The job: tick, train, settle, retention, or that of a feed, the report or alerts.';
 COMMENT ON COLUMN forecast.runs.issued_at IS 'The issue time of a tick; else NULL.';
 COMMENT ON COLUMN forecast.runs.started_at IS 'When it started.';
 COMMENT ON COLUMN forecast.runs.finished_at IS 'When it ended.';
-COMMENT ON COLUMN forecast.runs.status IS 'ok, failed, timeout, or missed for an hour in which no forecast was issued.';
+COMMENT ON COLUMN forecast.runs.status IS 'ok, failed, timeout, or missed for an issue time at which no forecast was issued.';
 COMMENT ON COLUMN forecast.runs.message IS 'What it did, or why it failed.';
 COMMENT ON COLUMN forecast.runs.cutoff IS 'A tick or training saw only what was known by this time.';
 COMMENT ON COLUMN forecast.runs.origin IS 'For a tick, live or replay.';

@@ -30,6 +30,7 @@ DIAGNOSTIC_COLUMNS = ("competence", "weight", "mean_loss", "regret", "regret_bou
 def _key() -> list[Any]:
     return [
         Column("zone_id", Integer, nullable=False),
+        # It counts the grid's steps, which are hours only on an hourly grid. The views convert it.
         Column("lead_hours", SmallInteger, nullable=False),
         Column("issued_at", Timestamp, nullable=False),
     ]
@@ -52,7 +53,7 @@ forecast = Table(
     *_key(),
     *_distribution(),
     PrimaryKeyConstraint("zone_id", "issued_at", "lead_hours"),
-    CheckConstraint("lead_hours BETWEEN 1 AND 168", name="lead"),
+    CheckConstraint("lead_hours BETWEEN 1 AND 672", name="lead"),
     CheckConstraint("abs(mean) < 'Infinity'", name="finite"),
     CheckConstraint("cardinality(quantiles) = 99", name="quantiles"),
     CheckConstraint("origin IN ('live', 'replay')", name="origin"),

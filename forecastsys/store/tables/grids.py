@@ -27,6 +27,10 @@ grid_version = Table(
     Column("applied_at", Timestamp, nullable=False, server_default=func.now()),
     # Not jsonb, which would lose the order of the zones.
     Column("content", JSON, nullable=False),
+    # Copied out of the content, which is too large to parse in each query.
+    Column("step_minutes", Integer, nullable=False, server_default="60"),
+    Column("step_offset_minutes", Integer, nullable=False, server_default="0"),
+    Column("issue_every_minutes", Integer, nullable=False, server_default="60"),
 )
 
 zone = Table(

@@ -1,4 +1,4 @@
-"""What each job did. A tick's row is also the proof that its hour was issued."""
+"""What each job did. A tick's row is also the proof that its forecast was issued."""
 
 from sqlalchemy import BigInteger, CheckConstraint, Column, ForeignKey, Identity, Index, Integer, Table, Text, text
 
