@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
+from forecastsys.errors import ForecastsysError
 from forecastsys.hours import EPOCH
 
 if TYPE_CHECKING:
@@ -93,6 +94,20 @@ class TimeAxis:
     def last_issue(self, step: Step) -> Step:
         """The latest issue time that is not after `step`."""
         return step - step % self.per_issue
+
+    def issue_at(self, time: datetime) -> Step:
+        """The latest issue time that is not after an aware `time`."""
+        return self.last_issue(self.to_step(time))
+
+    def require_issue(self, time: datetime) -> Step:
+        """The step of `time`, which must be an issue time."""
+        if self.to_time(before := self.issue_at(time)) != time:
+            raise ForecastsysError(
+                f"{time.isoformat().replace('+00:00', 'Z')} is not an issue time of this grid, which issues every "
+                f"{self.issue_every_minutes} minutes: give {self.format(before)} or "
+                f"{self.format(before + self.per_issue)}"
+            )
+        return before
 
     def issues(self, start: Step, stop: Step) -> range:
         """The issue times in [start, stop)."""

@@ -17,7 +17,7 @@ class Setup:
     inbox: Path
     """The watched folder."""
     report: Path | None = None
-    """Where to keep an hourly report, if anywhere."""
+    """Where to keep a report of the newest issue, if anywhere."""
     report_title: str = "Load forecast"
 
 

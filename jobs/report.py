@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 
-from forecastsys.hours import Hour
+from forecastsys.axis import Step
 from forecastsys.store.db.connection import Database
 from forecastsys.store.state.runs import newest_issue
 from jobs.job import Job, Setup
@@ -17,7 +17,7 @@ _LONGEST_WAIT_SECONDS = 3900
 class Refresh:
     path: Path
     title: str
-    issue: Hour | None = None
+    issue: Step | None = None
     written: float = 0.0
 
     def __call__(self, database: Database) -> str | None:

@@ -1,4 +1,4 @@
-"""Issues the present hour when it is due."""
+"""Issues the present forecast when it is due."""
 
 from datetime import timedelta
 
@@ -8,7 +8,7 @@ from jobs.job import Job, Setup
 
 
 class Tick:
-    """Keeps its ticker, and so the engine, from one hour to the next."""
+    """Keeps its ticker, and so the engine, from one tick to the next."""
 
     _ticker: Ticker | None = None
 
@@ -19,6 +19,6 @@ class Tick:
 
 
 def jobs(setup: Setup) -> list[Job]:
-    # A process that starts cold redoes up to a day of ticks, which takes longer the more zones there are.
+    # A process that starts cold redoes up to 24 ticks, which takes longer the more zones there are.
     limit = timedelta(minutes=10 + 5 * (len(setup.grid.zones) // 1000))
     return [Job("tick", Tick(), timedelta(seconds=10), limit, after=("train",), records_itself=True)]

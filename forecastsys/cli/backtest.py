@@ -1,12 +1,21 @@
 """`backtest`."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from forecastsys.cli.output import note, print_table
-from forecastsys.cli.work import dask_option, from_option, period, progress_steps, to_option, weather_option
+from forecastsys.cli.work import (
+    dask_option,
+    from_option,
+    period,
+    progress_steps,
+    require_order,
+    to_option,
+    weather_option,
+)
 
 if TYPE_CHECKING:
     from forecastsys.engine.records import Weather
@@ -20,12 +29,14 @@ if TYPE_CHECKING:
 @weather_option
 @click.option("--report/--no-report", default=True, help="Write a page beside the file, with .html for its ending.")
 @dask_option
-def backtest(start: int, stop: int, out: Path, every: int, weather: "Weather", report: bool, dask: str | None) -> None:
+def backtest(
+    start: datetime, stop: datetime, out: Path, every: int, weather: "Weather", report: bool, dask: str | None
+) -> None:
     """Forecast a past period in memory, and score it.
 
-    It trains by itself, issues every hour from what was known then, and stores nothing in the database.
+    It trains by itself, issues each forecast from what was known then, and stores nothing in the database.
     """
-    hours = period(start, stop)
+    require_order(start, stop)
     if out.suffix.lower() in (".html", ".csv", ".xlsx"):
         raise click.UsageError(f"--out is written as Parquet: name it {out.with_suffix('.parquet')}")
     page = out.with_suffix(".html") if report else None
@@ -36,13 +47,14 @@ def backtest(start: int, stop: int, out: Path, every: int, weather: "Weather", r
     from forecastsys.service.workers import open_workers
 
     with open_database() as database:
-        records = read_period(database, hours)
+        times = period(database, start, stop)
+        records = read_period(database, times)
     with open_workers(dask) as workers, progress_steps() as progress:
         totals = write_backtest(
-            records, hours, out, weather=weather, every=every, page=page, workers=workers, progress=progress
+            records, times, out, weather=weather, every=every, page=page, workers=workers, progress=progress
         )
     if rows := score_rows(totals):
         print_table(HEADERS, rows, title=f"Scores by lead, in {records.grid.unit}")
     else:
-        note("No load is stored for the hours forecast, so there are no scores.")
+        note("No load is stored for the period forecast, so there are no scores.")
     note(f"Wrote {out}" + (f" and {page}" if page else ""))

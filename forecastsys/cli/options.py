@@ -5,8 +5,6 @@ from typing import Any
 
 import click
 
-from forecastsys.hours import Hour, to_hour, to_time
-
 
 def parse_time(text: str) -> datetime:
     """An ISO 8601 time, in UTC unless it carries an offset."""
@@ -19,28 +17,15 @@ def parse_time(text: str) -> datetime:
     return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
 
 
-def parse_hour(text: str) -> Hour:
-    time = parse_time(text)
-    if to_time(to_hour(time)) != time:
-        raise ValueError(f"{text!r} is not the start of a UTC hour: the one before is {time:%Y-%m-%dT%H}:00Z")
-    return to_hour(time)
-
-
 class _Time(click.ParamType):  # type: ignore[type-arg]  # Not generic in click 8.2.
     name = "time"
 
-    def __init__(self, *, whole_hour: bool) -> None:
-        self._parse = parse_hour if whole_hour else parse_time
-
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
-            return self._parse(value) if isinstance(value, str) else value
+            return parse_time(value) if isinstance(value, str) else value
         except ValueError as error:
             self.fail(str(error), param, ctx)
 
 
-TIME = _Time(whole_hour=False)
+TIME = _Time()
 """Gives an aware datetime in UTC."""
-
-HOUR = _Time(whole_hour=True)
-"""Gives an `Hour`, and refuses a time within one."""

@@ -1,11 +1,20 @@
 """`replay`."""
 
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 import click
 
 from forecastsys.cli.output import say
-from forecastsys.cli.work import dask_option, from_option, period, progress_steps, to_option, weather_option
+from forecastsys.cli.work import (
+    dask_option,
+    from_option,
+    period,
+    progress_steps,
+    require_order,
+    to_option,
+    weather_option,
+)
 
 if TYPE_CHECKING:
     from forecastsys.engine.records import Weather
@@ -16,18 +25,19 @@ if TYPE_CHECKING:
 @to_option
 @weather_option
 @dask_option
-def replay(start: int, stop: int, weather: "Weather", dask: str | None) -> None:
-    """Issue and store the forecasts of a past period, hour by hour.
+def replay(start: datetime, stop: datetime, weather: "Weather", dask: str | None) -> None:
+    """Issue and store the forecasts of a past period, one after another.
 
     It trains first if need be, retrains on schedule, and resumes where it stopped.
     """
-    hours = period(start, stop)
+    require_order(start, stop)
 
     from forecastsys.service.admin.database import open_database
     from forecastsys.service.forecasting.replay import replay
     from forecastsys.service.workers import open_workers
 
     with open_database() as database, open_workers(dask) as workers, progress_steps() as progress:
-        issued = replay(database, hours, weather, workers, progress)
-    before = f"; {len(hours) - issued:,} were issued already" if issued < len(hours) else ""
-    say(f"Replayed {issued:,} hours{before}. Next: forecastsys score")
+        times = period(database, start, stop)
+        issued = replay(database, times, weather, workers, progress)
+    before = f"; {len(times) - issued:,} were issued already" if issued < len(times) else ""
+    say(f"Replayed {issued:,} issues{before}. Next: forecastsys score")

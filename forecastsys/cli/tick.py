@@ -1,18 +1,21 @@
 """`tick`."""
 
+from datetime import datetime
+
 import click
 
-from forecastsys.cli.options import HOUR
+from forecastsys.cli.options import TIME
 from forecastsys.cli.output import say
 from forecastsys.cli.train import note_reasons
+from forecastsys.cli.work import issue_time
 
 
 @click.command()
-@click.option("--at", "hour", type=HOUR, help="The issue time. Default: the present hour.")
-def tick(hour: int | None) -> None:
+@click.option("--at", "time", type=TIME, help="The issue time. Default: the present one.")
+def tick(time: datetime | None) -> None:
     """Score what has arrived, and issue one forecast.
 
-    A forecast for a past hour sees only what was known then, and is marked as a replay.
+    A forecast for a past time sees only what was known then, and is marked as a replay.
     """
     from threadpoolctl import threadpool_limits
 
@@ -20,9 +23,9 @@ def tick(hour: int | None) -> None:
     from forecastsys.service.forecasting.tick import manual_tick
 
     with open_database() as database, threadpool_limits(1):
-        ticked = manual_tick(database, hour)
+        ticked = manual_tick(database, issue_time(database, time, "--at"))
     if ticked is None:
-        say("That hour is issued already: nothing changed.")
+        say("That forecast is issued already: nothing changed.")
         return
     note_reasons("was skipped", ticked.issue.skipped)
     say(f"Tick {ticked}.")

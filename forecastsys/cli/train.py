@@ -1,12 +1,13 @@
 """`train`."""
 
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 import click
 
-from forecastsys.cli.options import HOUR
+from forecastsys.cli.options import TIME
 from forecastsys.cli.output import note, say
-from forecastsys.cli.work import dask_option, progress_steps, weather_option
+from forecastsys.cli.work import dask_option, issue_time, progress_steps, weather_option
 
 if TYPE_CHECKING:
     from forecastsys.engine.records import Weather
@@ -15,11 +16,11 @@ _ZONES_NAMED = 20
 
 
 @click.command()
-@click.option("--as-of", type=HOUR, help="Use only what was known by then. Default: all the load there is.")
+@click.option("--as-of", type=TIME, help="Use only what was known by then. Default: all the load there is.")
 @weather_option
 @click.option("--reset", is_flag=True, help="Forget all that was learnt, and delete replays from --as-of on.")
 @dask_option
-def train(as_of: int | None, weather: "Weather", reset: bool, dask: str | None) -> None:
+def train(as_of: datetime | None, weather: "Weather", reset: bool, dask: str | None) -> None:
     """Fit the experts, and warm up calibration and weights out of sample.
 
     Training again keeps the weights and calibration that ticks have learnt. The next tick puts the models in service.
@@ -29,7 +30,8 @@ def train(as_of: int | None, weather: "Weather", reset: bool, dask: str | None) 
     from forecastsys.service.workers import open_workers
 
     with open_database() as database, open_workers(dask) as workers, progress_steps() as progress:
-        outcome = train_grid(database, as_of, weather, reset=reset, workers=workers, progress=progress)
+        step = issue_time(database, as_of, "--as-of")
+        outcome = train_grid(database, step, weather, reset=reset, workers=workers, progress=progress)
     if outcome is None:
         say("Already trained as of that time, and later ticks rest on it. Add --reset to start again from there.")
         return

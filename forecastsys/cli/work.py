@@ -3,13 +3,20 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from datetime import datetime
+from typing import TYPE_CHECKING
 
 import click
 
-from forecastsys.cli.options import HOUR
+from forecastsys.axis import Step, TimeAxis
+from forecastsys.cli.options import TIME
 from forecastsys.cli.output import note
 from forecastsys.cli.progress import Progress, progress_bar
+from forecastsys.errors import ForecastsysError
 from forecastsys.service.reporting.progress import progress_lines
+
+if TYPE_CHECKING:
+    from forecastsys.store.db.connection import Database
 
 weather_option = click.option(
     "--weather",
@@ -20,14 +27,38 @@ weather_option = click.option(
     " the observed temperature; or always the model.",
 )
 dask_option = click.option("--dask", metavar="ADDRESS", help="Fit on this Dask scheduler, not on the local cores.")
-from_option = click.option("--from", "start", type=HOUR, required=True, help="The first issue time.")
-to_option = click.option("--to", "stop", type=HOUR, required=True, help="The end, which is not issued.")
+from_option = click.option("--from", "start", type=TIME, required=True, help="The first issue time.")
+to_option = click.option("--to", "stop", type=TIME, required=True, help="The end, which is not issued.")
 
 
-def period(start: int, stop: int) -> range:
+def issue_time(database: "Database", time: datetime | None, option: str) -> Step | None:
+    """The step of an optional time, which must be an issue time of the grid."""
+    return None if time is None else _issue_time(_axis(database), time, option)
+
+
+def require_order(start: datetime, stop: datetime) -> None:
     if stop <= start:
         raise click.UsageError("--to must be later than --from")
-    return range(start, stop)
+
+
+def period(database: "Database", start: datetime, stop: datetime) -> range:
+    """The issue times from `--from` up to `--to`."""
+    axis = _axis(database)
+    return axis.issues(_issue_time(axis, start, "--from"), _issue_time(axis, stop, "--to"))
+
+
+def _axis(database: "Database") -> TimeAxis:
+    from forecastsys.store.grids import current_grid
+
+    with database.snapshot() as connection:
+        return current_grid(connection).grid.axis
+
+
+def _issue_time(axis: TimeAxis, time: datetime, option: str) -> Step:
+    try:
+        return axis.require_issue(time)
+    except ForecastsysError as error:
+        raise click.BadParameter(str(error), param_hint=f"'{option}'") from None
 
 
 @contextmanager

@@ -95,6 +95,12 @@ class Settings(Section):
         return filled
 
     @model_validator(mode="after")
+    def _check_delay(self) -> "Settings":
+        if self.issue_delay_minutes >= (every := self.issue_every_minutes):
+            raise ValueError(f"issue_delay_minutes must be less than issue_every_minutes, {every}: shorten the delay")
+        return self
+
+    @model_validator(mode="after")
     def _check_chain(self) -> "Settings":
         if len(set(self.experts)) < len(self.experts):
             raise ValueError("experts names a family twice: remove one")

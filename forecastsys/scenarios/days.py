@@ -1,4 +1,4 @@
-"""Each local day's peak, the hour of that peak, and its energy."""
+"""Each local day's peak, the step of that peak, and its energy."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from forecastsys.arrays import Floats, Ints
-from forecastsys.hours import Hour, to_time
+from forecastsys.axis import HOURLY, Step, TimeAxis
 from forecastsys.scenarios.quantiles import sample_quantiles
 
 LONGEST_DAY = 26
@@ -21,62 +21,64 @@ MAX_MISSING = 4
 
 @dataclass(frozen=True)
 class Day:
-    """The hours [start, stop) that begin on one local date, for the zones `rows` that share a time zone."""
+    """The steps [start, stop) that begin on one local date, for the zones `rows` that share a time zone."""
 
     rows: Ints
     date: date
-    start: Hour
-    stop: Hour
+    start: Step
+    stop: Step
 
-    def leads(self, issue: Hour) -> slice:
+    def leads(self, issue: Step) -> slice:
         """Its columns in the forecasts of `issue`."""
         return slice(max(self.start - issue, 0), self.stop - issue)
 
 
 @dataclass(frozen=True)
 class DayOutlook:
-    """One whole day, hours already observed included. Each array has the zones of `day.rows` on its first axis."""
+    """One whole day, steps already observed included. Each array has the zones of `day.rows` on its first axis."""
 
     day: Day
     missing_hours: Ints
+    """Rounded up."""
     peak_mean: Floats
     peak_quantiles: Floats
     """(zones, 99), in the grid's unit."""
     peak_hour: Floats
-    """(zones, hours of the day): the chance of each being the peak. Equal hours share it."""
+    """(zones, steps of the day): the chance of each being the peak. Equal steps share it."""
     energy_mean: Floats
     energy_quantiles: Floats
     """(zones, 99), in the grid's unit times hours."""
 
 
-def local_days(timezones: Sequence[str], issue: Hour, horizon: int) -> list[Day]:
-    """The days that hold a target hour of `issue`, for zones in `timezones`."""
+def local_days(timezones: Sequence[str], issue: Step, horizon: int, axis: TimeAxis = HOURLY) -> list[Day]:
+    """The days that hold a target step of `issue`, for zones in `timezones`."""
+    margin = LONGEST_DAY * axis.per_hour
     rows: dict[str, list[int]] = {}
     for row, timezone in enumerate(timezones):
         rows.setdefault(timezone, []).append(row)
     return [
         Day(np.array(zones), when, start, stop)
         for timezone, zones in rows.items()
-        for when, start, stop in _dates(timezone, issue - LONGEST_DAY, issue + horizon + LONGEST_DAY)
+        for when, start, stop in _dates(timezone, axis, issue - margin, issue + horizon + margin)
         if stop > issue and start < issue + horizon
     ]
 
 
-def _dates(timezone: str, start: Hour, stop: Hour) -> Iterator[tuple[date, Hour, Hour]]:
-    for when, group in groupby(range(start, stop), partial(_date, timezone)):
-        hours = list(group)
-        yield when, hours[0], hours[-1] + 1
+def _dates(timezone: str, axis: TimeAxis, start: Step, stop: Step) -> Iterator[tuple[date, Step, Step]]:
+    for when, group in groupby(range(start, stop), partial(_date, timezone, axis)):
+        steps = list(group)
+        yield when, steps[0], steps[-1] + 1
 
 
-@lru_cache(maxsize=16384)
-def _date(timezone: str, hour: Hour) -> date:
-    return to_time(hour).astimezone(ZoneInfo(timezone)).date()
+@lru_cache(maxsize=65536)
+def _date(timezone: str, axis: TimeAxis, step: Step) -> date:
+    return axis.to_time(step).astimezone(ZoneInfo(timezone)).date()
 
 
-def day_outlooks(paths: Floats, load: Floats, days: Sequence[Day], issue: Hour) -> list[DayOutlook]:
+def day_outlooks(paths: Floats, load: Floats, days: Sequence[Day], issue: Step, per_hour: int = 1) -> list[DayOutlook]:
     """The outlook of those `days` that end within the horizon, for the zones that have paths.
 
-    `paths` is (count, zones, leads). `load` is (zones, hours up to the issue time), NaN where unknown.
+    `paths` is (count, zones, leads). `load` is (zones, steps up to the issue time), NaN where unknown.
     """
     by_zone = np.moveaxis(paths, 0, -1)
     outlooks = []
@@ -84,17 +86,17 @@ def day_outlooks(paths: Floats, load: Floats, days: Sequence[Day], issue: Hour) 
         if day.stop > issue + paths.shape[2]:
             continue
         elapsed = max(issue - day.start, 0)
-        missing = np.isnan(load[day.rows, load.shape[1] - elapsed :]).sum(axis=1)
+        missing = -(-np.isnan(load[day.rows, load.shape[1] - elapsed :]).sum(axis=1) // per_hour)
         keep = (missing <= MAX_MISSING) & np.isfinite(by_zone[day.rows, 0, 0])
         rows = day.rows[keep]
         if len(rows):
-            hours = _with_observed(by_zone[rows, day.leads(issue)], load[rows, -LONGEST_DAY:], elapsed)
-            outlooks.append(_summarise(Day(rows, day.date, day.start, day.stop), hours, missing[keep]))
+            steps = _with_observed(by_zone[rows, day.leads(issue)], load[rows, -LONGEST_DAY * per_hour :], elapsed)
+            outlooks.append(_summarise(Day(rows, day.date, day.start, day.stop), steps, missing[keep], per_hour))
     return outlooks
 
 
 def _with_observed(ahead: Floats, load: Floats, elapsed: int) -> Floats:
-    """(zones, hours, count): the last `elapsed` hours of `load` in front of every path."""
+    """(zones, steps, count): the last `elapsed` steps of `load` in front of every path."""
     if not elapsed:
         return ahead
     series = np.column_stack([load, ahead[:, 0].mean(axis=1)]).astype(ahead.dtype)
@@ -105,11 +107,11 @@ def _with_observed(ahead: Floats, load: Floats, elapsed: int) -> Floats:
     return np.concatenate([np.broadcast_to(observed, (len(ahead), elapsed, ahead.shape[2])), ahead], axis=1)
 
 
-def _summarise(day: Day, hours: Floats, missing: Ints) -> DayOutlook:
-    highest = hours.max(axis=1, keepdims=True)
-    peak, energy = highest[:, 0].astype(np.float64), hours.sum(axis=1, dtype=np.float64)
-    is_peak = (hours == highest).astype(np.float32)
-    peak_hour = np.einsum("zhn,zn->zh", is_peak, 1 / is_peak.sum(axis=1)) / hours.shape[2]
+def _summarise(day: Day, steps: Floats, missing: Ints, per_hour: int) -> DayOutlook:
+    highest = steps.max(axis=1, keepdims=True)
+    peak, energy = highest[:, 0].astype(np.float64), steps.sum(axis=1, dtype=np.float64) / per_hour
+    is_peak = (steps == highest).astype(np.float32)
+    peak_hour = np.einsum("zhn,zn->zh", is_peak, 1 / is_peak.sum(axis=1)) / steps.shape[2]
     return DayOutlook(
         day,
         missing,

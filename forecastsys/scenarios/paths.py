@@ -10,14 +10,16 @@ _BLOCK_ZONES = 24
 """So few that their arrays stay in the cache."""
 
 
-def sample_paths(quantiles: Floats, errors: Floats, count: int, random: np.random.Generator) -> Floats:
+def sample_paths(
+    quantiles: Floats, errors: Floats, count: int, random: np.random.Generator, per_hour: int = 1
+) -> Floats:
     """`count` equally likely paths, (count, zones, leads) as float32, before they are made coherent.
 
     Each zone and lead takes `count` evenly spaced values from its `quantiles`, (zones, leads, 99), and deals them
     out in the order of the `errors` of past issues, (issues, zones, leads): the Schaake shuffle. A zone whose
-    quantiles are NaN has NaN paths.
+    quantiles are NaN has NaN paths. There are `per_hour` leads to an hour.
     """
-    scores, levels = templates(errors, count, random), (np.arange(count) + 0.5) / count
+    scores, levels = templates(errors, count, random, per_hour), (np.arange(count) + 0.5) / count
     paths = np.empty((*quantiles.shape[:2], count), np.float32)
     for first in range(0, len(paths), _BLOCK_ZONES):
         zones = slice(first, first + _BLOCK_ZONES)

@@ -3,9 +3,12 @@
 import numpy as np
 
 from forecastsys.arrays import LEVELS, Floats
+from forecastsys.axis import TimeAxis
 
-NAIVE_LAG = 168
-"""The naive forecast, against which skill is measured, is the load this many hours earlier."""
+
+def naive_lag(axis: TimeAxis) -> int:
+    """The naive forecast, against which skill is measured, is the load this many steps earlier."""
+    return axis.per_week
 
 
 def losses(quantiles: Floats, actual: Floats, naive: Floats) -> dict[str, Floats]:

@@ -7,12 +7,13 @@ import numpy as np
 from forecastsys.arrays import Floats
 
 BANDS = ((1, 1), (2, 24), (25, 48), (49, 168))
+"""Of leads, in hours."""
 HEADERS = ("leads", "forecasts", "CRPS", "nCRPS %", "pinball", "MAE", "50% cover", "90% cover", "skill %")
 
 
 @dataclass(frozen=True)
 class Totals:
-    """Sums over settled forecasts, each (zones, leads)."""
+    """Sums over settled forecasts, each (zones, lead hours). The steps of an hour of lead count together."""
 
     count: Floats
     load: Floats
@@ -27,17 +28,17 @@ class Totals:
     """Of the forecast's absolute error, over those same forecasts."""
 
     @classmethod
-    def zeros(cls, zones: int, horizon: int) -> "Totals":
-        return cls(*np.zeros((8, zones, horizon)))
+    def zeros(cls, zones: int, hours: int) -> "Totals":
+        return cls(*np.zeros((8, zones, hours)))
 
     def add(self, actual: Floats, crps: Floats, absolute_error: Floats, pit: Floats, naive_error: Floats) -> None:
-        """Count in one issue. A forecast whose `crps` is NaN is left out."""
+        """Count in one issue, each (zones, leads). A forecast whose `crps` is NaN is left out."""
         paired = np.where(np.isnan(naive_error), 0, absolute_error)
         off_centre = np.abs(pit - 0.5)
         inside = [(off_centre <= half).astype(float) for half in (0.25, 0.45)]
         terms = (np.ones_like(crps), np.abs(actual), crps, absolute_error, *inside, naive_error, paired)
         for total, term in zip(vars(self).values(), terms, strict=True):
-            total += np.where(np.isfinite(crps) & np.isfinite(term), term, 0)
+            total += np.where(np.isfinite(crps) & np.isfinite(term), term, 0).reshape(*total.shape, -1).sum(axis=-1)
 
 
 def score_rows(totals: Totals) -> list[list[str]]:

@@ -31,7 +31,7 @@ class _HealthCollector:
         yield GaugeMetricFamily("forecastsys_missed_hours", "Hours with no forecast, in a week.", health.missed_hours)
         for name, meaning, time in (
             ("issue", "The newest issue time.", health.issued_at),
-            ("load", "The newest hour of load.", health.newest_load),
+            ("load", "The newest step of load.", health.newest_load),
             ("training", "The time as of which the newest training ran.", health.trained_as_of),
         ):
             if time:

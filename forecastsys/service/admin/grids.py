@@ -35,11 +35,8 @@ def apply_grid(database: Database, grid: Grid, *, dry_run: bool = False) -> Appl
     with database.transaction() as connection:
         _lock_grid(connection)
         old = find_grid(connection)
-        if old and old.grid.unit != grid.unit and has_load(connection):
-            raise ForecastsysError(
-                f'the stored load is in {old.grid.unit}, so unit cannot become "{grid.unit}": '
-                f"keep it and ingest with `--unit {grid.unit}`, or start a new database"
-            )
+        if old and has_load(connection):
+            _require_same_measure(old.grid, grid)
         changes = describe_changes(old.grid if old else None, grid)
         renames = likely_renames(old.grid, grid) if old else {}
         if dry_run or not changes:
@@ -48,6 +45,21 @@ def apply_grid(database: Database, grid: Grid, *, dry_run: bool = False) -> Appl
         update_flags_for_grid(connection, old.grid if old else None, grid_at(connection, version))
         register_feeds(connection, grid)
     return Applied(version, changes, renames)
+
+
+def _require_same_measure(old: Grid, new: Grid) -> None:
+    """Stored load, forecasts and models all have the unit and the steps of the `old` grid."""
+    if old.unit != new.unit:
+        raise ForecastsysError(
+            f'the stored load is in {old.unit}, so unit cannot become "{new.unit}": '
+            f"keep it and ingest with `--unit {new.unit}`, or start a new database"
+        )
+    for key in ("step_minutes", "step_offset_minutes"):
+        if (before := getattr(old, key)) != (after := getattr(new, key)):
+            raise ForecastsysError(
+                f"the stored load has {key} = {before}, so it cannot become {after}: "
+                "keep it, or start a new database and ingest the load again"
+            )
 
 
 @dataclass(frozen=True)

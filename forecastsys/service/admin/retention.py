@@ -1,6 +1,7 @@
 """Drops old forecasts and losses a week at a time, keeping their daily scores. Observations are never dropped."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import psycopg
 from sqlalchemy import Connection, text
@@ -20,7 +21,7 @@ class Pruned:
     weeks: list[Hour] = field(default_factory=list)
     """The start of each week that was dropped."""
     forecasts: int = 0
-    issues: list[Hour] = field(default_factory=list)
+    issues: list[datetime] = field(default_factory=list)
     """The issue times of those forecasts, in order."""
     weeks_left: int = 0
     """Weeks that have expired, but could not be dropped."""
@@ -28,7 +29,7 @@ class Pruned:
     def __str__(self) -> str:
         done = "dropped no forecast" if self.weeks else "dropped nothing"
         if self.issues:
-            span = f"{format_hour(self.issues[0])} to {format_hour(self.issues[-1])}"
+            span = f"{self.issues[0]:%Y-%m-%dT%H:%MZ} to {self.issues[-1]:%Y-%m-%dT%H:%MZ}"
             done = f"dropped {self.forecasts:,} forecasts issued from {span}, with their losses"
         if self.weeks:
             done += f"; runs before {format_hour(self.weeks[-1] + WEEK)} are gone ({_weeks(len(self.weeks))})"
@@ -66,10 +67,11 @@ def _weeks(count: int) -> str:
 
 
 def _expired(connection: Connection, last_tick: LastTick) -> list[Hour]:
-    days = current_grid(connection).grid.retention.days
+    grid = current_grid(connection).grid
     if last_tick.issue is None:
         return []
-    return [week for week in partitions.stored_weeks(connection) if week + WEEK <= last_tick.issue - 24 * days]
+    oldest = grid.axis.hour_of(last_tick.issue) - 24 * grid.retention.days
+    return [week for week in partitions.stored_weeks(connection) if week + WEEK <= oldest]
 
 
 def _drop(connection: Connection, week: Hour) -> bool:

@@ -2,11 +2,12 @@
 
 import json
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 from sqlalchemy import Connection
 
-from forecastsys.hours import Hour, to_time
+from forecastsys.axis import Step
 from forecastsys.scenarios.risk import Risk
 from forecastsys.store.forecasts import alerts as store
 from forecastsys.store.forecasts.alerts import Alert
@@ -15,19 +16,20 @@ from forecastsys.store.grids import StoredGrid
 
 @dataclass(frozen=True)
 class _WorstDay:
-    """A zone's worst day: its risk, and its worst hour."""
+    """A zone's worst day: its risk, and its worst step."""
 
     probability: float
-    hour: Hour
+    target_at: datetime
 
 
-def update_alerts(connection: Connection, stored: StoredGrid, issue: Hour, risk: Risk, live: bool) -> None:
+def update_alerts(connection: Connection, stored: StoredGrid, issue: Step, risk: Risk, live: bool) -> None:
     """Replayed issues keep alerts of their own, which are never announced and end with the next live issue.
 
     An alert stays open while its zone has no forecast: a missing forecast does not show that the risk is over.
     """
     settings, zones = stored.grid.alerts, stored.grid.all_zones
     worst_days = _worst_days(stored, issue, risk)
+    issued_at = stored.grid.axis.to_time(issue)
     still_open = set()
     for alert in store.open_alerts(connection):
         if alert.live and not live:
@@ -37,29 +39,31 @@ def update_alerts(connection: Connection, stored: StoredGrid, issue: Hour, risk:
         if alert.live == live and has_limit and (worst is None or worst.probability >= settings.clear_below):
             still_open.add(alert.zone)
         else:
-            store.clear_alert(connection, alert.id, to_time(issue))
-            _announce(connection, "cleared", alert, issue, worst, stored.grid.unit)
+            store.clear_alert(connection, alert.id, issued_at)
+            _announce(connection, "cleared", alert, issued_at, worst, stored.grid.unit)
     for zone, worst in worst_days.items():
         limit, zone_id = zones[zone].limit, stored.zone_ids[zone]
         if limit is not None and worst.probability >= settings.raise_at and zone not in still_open:
             alert_id = store.raise_alert(
-                connection, zone_id, live, to_time(issue), limit, worst.probability, to_time(worst.hour)
+                connection, zone_id, live, issued_at, limit, worst.probability, worst.target_at
             )
-            _announce(connection, "raised", Alert(alert_id, zone_id, zone, live, limit), issue, worst, stored.grid.unit)
+            _announce(
+                connection, "raised", Alert(alert_id, zone_id, zone, live, limit), issued_at, worst, stored.grid.unit
+            )
 
 
-def _worst_days(stored: StoredGrid, issue: Hour, risk: Risk) -> dict[str, _WorstDay]:
+def _worst_days(stored: StoredGrid, issue: Step, risk: Risk) -> dict[str, _WorstDay]:
     highest = risk.day.max(axis=1)
-    columns = np.where(risk.day == highest[:, None], risk.hour, -1).argmax(axis=1)
+    columns = np.where(risk.day == highest[:, None], risk.step, -1).argmax(axis=1)
     return {
-        zone: _WorstDay(round(probability, 6), issue + column)
+        zone: _WorstDay(round(probability, 6), stored.grid.axis.to_time(issue + column))
         for zone, probability, column in zip(stored.zone_ids, highest.tolist(), columns.tolist(), strict=True)
         if not np.isnan(probability)
     }
 
 
 def _announce(
-    connection: Connection, event: str, alert: Alert, issue: Hour, worst: _WorstDay | None, unit: str
+    connection: Connection, event: str, alert: Alert, issued_at: datetime, worst: _WorstDay | None, unit: str
 ) -> None:
     if not alert.live:
         return
@@ -67,9 +71,9 @@ def _announce(
         "event": event,
         "id": alert.id,
         "zone": alert.zone,
-        "issued_at": to_time(issue).isoformat(),
+        "issued_at": issued_at.isoformat(),
         "probability": worst and worst.probability,
-        "target_at": worst and to_time(worst.hour).isoformat(),
+        "target_at": worst and worst.target_at.isoformat(),
         "load_limit": alert.load_limit,
         "unit": unit,
     }

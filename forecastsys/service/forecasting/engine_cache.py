@@ -9,11 +9,11 @@ from uuid import UUID, uuid4
 
 from sqlalchemy import Connection
 
+from forecastsys.axis import Step
 from forecastsys.engine.engine import Engine
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import TickInput
-from forecastsys.hours import Hour
 from forecastsys.service.forecasting.issue_cache import IssueCache
 from forecastsys.store.grids import StoredGrid, grid_at
 from forecastsys.store.state import learning
@@ -31,7 +31,7 @@ class EngineCache:
     checkpoint: UUID
     issue_cache: IssueCache
     journalled: int = 0
-    issue: Hour | None = None
+    issue: Step | None = None
 
     def tick(self, past: TickInput) -> Issue:
         self.journalled, self.issue = self.journalled + 1, past.issue
@@ -53,7 +53,7 @@ def load_engine(
         stored = grid_at(connection, last_tick.grid_version)
         models = learning.read_models(connection, [each for each in trainings if each.in_service])
         engine = Engine(stored.grid, models, learning.read_checkpoint(connection))
-        cache = EngineCache(stored, models, engine, last_tick.checkpoint, issue_cache=IssueCache(stored.version))
+        cache = EngineCache(stored, models, engine, last_tick.checkpoint, issue_cache=IssueCache(stored))
     if cache.issue != last_tick.issue:
         for past in learning.read_journal(connection, after=cache.issue):
             cache.tick(past)
@@ -83,5 +83,5 @@ def engine_for_tick(
     learning.write_checkpoint(connection, states.items())
     activate_pending(connection)
     drop_unused(connection, models.zones, models.stations)
-    issue_cache = cache.issue_cache if cache and cache.stored.version == stored.version else IssueCache(stored.version)
+    issue_cache = cache.issue_cache if cache and cache.stored.version == stored.version else IssueCache(stored)
     return EngineCache(stored, models, Engine(stored.grid, models, states), uuid4(), issue_cache=issue_cache)

@@ -3,34 +3,35 @@
 import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.axis import Step
 from forecastsys.engine.issue import Issue
-from forecastsys.hours import Hour
+from forecastsys.store.grids import StoredGrid
 
 _MOST_BYTES = 2**28
-"""About 300 zones at 48 leads. A larger grid reads its forecasts from the database."""
+"""About 300 zones at 48 leads and issues. A larger grid reads its forecasts from the database."""
 
 
 class IssueCache:
     """A horizon's worth of committed issues under one version of the grid."""
 
-    def __init__(self, version: int) -> None:
-        self.version = version
-        self._quantiles: dict[Hour, Floats] = {}
+    def __init__(self, stored: StoredGrid) -> None:
+        self.version, self._axis = stored.version, stored.grid.axis
+        self._quantiles: dict[Step, Floats] = {}
 
     def add(self, issue: Issue) -> None:
         horizon = issue.quantiles.shape[1]
-        if horizon * issue.quantiles.nbytes <= _MOST_BYTES:
-            self._quantiles = {hour: each for hour, each in self._quantiles.items() if hour > issue.step - horizon}
+        if horizon // self._axis.per_issue * issue.quantiles.nbytes <= _MOST_BYTES:
+            self._quantiles = {step: each for step, each in self._quantiles.items() if step > issue.step - horizon}
             self._quantiles[issue.step] = issue.quantiles
 
     def holds(self, version: int, issues: range) -> bool:
-        return version == self.version and all(hour in self._quantiles for hour in issues)
+        return version == self.version and all(step in self._quantiles for step in issues)
 
-    def forecasts(self, rows: Ints, hours: Ints, issues: range) -> Arrays:
-        """What `read_forecasts` gives for these zones' rows and target hours."""
+    def forecasts(self, rows: Ints, steps: Ints, issues: range) -> Arrays:
+        """What `read_forecasts` gives for these zones' rows and target steps."""
         found = []
         for issue in issues:
-            quantiles, leads = self._quantiles[issue], hours - issue
+            quantiles, leads = self._quantiles[issue], steps - issue
             target = np.flatnonzero((leads >= 0) & (leads < quantiles.shape[1]))
             found.append((target, leads[target] + 1, quantiles[rows[target], leads[target]]))
         target, lead, quantiles = map(np.concatenate, zip(*found, strict=True))

@@ -8,7 +8,6 @@ from sqlalchemy import Connection
 from forecastsys.engine.engine import Engine
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.records import TickInput
-from forecastsys.hours import to_time
 from forecastsys.scenarios.outlook import compute_outlook, draw_paths
 from forecastsys.service.forecasting.alerts import update_alerts
 from forecastsys.store.forecasts.alerts import TICK_CHANNEL, notify
@@ -26,20 +25,20 @@ def record_outlook(
     origin: str,
     keep_paths: bool = True,
 ) -> None:
-    """Runs in the tick's transaction. A replay keeps only its last hour's paths, as each issue's replace the last."""
-    grid, paths = stored.grid, None
+    """Runs in the tick's transaction. A replay keeps only its last issue's paths, as each issue's replace the last."""
+    grid, axis, paths = stored.grid, stored.grid.axis, None
     if grid.scenarios.paths:
         paths = draw_paths(grid, issue.step, issue.quantiles, engine.past_errors(), engine.project)
     outlook = compute_outlook(grid, issue.step, issue.quantiles, paths, past.load)
 
     zone_ids = STORAGE["load"].id_array(stored)
     limits = np.array([zone.limit for zone in grid.all_zones.values()], dtype=float)
-    replace_outlook(connection, zone_ids, issue, limits, outlook.risk, paths if keep_paths else None)
-    store_days(connection, zone_ids, issue.step, outlook.days)
-    store_daily_weights(connection, zone_ids, issue)
+    replace_outlook(connection, axis, zone_ids, issue, limits, outlook.risk, paths if keep_paths else None)
+    store_days(connection, axis, zone_ids, issue.step, outlook.days)
+    store_daily_weights(connection, axis, zone_ids, issue)
     update_alerts(connection, stored, issue.step, outlook.risk, live=origin == "live")
     finished = {
-        "issued_at": to_time(issue.step).isoformat(),
+        "issued_at": axis.to_time(issue.step).isoformat(),
         "origin": origin,
         "zones": len(zone_ids) - len(issue.skipped),
     }

@@ -7,18 +7,19 @@ from functools import partial
 
 from sqlalchemy import Connection
 
+from forecastsys.axis import Step
 from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import TickInput, Weather
 from forecastsys.engine.training.due import due
 from forecastsys.errors import ForecastsysError
-from forecastsys.hours import Hour, format_hour, to_hour, to_microseconds
+from forecastsys.hours import to_microseconds
 from forecastsys.service.forecasting.engine_cache import EngineCache
 from forecastsys.service.forecasting.tick import Ticker, TickTime, refuse_lookahead, require_issued
 from forecastsys.service.ingestion.quality import check_pending
 from forecastsys.service.training import steps
 from forecastsys.store.db.connection import Database
-from forecastsys.store.grids import StoredGrid, current_grid
+from forecastsys.store.grids import StoredGrid, current_axis, current_grid
 from forecastsys.store.observations.corrections import read_corrections
 from forecastsys.store.state import learning
 from forecastsys.store.state.last_tick import LastTick, clock, lock_last_tick
@@ -27,39 +28,40 @@ from forecastsys.store.state.trainings import Training, read_trainings
 
 def replay(
     database: Database,
-    hours: range,
+    times: range,
     weather: Weather = "forecast",
     workers: Workers = map,
     progress: Progress | None = None,
 ) -> int:
-    """Issue those of `hours` that are not issued yet, and return their number."""
+    """Issue those of the issue `times` that are not issued yet, and return their number."""
     check_pending(database)
     with database.transaction() as connection:
         last_tick = lock_last_tick(connection)
-        left = _hours_left(connection, last_tick, hours)
+        left = _times_left(connection, last_tick, times)
         if left:
             _ensure_trained(connection, last_tick, left.start, weather, workers, progress)
     ticker, issued = Ticker(database, partial(_retrain, weather, workers)), 0
-    for hour in left:
-        issued += ticker.tick(hour, weather, replay=True, keep_paths=hour == left[-1]) is not None
+    for step in left:
+        issued += ticker.tick(step, weather, replay=True, keep_paths=step == left[-1]) is not None
         if progress:
-            progress("Replaying", hour + 1 - hours.start, len(hours))
+            progress("Replaying", times.index(step) + 1, len(times))
     return issued
 
 
-def _hours_left(connection: Connection, last_tick: LastTick, hours: range) -> range:
-    if hours.stop > (limit := to_hour(clock(connection)) + 1):
-        raise ForecastsysError(f"--to {format_hour(hours.stop)} is in the future: give {format_hour(limit)} or earlier")
-    if last_tick.issue is None or last_tick.issue < hours.start:
-        return hours
-    require_issued(connection, last_tick.issue, range(hours.start, min(hours.stop, last_tick.issue + 1)))
-    return range(last_tick.issue + 1, hours.stop)
+def _times_left(connection: Connection, last_tick: LastTick, times: range) -> range:
+    axis = current_axis(connection)
+    if times.stop > (limit := axis.issue_at(clock(connection)) + axis.per_issue):
+        raise ForecastsysError(f"--to {axis.format(times.stop)} is in the future: give {axis.format(limit)} or earlier")
+    if last_tick.issue is None or last_tick.issue < times.start:
+        return times
+    require_issued(connection, axis, last_tick.issue, axis.issues(times.start, min(times.stop, last_tick.issue + 1)))
+    return axis.issues(last_tick.issue + 1, times.stop)
 
 
 def _ensure_trained(
     connection: Connection,
     last_tick: LastTick,
-    start: Hour,
+    start: Step,
     weather: Weather,
     workers: Workers,
     progress: Progress | None,
@@ -68,7 +70,7 @@ def _ensure_trained(
     stored, trainings, now = current_grid(connection), read_trainings(connection), clock(connection)
     as_of = start
     if trainings and steps.is_readable(last_tick, trainings):
-        refuse_lookahead(trainings, start, steps.usual_cutoff(stored.grid, start, now))
+        refuse_lookahead(stored.grid.axis, trainings, start, steps.usual_cutoff(stored.grid, start, now))
         if last_tick.checkpoint is not None or trainings[-1].weather == weather:
             return
         as_of = trainings[-1].as_of
@@ -95,6 +97,6 @@ def _retrain(
     if not (zones := due(stored.grid, models, past, corrected=corrected)):
         return pending
     after = read_trainings(connection)
-    given = steps.read_input(connection, stored, when.hour, when.cutoff, weather, when.started_at, after, zones)
+    given = steps.read_input(connection, stored, when.step, when.cutoff, weather, when.started_at, after, zones)
     new, _ = steps.store_pending(connection, given, steps.run_training(given, workers, None))
     return [*pending, new]

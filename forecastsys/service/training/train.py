@@ -7,11 +7,12 @@ from datetime import datetime
 import numpy as np
 from sqlalchemy import Connection
 
+from forecastsys.axis import Step, TimeAxis
 from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.records import Weather
 from forecastsys.engine.training.due import due
 from forecastsys.errors import ForecastsysError
-from forecastsys.hours import Hour, format_hour, to_hour, to_microseconds, to_time
+from forecastsys.hours import to_microseconds
 from forecastsys.service.forecasting.observation_cache import ObservationCache
 from forecastsys.service.ingestion.quality import check_pending
 from forecastsys.service.training import steps
@@ -43,7 +44,7 @@ class _Superseded(Exception):
 
 def train_grid(
     database: Database,
-    as_of: Hour | None = None,
+    as_of: Step | None = None,
     weather: Weather = "forecast",
     *,
     reset: bool = False,
@@ -77,53 +78,53 @@ def _train(
             continue
 
 
-def _plan_all(connection: Connection, as_of: Hour | None, weather: Weather, reset: bool) -> _Plan | None:
+def _plan_all(connection: Connection, as_of: Step | None, weather: Weather, reset: bool) -> _Plan | None:
     stored, last_tick, now = current_grid(connection), read_last_tick(connection), clock(connection)
-    trainings = read_trainings(connection)
+    trainings, axis = read_trainings(connection), stored.grid.axis
     if as_of is None:
-        hour, cutoff = _newest_hour(connection, stored, last_tick, now), now
-    elif as_of > to_hour(now):
-        raise ForecastsysError(f"--as-of {format_hour(as_of)} is in the future: give an earlier time, or none")
+        step, cutoff = _newest_time(connection, stored, last_tick, now), now
+    elif as_of > axis.to_step(now):
+        raise ForecastsysError(f"--as-of {axis.format(as_of)} is in the future: give an earlier time, or none")
     else:
-        hour, cutoff = as_of, usual_cutoff(stored.grid, as_of, now)
+        step, cutoff = as_of, usual_cutoff(stored.grid, as_of, now)
 
-    if last_tick.issue is not None and hour < last_tick.issue:
-        if not reset and any(each.as_of == hour for each in trainings):
+    if last_tick.issue is not None and step < last_tick.issue:
+        if not reset and any(each.as_of == step for each in trainings):
             return None
-        _refuse_to_rewind_live(connection, hour)
+        _refuse_to_rewind_live(connection, axis, step)
         if not reset:
             raise ForecastsysError(
-                f"forecasts are issued up to {format_hour(last_tick.issue)}, after --as-of {format_hour(hour)}: "
+                f"forecasts are issued up to {axis.format(last_tick.issue)}, after --as-of {axis.format(step)}: "
                 "give a later time, or add --reset to delete the replayed ones from then on"
             )
     from_scratch = reset or last_tick.checkpoint is None or not is_readable(last_tick, trainings)
     in_service = [] if from_scratch else [each for each in trainings if each.in_service]
-    given = read_input(connection, stored, hour, cutoff, weather, now, in_service)
+    given = read_input(connection, stored, step, cutoff, weather, now, in_service)
     return _Plan(given, trainings, from_scratch, rewind=reset and as_of is not None)
 
 
-def _newest_hour(connection: Connection, stored: StoredGrid, last_tick: LastTick, now: datetime) -> Hour:
-    """The present hour or, if the load stops earlier, the hour after it, so that ticks can go on from there."""
+def _newest_time(connection: Connection, stored: StoredGrid, last_tick: LastTick, now: datetime) -> Step:
+    """The present issue time or, if the load stops earlier, the last that it reaches, for ticks to go on from."""
     if (span := stored_span(connection, stored, "load")) is None:
         raise ForecastsysError("there is no load to train on: run `forecastsys ingest load FILE`")
-    hour = min(span[1] + 1, to_hour(now))
-    return hour if last_tick.issue is None else max(hour, last_tick.issue)
+    step = min(stored.grid.axis.last_issue(span[1] + 1), stored.grid.axis.issue_at(now))
+    return step if last_tick.issue is None else max(step, last_tick.issue)
 
 
 def _plan_due(connection: Connection) -> _Plan | None:
     stored, last_tick, now = current_grid(connection), read_last_tick(connection), clock(connection)
-    trainings, hour = read_trainings(connection), to_hour(now)
+    trainings, step = read_trainings(connection), stored.grid.axis.issue_at(now)
     usable = trainings if is_readable(last_tick, trainings) else []
-    past = ObservationCache(stored).read_past(connection, hour, "forecast", now)
-    tried_this_hour = usable and (usable[-1].as_of, usable[-1].grid_version) == (hour, stored.version)
-    refused = usable[-1].refused if tried_this_hour else {}
+    past = ObservationCache(stored).read_past(connection, step, "forecast", now)
+    tried_already = usable and (usable[-1].as_of, usable[-1].grid_version) == (step, stored.version)
+    refused = usable[-1].refused if tried_already else {}
     corrected = read_corrections(connection, stored).totals(stored.grid, to_microseconds(now))
     zones = due(stored.grid, learning.read_headers(connection, usable), past, refused, corrected=corrected)
     # Ticks wait for a first training, so there must be one even if no zone has enough load to be fitted.
     if not zones and (usable or not (trainings or np.isfinite(past.load).any())):
         return None
     given = read_input(
-        connection, stored, hour, now, "forecast", now, usable, zones if usable else list(stored.zone_ids)
+        connection, stored, step, now, "forecast", now, usable, zones if usable else list(stored.zone_ids)
     )
     return _Plan(given, trainings, from_scratch=not usable)
 
@@ -141,7 +142,7 @@ def _run_plan(database: Database, plan: _Plan, workers: Workers, progress: Progr
         if {each.id for each in others} - {each.id for each in plan.seen}:
             raise _Superseded
         if plan.rewind:
-            last_tick = _rewind(connection, last_tick, given.as_of)
+            last_tick = _rewind(connection, given.stored.grid.axis, last_tick, given.as_of)
         if first_issue is not None:
             steps.reset_learning(connection, last_tick, others, given.stored, first_issue)
         elif given.zones is None:
@@ -150,24 +151,25 @@ def _run_plan(database: Database, plan: _Plan, workers: Workers, progress: Progr
     return outcome
 
 
-def _refuse_to_rewind_live(connection: Connection, hour: Hour) -> None:
-    if (live := runs.newest_issue(connection, "live")) is not None and live > hour:
+def _refuse_to_rewind_live(connection: Connection, axis: TimeAxis, step: Step) -> None:
+    if (live := runs.newest_issue(connection, "live")) is not None and live > step:
         raise ForecastsysError(
-            f"live forecasts are issued up to {format_hour(live)}, after --as-of {format_hour(hour)}, and are never "
+            f"live forecasts are issued up to {axis.format(live)}, after --as-of {axis.format(step)}, and are never "
             "taken back: leave out --as-of, or look at the past with `forecastsys backtest`"
         )
 
 
-def _rewind(connection: Connection, last_tick: LastTick, hour: Hour) -> LastTick:
-    """Delete the replayed issues from `hour` on."""
-    _refuse_to_rewind_live(connection, hour)
-    first = hour + 1 if runs.newest_issue(connection, "live") == hour else hour
+def _rewind(connection: Connection, axis: TimeAxis, last_tick: LastTick, step: Step) -> LastTick:
+    """Delete the replayed issues from `step` on."""
+    _refuse_to_rewind_live(connection, axis, step)
+    first = step + 1 if runs.newest_issue(connection, "live") == step else step
     if last_tick.issue is None or last_tick.issue < first:
         return last_tick
-    drop_forecasts_from(connection, first)
-    drop_daily_scores_from(connection, first)
-    outlook.drop_from(connection, to_time(first))
-    runs.drop_ticks_from(connection, first)
+    time = axis.to_time(first)
+    drop_forecasts_from(connection, time)
+    drop_daily_scores_from(connection, time.date())
+    outlook.drop_from(connection, time)
+    runs.drop_ticks_from(connection, time)
     newest = runs.newest_issue(connection)
-    drop_losses_from(connection, first if newest is None else newest)
+    drop_losses_from(connection, axis, first if newest is None else newest)
     return replace(last_tick, issue=newest, skipped={})

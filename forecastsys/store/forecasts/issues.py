@@ -1,11 +1,12 @@
 """Writes an issue: its forecasts, the copy that `forecast.latest` reads, and the experts' diagnostics."""
 
+from datetime import datetime
+
 import numpy as np
 from sqlalchemy import Connection, delete, text
 
 from forecastsys.arrays import Floats, Ints
 from forecastsys.engine.issue import WEATHER_LABELS, Issue
-from forecastsys.hours import Hour, to_time
 from forecastsys.store.db.binary import Labels, copy_in
 from forecastsys.store.forecasts.partitions import ensure_week
 from forecastsys.store.grids import StoredGrid, mark_issued
@@ -40,15 +41,16 @@ _RESTORE_LATEST = text("""
 def write_forecasts(connection: Connection, stored: StoredGrid, issue: Issue, origin: str) -> None:
     rows = np.flatnonzero([zone not in issue.skipped for zone in stored.zone_ids])
     ids = STORAGE["load"].id_array(stored)
-    ensure_week(connection, issue.step)
+    issued_at = stored.grid.axis.to_time(issue.step)
+    ensure_week(connection, stored.grid.axis.hour_of(issue.step))
     for first in range(0, len(rows), ZONES_AT_ONCE):
         some = rows[first : first + ZONES_AT_ONCE]
-        _write_zones(connection, ids[some], some, issue, origin)
-    mark_issued(connection, ids[rows], to_time(issue.step))
+        _write_zones(connection, ids[some], some, issue, issued_at, origin)
+    mark_issued(connection, ids[rows], issued_at)
 
 
-def _write_zones(connection: Connection, ids: Ints, rows: Ints, issue: Issue, origin: str) -> None:
-    horizon, issued_at = issue.mean.shape[1], to_time(issue.step)
+def _write_zones(connection: Connection, ids: Ints, rows: Ints, issue: Issue, issued_at: datetime, origin: str) -> None:
+    horizon = issue.mean.shape[1]
     statuses, status_codes = np.unique([issue.status[row] for row in rows], return_inverse=True)
     # Lead by lead, so that the forecasts which are scored together share pages, and each page is read back once.
     columns = {
@@ -71,18 +73,19 @@ def write_diagnostics(connection: Connection, stored: StoredGrid, issue: Issue) 
     trained = np.isfinite(issue.diagnostics.weight).any(axis=(1, 2))
     connection.execute(delete(diagnostics))
     if trained.any():
-        key = {"zone_id": STORAGE["load"].id_array(stored)[trained], "issued_at": to_time(issue.step)}
+        issued_at = stored.grid.axis.to_time(issue.step)
+        key = {"zone_id": STORAGE["load"].id_array(stored)[trained], "issued_at": issued_at}
         arrays = {name: _flattened(getattr(issue.diagnostics, name)[trained]) for name in DIAGNOSTIC_COLUMNS}
         copy_in(connection, diagnostics, key | arrays)
 
 
-def drop_forecasts_from(connection: Connection, hour: Hour) -> None:
+def drop_forecasts_from(connection: Connection, time: datetime) -> None:
     for table in (forecast, latest_forecast):
-        connection.execute(delete(table).where(table.c.issued_at >= to_time(hour)))
+        connection.execute(delete(table).where(table.c.issued_at >= time))
     connection.execute(_RESTORE_LATEST)
     connection.execute(
         text("UPDATE forecastsys.zone SET first_issued_at = NULL WHERE first_issued_at >= :time"),
-        {"time": to_time(hour)},
+        {"time": time},
     )
 
 

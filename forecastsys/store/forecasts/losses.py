@@ -1,12 +1,14 @@
-"""Reads the forecasts that aimed at given hours, and writes and sums their losses."""
+"""Reads the forecasts that aimed at given steps, and writes and sums their losses."""
 
 from dataclasses import dataclass
+from datetime import date, datetime
 
 import numpy as np
 from sqlalchemy import Connection, delete, text
 
 from forecastsys.arrays import LEVELS, Arrays, Floats, Ints
-from forecastsys.hours import Hour, to_time
+from forecastsys.axis import Step, TimeAxis
+from forecastsys.hours import to_time
 from forecastsys.scoring.table import Totals
 from forecastsys.store.db.binary import copy_in, copy_out, join_arrays
 from forecastsys.store.db.connection import raw
@@ -15,24 +17,36 @@ from forecastsys.store.tables.forecasts import daily_score, loss
 
 @dataclass(frozen=True)
 class Targets:
-    """Pairs of a zone and a target hour, and which of the forecasts for them are meant."""
+    """Pairs of a zone and a target step, and which of the forecasts for them are meant."""
 
     zone_ids: Ints
-    hours: Ints
+    steps: Ints
     issues: range
-    horizon: int
+    axis: TimeAxis
+    """That of the grid under which they were issued."""
 
     def values(self) -> dict[str, object]:
-        first, last = to_time(self.issues[0]), to_time(self.issues[-1])
-        ids, hours = self.zone_ids.tolist(), self.hours.tolist()
-        return {"ids": ids, "hours": hours, "horizon": self.horizon, "first": first, "last": last}
+        axis = self.axis
+        return {
+            "ids": self.zone_ids.tolist(),
+            "steps": self.steps.tolist(),
+            "leads": (self.steps % axis.per_issue + 1).tolist(),
+            "longest": axis.horizon - 1,
+            "per_issue": axis.per_issue,
+            "minutes": axis.step_minutes,
+            "offset": axis.offset_minutes,
+            "first": axis.to_time(self.issues[0]),
+            "last": axis.to_time(self.issues[-1]),
+        }
 
 
 # Each key is one probe of a primary key. OFFSET 0 keeps it so, whatever the statistics of a young partition say.
 _KEYS = """
-    SELECT position, zone_id, lead::smallint AS lead_hours, to_timestamp((hour - lead + 1) * 3600::bigint) AS issued_at
-    FROM unnest(%(ids)s::integer[], %(hours)s::integer[]) WITH ORDINALITY AS target (zone_id, hour, position),
-        generate_series(1, %(horizon)s::integer) AS lead
+    SELECT position, zone_id, (lead + earlier)::smallint AS lead_hours,
+        to_timestamp(((step - lead - earlier + 1) * %(minutes)s::bigint + %(offset)s) * 60) AS issued_at
+    FROM unnest(%(ids)s::integer[], %(steps)s::integer[], %(leads)s::integer[])
+            WITH ORDINALITY AS target (zone_id, step, lead, position),
+        generate_series(0, %(longest)s::integer, %(per_issue)s::integer) AS earlier
 """
 _MATCH = """
     WHERE (zone_id, issued_at, lead_hours) = (key.zone_id, key.issued_at, key.lead_hours)
@@ -51,7 +65,8 @@ _DELETE = (
     " AND loss.issued_at BETWEEN %(first)s AND %(last)s"
 )
 _TOTALS = """
-    SELECT wanted.position - 1, lead_hours, count(*)::float8, sum(abs(actual)), sum(crps),
+    SELECT wanted.position - 1, ((lead_hours * (SELECT step_minutes FROM forecastsys.axis) + 59) / 60)::smallint,
+        count(*)::float8, sum(abs(actual)), sum(crps),
         sum(absolute_error), count(*) FILTER (WHERE abs(pit - 0.5) <= 0.25)::float8,
         count(*) FILTER (WHERE abs(pit - 0.5) <= 0.45)::float8,
         coalesce(sum(naive_error), 0), coalesce(sum(absolute_error) FILTER (WHERE naive_error IS NOT NULL), 0)
@@ -74,38 +89,42 @@ def delete_losses(connection: Connection, targets: Targets) -> None:
     raw(connection).execute(_DELETE, targets.values(), prepare=False)
 
 
-def write_losses(connection: Connection, zone_ids: Ints, issues: Ints, leads: Ints, scores: dict[str, Floats]) -> int:
-    key = {"zone_id": zone_ids, "issued_at": issues.astype("datetime64[h]"), "lead_hours": leads}
+def write_losses(connection: Connection, targets: Targets, which: Ints, leads: Ints, scores: dict[str, Floats]) -> int:
+    """`which` has each loss's position in `targets`."""
+    issued_at = targets.axis.minutes(targets.steps[which] - leads + 1).astype("datetime64[m]")
+    key = {"zone_id": targets.zone_ids[which], "issued_at": issued_at, "lead_hours": leads}
     return copy_in(connection, loss, key | scores | {"naive_error": np.ma.masked_invalid(scores["naive_error"])})
 
 
-def drop_losses_from(connection: Connection, target: Hour) -> None:
-    statement = text("DELETE FROM forecastsys.loss WHERE issued_at + (lead_hours - 1) * interval '1 hour' >= :time")
-    connection.execute(statement, {"time": to_time(target)})
+def drop_losses_from(connection: Connection, axis: TimeAxis, target: Step) -> None:
+    statement = text("DELETE FROM forecastsys.loss WHERE issued_at + (lead_hours - 1) * :step >= :time")
+    connection.execute(statement, {"step": axis.duration, "time": axis.to_time(target)})
 
 
-def drop_daily_scores_from(connection: Connection, issue: Hour) -> None:
-    connection.execute(delete(daily_score).where(daily_score.c.day >= to_time(issue).date()))
+def drop_daily_scores_from(connection: Connection, day: date) -> None:
+    connection.execute(delete(daily_score).where(daily_score.c.day >= day))
 
 
-def keep_daily_scores(connection: Connection, issues: range) -> None:
-    """Summarise the losses of whole days, which the same transaction must then drop."""
+def keep_daily_scores(connection: Connection, hours: range) -> None:
+    """Summarise the losses of the issues in whole UTC days, which the same transaction must then drop."""
     # As in forecast.daily_scores, through which a filter on the day would read every partition.
     statement = text("""
         INSERT INTO forecastsys.daily_score
         SELECT zone_id, (issued_at AT TIME ZONE 'UTC')::date,
-            (ARRAY[1, 2, 25, 49])[width_bucket(lead_hours::integer, ARRAY[1, 2, 25, 49])], max(lead_hours), count(*),
+            (ARRAY[1, 2, 25, 49])[width_bucket(hours, ARRAY[1, 2, 25, 49])], max(hours), count(*),
             avg(actual), avg(crps), avg(absolute_error), avg((pit BETWEEN 0.25 AND 0.75)::integer),
             avg((pit BETWEEN 0.05 AND 0.95)::integer), avg(naive_error)
-        FROM forecastsys.loss WHERE issued_at >= :start AND issued_at < :stop
+        FROM forecastsys.loss,
+            LATERAL (SELECT (lead_hours * (SELECT step_minutes FROM forecastsys.axis) + 59) / 60) AS lead (hours)
+        WHERE issued_at >= :start AND issued_at < :stop
         GROUP BY 1, 2, 3
     """)
-    connection.execute(statement, {"start": to_time(issues.start), "stop": to_time(issues.stop)})
+    connection.execute(statement, {"start": to_time(hours.start), "stop": to_time(hours.stop)})
 
 
-def sum_losses(connection: Connection, zone_ids: list[int], issues: range) -> Totals:
-    """The zones in the order of `zone_ids`, and the leads up to the longest that was scored."""
-    values = {"ids": zone_ids, "start": to_time(issues.start), "stop": to_time(issues.stop)}
+def sum_losses(connection: Connection, zone_ids: list[int], start: datetime | None, stop: datetime | None) -> Totals:
+    """Of the issues in [start, stop): the zones in the order of `zone_ids`, up to the longest lead that was scored."""
+    values = {"ids": zone_ids, "start": start or "-infinity", "stop": stop or "infinity"}
     sums = dict.fromkeys(Totals.__dataclass_fields__, "float8")
     found = copy_out(connection, _TOTALS, values, {"row": "int8", "lead": "int2"} | sums)
     totals = Totals.zeros(len(zone_ids), int(found["lead"].max(initial=0)))

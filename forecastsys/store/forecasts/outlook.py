@@ -7,8 +7,8 @@ import numpy as np
 from sqlalchemy import Connection, delete, select, text
 
 from forecastsys.arrays import Floats, Ints
+from forecastsys.axis import Step, TimeAxis
 from forecastsys.engine.issue import Issue
-from forecastsys.hours import Hour, to_time
 from forecastsys.scenarios.days import DayOutlook
 from forecastsys.scenarios.risk import Risk
 from forecastsys.store.db.binary import Labels, copy_in
@@ -18,7 +18,13 @@ from forecastsys.store.tables.outlook import daily_weight, day_outlook, outlook
 
 
 def replace_outlook(
-    connection: Connection, zone_ids: Ints, issue: Issue, limits: Floats, risk: Risk, paths: Floats | None
+    connection: Connection,
+    axis: TimeAxis,
+    zone_ids: Ints,
+    issue: Issue,
+    limits: Floats,
+    risk: Risk,
+    paths: Floats | None,
 ) -> None:
     """A zone that `issue` skipped keeps its last outlook, as it keeps its last forecast."""
     rows = np.flatnonzero(~np.isnan(issue.mean[:, 0]))
@@ -27,40 +33,43 @@ def replace_outlook(
     no_risk = np.broadcast_to(unlimited[:, None], (len(rows), issue.mean.shape[1]))
     columns = {
         "zone_id": zone_ids[rows],
-        "issued_at": to_time(issue.step),
+        "issued_at": axis.to_time(issue.step),
         "leads": issue.mean.shape[1],
         "load_limit": np.ma.array(limits[rows], mask=unlimited),
-        "hour_risk": np.ma.array(risk.hour[rows], mask=no_risk),
+        "hour_risk": np.ma.array(risk.step[rows], mask=no_risk),
         "day_risk": np.ma.array(risk.day[rows], mask=no_risk),
         "paths": None if paths is None else paths.swapaxes(0, 1).reshape(len(zone_ids), -1)[rows],
     }
     copy_in(connection, outlook, columns)
 
 
-def store_days(connection: Connection, zone_ids: Ints, issue: Hour, days: Sequence[DayOutlook]) -> None:
+def store_days(connection: Connection, axis: TimeAxis, zone_ids: Ints, issue: Step, days: Sequence[DayOutlook]) -> None:
     for length in {each.peak_hour.shape[1] for each in days}:
         same_length = [each for each in days if each.peak_hour.shape[1] == length]
         sizes = [len(each.day.rows) for each in same_length]
         measures = "missing_hours", "peak_mean", "energy_mean", "peak_quantiles", "energy_quantiles", "peak_hour"
         columns = {
             "zone_id": zone_ids[np.concatenate([each.day.rows for each in same_length])],
-            "issued_at": to_time(issue),
+            "issued_at": axis.to_time(issue),
             "day": np.array([each.day.date for each in same_length], "datetime64[D]").repeat(sizes),
-            "starts_at": np.array([each.day.start for each in same_length], "datetime64[h]").repeat(sizes),
+            "starts_at": np.array([axis.minutes(each.day.start) for each in same_length], "datetime64[m]").repeat(
+                sizes
+            ),
             **{name: np.concatenate([getattr(each, name) for each in same_length]) for name in measures},
         }
         copy_in(connection, day_outlook, columns)
 
 
-def store_daily_weights(connection: Connection, zone_ids: Ints, issue: Issue) -> None:
+def store_daily_weights(connection: Connection, axis: TimeAxis, zone_ids: Ints, issue: Issue) -> None:
     """Does nothing if this UTC day has its weights."""
+    midnight = axis.to_time(issue.step).replace(hour=0, minute=0)
     stored = "SELECT FROM forecastsys.daily_weight WHERE issued_at >= %s ORDER BY issued_at DESC LIMIT 1"
-    if raw(connection).execute(stored, [to_time(issue.step // 24 * 24)]).rowcount:
+    if raw(connection).execute(stored, [midnight]).rowcount:
         return
     weights = issue.diagnostics.weight.mean(axis=1)
     rows, experts = np.nonzero(np.isfinite(weights))
     columns = {
-        "issued_at": to_time(issue.step),
+        "issued_at": axis.to_time(issue.step),
         "zone_id": zone_ids[rows],
         "expert": Labels(experts, issue.experts),
         "weight": weights[rows, experts],

@@ -29,7 +29,7 @@ def stored_weeks(connection: Connection) -> list[Hour]:
 
 
 def ensure_week(connection: Connection, hour: Hour) -> None:
-    """Make the partitions for an issue time, if they are not there. The caller holds the writer's lock."""
+    """Make the partitions for the issue times in a UTC hour, if they are not there. The caller holds the writer's lock."""
     week = week_of(hour)
     if connection.scalar(text("SELECT to_regclass(:name)"), {"name": f"{SCHEMA}.{_name(forecast, week)}"}):
         return
@@ -43,11 +43,12 @@ def ensure_week(connection: Connection, hour: Hour) -> None:
         raw(connection).execute(template.format(part=part, whole=identifier(table), start=start, stop=stop))
 
 
-def count_by_issue(connection: Connection, week: Hour) -> dict[Hour, int]:
+def count_by_issue(connection: Connection, week: Hour) -> dict[datetime, int]:
     """How many forecasts each issue time of a week has, oldest first."""
     issued_at = forecast.c.issued_at
     query = select(issued_at, func.count()).where(issued_at >= to_time(week), issued_at < to_time(week + WEEK))
-    return {to_hour(time): count for time, count in connection.execute(query.group_by(issued_at).order_by(issued_at))}
+    rows = connection.execute(query.group_by(issued_at).order_by(issued_at))
+    return {time.astimezone(UTC): count for time, count in rows}
 
 
 def drop_week(connection: Connection, week: Hour) -> None:

@@ -7,15 +7,16 @@ from uuid import UUID
 from sqlalchemy import Connection, func, select
 from sqlalchemy.dialects.postgresql import insert
 
-from forecastsys.hours import Hour, to_hour, to_time
+from forecastsys.axis import Step
 from forecastsys.store.db.locks import Lock, hold
+from forecastsys.store.grids import current_axis
 from forecastsys.store.tables.learning import last_tick as table
 
 
 @dataclass(frozen=True)
 class LastTick:
-    issue: Hour | None = None
-    """The newest issue time. Losses are stored for the target hours before it."""
+    issue: Step | None = None
+    """The newest issue time. Losses are stored for the target steps before it."""
     format: int | None = None
     """The version of the arrays in the checkpoint and the journal."""
     checkpoint: UUID | None = None
@@ -41,7 +42,7 @@ def read_last_tick(connection: Connection) -> LastTick:
         return LastTick()
     values = dict(row)
     issued_at = values.pop("issued_at")
-    return LastTick(issue=None if issued_at is None else to_hour(issued_at), **values)
+    return LastTick(issue=None if issued_at is None else current_axis(connection).to_step(issued_at), **values)
 
 
 def lock_last_tick(connection: Connection) -> LastTick:
@@ -53,7 +54,7 @@ def lock_last_tick(connection: Connection) -> LastTick:
 def write_last_tick(connection: Connection, last_tick: LastTick) -> None:
     values = vars(last_tick) | {
         "only_row": True,
-        "issued_at": None if last_tick.issue is None else to_time(last_tick.issue),
+        "issued_at": None if last_tick.issue is None else current_axis(connection).to_time(last_tick.issue),
     }
     del values["issue"]
     connection.execute(_UPSERT, values)

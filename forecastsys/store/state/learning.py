@@ -6,10 +6,11 @@ from typing import Any, LiteralString
 from sqlalchemy import Connection, delete
 
 from forecastsys.arrays import Arrays
+from forecastsys.axis import Step
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import TickInput
-from forecastsys.hours import Hour, to_time
 from forecastsys.store.db.connection import raw
+from forecastsys.store.grids import current_axis
 from forecastsys.store.state.packing import pack, unpack
 from forecastsys.store.state.trainings import Training
 from forecastsys.store.tables.learning import checkpoint, journal
@@ -57,20 +58,20 @@ def write_checkpoint(connection: Connection, states: Iterable[tuple[str, Arrays]
     _write(connection, "COPY forecastsys.checkpoint (zone, arrays) FROM STDIN (FORMAT binary)", ["text", "bytea"], rows)
 
 
-def read_journal(connection: Connection, after: Hour | None) -> list[TickInput]:
+def read_journal(connection: Connection, after: Step | None) -> list[TickInput]:
     statement = """
         COPY (
             SELECT '', arrays FROM forecastsys.journal
             WHERE issued_at > coalesce(%s::timestamptz, '-infinity') ORDER BY issued_at
         ) TO STDOUT (FORMAT binary)
     """
-    rows = _read(connection, statement, None if after is None else to_time(after))
+    rows = _read(connection, statement, None if after is None else current_axis(connection).to_time(after))
     return [TickInput.from_arrays(arrays) for _, arrays in rows]
 
 
 def append_journal(connection: Connection, past: TickInput) -> None:
     statement = "INSERT INTO forecastsys.journal (issued_at, arrays) VALUES (%s, %b)"
-    raw(connection).execute(statement, [to_time(past.issue), pack(past.to_arrays())])
+    raw(connection).execute(statement, [past.axis.to_time(past.issue), pack(past.to_arrays())])
 
 
 def _read_kind(

@@ -1,13 +1,13 @@
 """The record of what each job did."""
 
-from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, Literal
 
-from sqlalchemy import Connection, RowMapping, delete, func, insert, select, text
+from sqlalchemy import Connection, delete, func, insert, select, text
 
+from forecastsys.axis import Step, TimeAxis
 from forecastsys.errors import hide_passwords
-from forecastsys.hours import Hour, to_hour, to_time
+from forecastsys.store.grids import current_axis
 from forecastsys.store.tables.runs import run
 
 Status = Literal["ok", "failed", "timeout"]
@@ -26,63 +26,56 @@ def record_run(
     connection.execute(_INSERT, {"job": job, "started_at": started_at, "status": status, "message": storable} | details)
 
 
-def record_missed(connection: Connection, hours: range) -> None:
+def record_missed(connection: Connection, axis: TimeAxis, steps: range) -> None:
+    """Record those of `steps` that were issue times by the grid that was in force then."""
     statement = text("""
         INSERT INTO forecastsys.run (job, issued_at, started_at, finished_at, status, message)
-        SELECT 'tick', hour, now(), now(), 'missed', 'no forecast was issued in this hour'
-        FROM generate_series(:first, :last, interval '1 hour') AS hour
+        SELECT 'tick', due, now(), now(), 'missed', 'no forecast was issued for this time'
+        FROM generate_series(:first, :last, :step) AS due
+        WHERE 0 = mod(extract(epoch FROM due)::bigint / 60 - :offset, coalesce((
+            SELECT issue_every_minutes FROM forecastsys.grid_version
+            WHERE applied_at <= due ORDER BY version DESC LIMIT 1
+        ), :every))
     """)
-    if hours:
-        connection.execute(statement, {"first": to_time(hours[0]), "last": to_time(hours[-1])})
+    if steps:
+        span = {"first": axis.to_time(steps[0]), "last": axis.to_time(steps[-1]), "step": axis.duration}
+        connection.execute(statement, span | {"offset": axis.offset_minutes, "every": axis.issue_every_minutes})
 
 
-def issued_hours(connection: Connection, hours: range) -> set[Hour]:
-    query = select(run.c.issued_at).where(_ISSUED, *_within(hours))
-    return set(map(to_hour, connection.scalars(query)))
+def issued_among(connection: Connection, axis: TimeAxis, steps: range) -> set[Step]:
+    query = select(run.c.issued_at).where(_ISSUED, *_within(axis, steps))
+    return set(map(axis.to_step, connection.scalars(query)))
 
 
-def newest_issue(connection: Connection, origin: str | None = None) -> Hour | None:
+def newest_issue(connection: Connection, origin: str | None = None) -> Step | None:
     query = select(func.max(run.c.issued_at)).where(_ISSUED)
     newest = connection.scalar(query if origin is None else query.where(run.c.origin == origin))
-    return None if newest is None else to_hour(newest)
+    return None if newest is None else current_axis(connection).to_step(newest)
 
 
-def oldest_issue(connection: Connection) -> Hour | None:
+def oldest_issue(connection: Connection) -> Step | None:
     oldest = connection.scalar(select(func.min(run.c.issued_at)).where(_ISSUED))
-    return None if oldest is None else to_hour(oldest)
+    return None if oldest is None else current_axis(connection).to_step(oldest)
 
 
-def grid_periods(connection: Connection, hours: range) -> dict[int, range]:
-    """For each version of the grid, the span of `hours` in which forecasts were issued under it."""
+def grid_periods(connection: Connection, axis: TimeAxis, steps: range) -> dict[int, range]:
+    """For each version of the grid, the span of `steps` in which forecasts were issued under it."""
     query = (
         select(run.c.grid_version, func.min(run.c.issued_at), func.max(run.c.issued_at))
-        .where(_ISSUED, *_within(hours))
+        .where(_ISSUED, *_within(axis, steps))
         .group_by(run.c.grid_version)
     )
-    return {version: range(to_hour(first), to_hour(last) + 1) for version, first, last in connection.execute(query)}
-
-
-def newest_runs(connection: Connection, since: datetime) -> Sequence[RowMapping]:
-    """Each job's last run, of those that ended after `since`."""
-    query = text("""
-        SELECT DISTINCT ON (job) job, finished_at, status, message FROM forecastsys.run
-        WHERE finished_at > :since AND status <> 'missed' ORDER BY job, id DESC
-    """)
-    return connection.execute(query, {"since": since}).mappings().all()
-
-
-def count_missed(connection: Connection, since: datetime) -> int:
-    missed = (run.c.status == "missed", run.c.finished_at > since, run.c.issued_at > since)
-    return connection.execute(select(func.count()).where(*missed)).scalar_one()
+    rows = connection.execute(query)
+    return {version: range(axis.to_step(first), axis.to_step(last) + 1) for version, first, last in rows}
 
 
 def drop_runs_before(connection: Connection, time: datetime) -> None:
     connection.execute(delete(run).where(func.coalesce(run.c.issued_at, run.c.finished_at) < time))
 
 
-def drop_ticks_from(connection: Connection, hour: Hour) -> None:
-    connection.execute(delete(run).where(run.c.issued_at >= to_time(hour)))
+def drop_ticks_from(connection: Connection, time: datetime) -> None:
+    connection.execute(delete(run).where(run.c.issued_at >= time))
 
 
-def _within(hours: range) -> tuple[Any, Any]:
-    return run.c.issued_at >= to_time(hours.start), run.c.issued_at < to_time(hours.stop)
+def _within(axis: TimeAxis, steps: range) -> tuple[Any, Any]:
+    return run.c.issued_at >= axis.to_time(steps.start), run.c.issued_at < axis.to_time(steps.stop)

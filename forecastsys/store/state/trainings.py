@@ -9,14 +9,15 @@ from datetime import datetime
 
 from sqlalchemy import Connection, delete, insert, select, text, update
 
-from forecastsys.hours import Hour, to_hour, to_time
+from forecastsys.axis import Step
+from forecastsys.store.grids import current_axis
 from forecastsys.store.tables.learning import training
 
 
 @dataclass(frozen=True)
 class Training:
-    as_of: Hour
-    """It saw no load of this hour or later."""
+    as_of: Step
+    """It saw no load of this step or later."""
     known_until: datetime
     """It saw no value that became known later."""
     weather: str
@@ -29,12 +30,13 @@ class Training:
 
 def read_trainings(connection: Connection) -> list[Training]:
     """Oldest first: those that still have a model in use, and the newest."""
+    axis = current_axis(connection)
     rows = connection.execute(select(training).order_by(training.c.id)).mappings()
-    return [Training(**{**row, "as_of": to_hour(row["as_of"])}) for row in rows]
+    return [Training(**{**row, "as_of": axis.to_step(row["as_of"])}) for row in rows]
 
 
 def add_training(connection: Connection, new: Training) -> int:
-    values = vars(new) | {"as_of": to_time(new.as_of)}
+    values = vars(new) | {"as_of": current_axis(connection).to_time(new.as_of)}
     del values["id"]
     return connection.execute(insert(training).returning(training.c.id), values).scalar_one()
 
