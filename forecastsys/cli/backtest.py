@@ -10,6 +10,7 @@ from forecastsys.cli.output import note, print_table
 from forecastsys.cli.work import (
     dask_option,
     from_option,
+    grid_axis,
     period,
     progress_steps,
     require_order,
@@ -34,7 +35,7 @@ def backtest(
 ) -> None:
     """Forecast a past period in memory, and score it.
 
-    It trains by itself, issues each forecast from what was known then, and stores nothing in the database.
+    It trains by itself, forecasts from what was known at each issue time, and stores nothing in the database.
     """
     require_order(start, stop)
     if out.suffix.lower() in (".html", ".csv", ".xlsx"):
@@ -47,7 +48,7 @@ def backtest(
     from forecastsys.service.workers import open_workers
 
     with open_database() as database:
-        times = period(database, start, stop)
+        times = period(grid_axis(database), start, stop)
         records = read_period(database, times)
     with open_workers(dask) as workers, progress_steps() as progress:
         totals = write_backtest(

@@ -9,6 +9,7 @@ from forecastsys.cli.output import say
 from forecastsys.cli.work import (
     dask_option,
     from_option,
+    grid_axis,
     period,
     progress_steps,
     require_order,
@@ -37,7 +38,9 @@ def replay(start: datetime, stop: datetime, weather: "Weather", dask: str | None
     from forecastsys.service.workers import open_workers
 
     with open_database() as database, open_workers(dask) as workers, progress_steps() as progress:
-        times = period(database, start, stop)
+        axis = grid_axis(database)
+        times = period(axis, start, stop)
         issued = replay(database, times, weather, workers, progress)
     before = f"; {len(times) - issued:,} were issued already" if issued < len(times) else ""
-    say(f"Replayed {issued:,} issues{before}. Next: forecastsys score")
+    noun = "hours" if axis.issue_every_minutes == 60 else "issues"
+    say(f"Replayed {issued:,} {noun}{before}. Next: forecastsys score")

@@ -33,7 +33,7 @@ to_option = click.option("--to", "stop", type=TIME, required=True, help="The end
 
 def issue_time(database: "Database", time: datetime | None, option: str) -> Step | None:
     """The step of an optional time, which must be an issue time of the grid."""
-    return None if time is None else _issue_time(_axis(database), time, option)
+    return None if time is None else _issue_time(grid_axis(database), time, option)
 
 
 def require_order(start: datetime, stop: datetime) -> None:
@@ -41,13 +41,12 @@ def require_order(start: datetime, stop: datetime) -> None:
         raise click.UsageError("--to must be later than --from")
 
 
-def period(database: "Database", start: datetime, stop: datetime) -> range:
+def period(axis: TimeAxis, start: datetime, stop: datetime) -> range:
     """The issue times from `--from` up to `--to`."""
-    axis = _axis(database)
     return axis.issues(_issue_time(axis, start, "--from"), _issue_time(axis, stop, "--to"))
 
 
-def _axis(database: "Database") -> TimeAxis:
+def grid_axis(database: "Database") -> TimeAxis:
     from forecastsys.store.grids import current_grid
 
     with database.snapshot() as connection:

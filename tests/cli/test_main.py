@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from forecastsys.cli.groups import LazyGroup
 from forecastsys.cli.main import main
-from forecastsys.cli.options import parse_hour, parse_time
+from forecastsys.cli.options import parse_time
 from forecastsys.errors import ForecastsysError
 from forecastsys.service.admin.optional_grid import grid_if_any
 
@@ -65,4 +65,4 @@ def test_times_are_utc_unless_they_say_otherwise(text):
 @pytest.mark.parametrize("text", ["01/03/2024", "2024-03-01T00:30", "2024-03-01T00:00+05:30", "0001-01-01"])
 def test_what_is_no_whole_hour_is_refused(text):
     with pytest.raises(ValueError, match=r"ISO 8601|UTC hour|years"):
-        parse_hour(text)
+        parse_time(text)

@@ -79,7 +79,7 @@ def test_a_days_risk_is_that_of_any_hour_still_to_come():
     paths = np.zeros((20, 1, 48))
     paths[:3, 0, 20] = paths[2:6, 0, 37] = 95
     risk = risk_of(paths, limit=90)
-    np.testing.assert_allclose(risk.hour, 0.1)
+    np.testing.assert_allclose(risk.step, 0.1)
     np.testing.assert_allclose(risk.day[0], [0.1] * 14 + [0.3] * 24 + [0.1] * 10)
 
 

@@ -22,7 +22,7 @@ STRUCTURE = """
     FROM tables JOIN pg_attribute ON attrelid = tables.oid AND attnum > 0 AND NOT attisdropped
     LEFT JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum
     UNION ALL
-    SELECT relname, conname || ' ' || pg_get_constraintdef(c.oid)
+    SELECT relname, conname || ' ' || replace(pg_get_constraintdef(c.oid), ' NOT VALID', '')
     FROM tables JOIN pg_constraint c ON conrelid = tables.oid AND contype <> 'n'
     UNION ALL
     SELECT relname, pg_get_indexdef(indexrelid) FROM tables JOIN pg_index ON indrelid = tables.oid
