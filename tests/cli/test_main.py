@@ -62,7 +62,7 @@ def test_times_are_utc_unless_they_say_otherwise(text):
     assert parse_time(text) == datetime(2024, 3, 1, tzinfo=UTC)
 
 
-@pytest.mark.parametrize("text", ["01/03/2024", "2024-03-01T00:30", "2024-03-01T00:00+05:30", "0001-01-01"])
-def test_what_is_no_whole_hour_is_refused(text):
-    with pytest.raises(ValueError, match=r"ISO 8601|UTC hour|years"):
+@pytest.mark.parametrize("text", ["01/03/2024", "0001-01-01"])
+def test_what_is_no_time_is_refused(text):
+    with pytest.raises(ValueError, match=r"ISO 8601|years"):
         parse_time(text)

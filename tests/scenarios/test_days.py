@@ -85,5 +85,5 @@ def test_a_days_risk_is_that_of_any_hour_still_to_come():
 
 def test_risk_without_paths_without_a_limit_and_at_the_physical_bound():
     np.testing.assert_allclose(risk_of(None, limit=90).day, 0.1)
-    assert np.isnan(risk_of(None).hour).all()
+    assert np.isnan(risk_of(None).step).all()
     assert (risk_of(None, limit=99, max=99).day == 0).all()

@@ -29,7 +29,7 @@ PERCENTS = (1, *range(5, 100, 5), 99)
 _ROWS_A_GROUP = 200_000
 _ROWS_FOR_THE_PAGE = 2_000_000
 _PAGE_COLUMNS = (
-    *("zone", "issued_at", "lead_hours", "lead_minutes", "mean", "base_mean", "q05", "q25", "q50", "q75", "q95"),
+    *("zone", "issued_at", "target_at", "lead_hours", "mean", "base_mean", "q05", "q25", "q50", "q75", "q95"),
     *("crps", "pit", "status", "weather"),
 )
 

@@ -29,7 +29,7 @@ def stored_weeks(connection: Connection) -> list[Hour]:
 
 
 def ensure_week(connection: Connection, hour: Hour) -> None:
-    """Make the partitions for the issue times in a UTC hour, if they are not there. The caller holds the writer's lock."""
+    """Make the partitions for an hour's issues, if they are not there. The caller holds the writer's lock."""
     week = week_of(hour)
     if connection.scalar(text("SELECT to_regclass(:name)"), {"name": f"{SCHEMA}.{_name(forecast, week)}"}):
         return
