@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tracks import read_revisions, read_track
+from forecastsys.axis import HOURLY
 from forecastsys.grid.model import Grid
 from forecastsys.hours import MICROSECONDS_PER_HOUR
-from forecastsys.quality.flagging import flag_load, flag_temperature, plainly_sound, probe_hours
+from forecastsys.quality.flagging import flag_load, flag_temperature, plainly_sound, probe_steps
 from forecastsys.quality.flags import FLAG_NAMES
 from forecastsys.revisions import Revisions
 
@@ -31,7 +32,7 @@ def time_checks() -> None:
     grid, rows = simulate(10_000, 24 * 18)
     is_new = rows.hour == rows.hour.max()
     new = rows[is_new]
-    probed = rows[np.isin(rows.hour, probe_hours(grid, new))]
+    probed = rows[np.isin(rows.hour, probe_steps(grid, new))]
     start = time.process_time()
     cleared = plainly_sound(grid, new, probed)
     print(
@@ -45,11 +46,11 @@ def time_checks() -> None:
 def count_flags(folder: Path) -> None:
     records, _ = read_track(folder)
     grid = records.grid
-    for kind, names, check in (
-        ("load", grid.zone_names, flag_load),
-        ("temperature", grid.station_names, flag_temperature),
+    for kind, names, check, axis in (
+        ("load", grid.zone_names, flag_load, grid.axis),
+        ("temperature", grid.station_names, flag_temperature, HOURLY),
     ):
-        rows = read_revisions(folder / f"{kind}.csv", names)
+        rows = read_revisions(folder / f"{kind}.csv", names, axis)
         codes = check(grid, rows.series, rows.hour, rows.value, rows.known_at)
         found = Counter(f"{names[rows.series[at]]} {FLAG_NAMES[codes[at]]}" for at in np.flatnonzero(codes))
         details = ", ".join(f"{what} {count}" for what, count in found.most_common())

@@ -1,6 +1,6 @@
 """`ingest load`, `ingest temperature`, `ingest weather-forecast` and `ingest undo`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ import click
 from forecastsys.cli.dry_run import print_dry_run
 from forecastsys.cli.options import TIME
 from forecastsys.cli.output import say
-from forecastsys.cli.reading import FILE, read_file, reading_options, to_reading
+from forecastsys.cli.reading import FILE, read_file, reading_options, step_option, to_reading
 
 if TYPE_CHECKING:
     from forecastsys.grid.reading import Kind, Reading
@@ -27,7 +27,7 @@ def ingest() -> None:
     """Store load, temperature or weather forecasts from files, or undo that."""
 
 
-def _add_command(kind: "Kind", purpose: str) -> None:
+def _add_command(kind: "Kind", purpose: str, *own_options: Callable[[Any], Any]) -> None:
     @ingest.command(kind, help=purpose + _HOW.replace("\n    ", "\n"))
     @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=FILE)
     @reading_options
@@ -36,14 +36,20 @@ def _add_command(kind: "Kind", purpose: str) -> None:
         "--dry-run", is_flag=True, help="Store nothing: print hour,name,value in UTC and the grid's unit or °C."
     )
     def command(files: tuple[str, ...], known_at: datetime | None, dry_run: bool, **options: Any) -> None:
+        step_minutes = options.pop("step_minutes", None)
         reading = to_reading(options)
         if dry_run:
-            print_dry_run(files, kind, reading)
+            print_dry_run(files, kind, reading, step_minutes)
+        elif step_minutes:
+            raise click.UsageError("--step-minutes goes with --dry-run: stored load takes the grid's step_minutes")
         else:
             _store(files, kind, reading, known_at)
 
+    for option in own_options:
+        option(command)
 
-_add_command("load", "Store measured load.")
+
+_add_command("load", "Store measured load.", step_option)
 _add_command("temperature", "Store measured temperatures.")
 _add_command("weather-forecast", "Store one run of temperature forecasts.")
 

@@ -30,9 +30,9 @@ def flag_load(
         chosen &= codes == Flag.SOUND
         asked = chosen if wanted is None else wanted
         if checks.rules.enabled and chosen.all():
-            codes = check_as_known(rows, asked, checks)
+            codes = check_as_known(rows, asked, checks, grid.axis)
         elif checks.rules.enabled:
-            codes[chosen] = check_as_known(rows[chosen], asked[chosen], checks)
+            codes[chosen] = check_as_known(rows[chosen], asked[chosen], checks, grid.axis)
     return codes
 
 
@@ -48,16 +48,16 @@ def flag_temperature(
     return codes
 
 
-def probe_hours(grid: Grid, new: Revisions) -> Ints:
-    """The hours whose stored load `plainly_sound` needs."""
+def probe_steps(grid: Grid, new: Revisions) -> Ints:
+    """The steps whose stored load `plainly_sound` needs."""
     lags = {lag for checks, _ in _by_rules(grid, new.series) for lag in checks.probes}
     return np.unique(np.unique(new.hour)[:, None] - np.array(sorted(lags), int))
 
 
 def plainly_sound(grid: Grid, new: Revisions, rows: Revisions) -> Bools:
-    """Which `new` values of load are sure to be sound, given all the `rows` of `probe_hours`, themselves included."""
+    """Which `new` values of load are sure to be sound, given all the `rows` of `probe_steps`, themselves included."""
     unique, first, count = np.unique(_keys(rows), return_index=True, return_counts=True)
-    # An hour with revisions needs the full replay to tell which of them a value saw.
+    # A step with revisions needs the full replay to tell which of them a value saw.
     usable = (count == 1) & (_impossible(grid, rows) == Flag.SOUND)[first]
     values = np.where(usable, rows.value[first], np.nan).astype(np.float32)
 
@@ -81,7 +81,7 @@ def _impossible(grid: Grid, rows: Revisions) -> Codes:
     upper = np.array([LARGEST if zone.max is None else zone.max for zone in zones])
     codes = np.zeros(len(rows), np.uint8)
     codes[(rows.value < lower[rows.series]) | (rows.value > upper[rows.series])] = Flag.OUT_OF_BOUNDS
-    codes[rows.known_at < rows.hour * MICROSECONDS_PER_HOUR + (MICROSECONDS_PER_HOUR - CLOCK_SLACK)] = Flag.FUTURE
+    codes[rows.known_at < grid.axis.microseconds(rows.hour + 1) - CLOCK_SLACK] = Flag.FUTURE
     return codes
 
 
@@ -92,4 +92,4 @@ def _by_rules(grid: Grid, series: Ints) -> Iterator[tuple[LoadChecks, Bools]]:
     of_row = np.array(of_zone, np.int32)[series]
     for rules, number in numbers.items():
         if (chosen := of_row == number).any():
-            yield LoadChecks(rules), chosen
+            yield LoadChecks(rules, grid.axis), chosen

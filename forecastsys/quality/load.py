@@ -1,15 +1,15 @@
-"""Checks of one meter against its own past. Arrays are (hours,) of whole UTC days, as in `recent_history`."""
+"""Checks of one meter against its own past. Arrays are (steps,) of whole days, as in `recent_history`."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from forecastsys.arrays import Bools, Floats
+from forecastsys.axis import TimeAxis
 from forecastsys.grid.tables.checks import Rules
 from forecastsys.quality.flags import Codes, Flag
 from forecastsys.quality.recent_history import (
     DAY,
-    WEEK,
     Range,
     earlier,
     is_familiar,
@@ -32,32 +32,34 @@ class LoadChecks:
     """The checks of a meter under one set of rules."""
 
     rules: Rules
+    axis: TimeAxis
 
     def __call__(self, values: Floats) -> Codes:
-        rules = self.rules
+        rules, axis = self.rules, self.axis
         codes = np.zeros(len(values), np.uint8)
-        weeks = Range.of_two_weeks(values)
-        peak = usual_daily_peak(np.abs(values))
+        weeks = Range.of_two_weeks(values, axis)
+        peak = usual_daily_peak(np.abs(values), axis)
         if rules.stuck:
-            codes[_stuck(values, rules.stuck_hours)] = Flag.STUCK
+            codes[_stuck(values, rules.stuck_hours, axis)] = Flag.STUCK
         dead = _dead(values, weeks, rules.dead_share)
         if dead.any():
-            dead &= ~back_from_wrong_scale(values)
+            dead &= ~back_from_wrong_scale(values, axis)
         if rules.spike:
-            codes[_spiking(values, weeks, peak, dead, rules) & ~dead] = Flag.SPIKE
+            codes[_spiking(values, weeks, peak, dead, rules, axis) & ~dead] = Flag.SPIKE
         if rules.dead:
             codes[dead] = Flag.DEAD
         codes[np.isnan(peak)] = Flag.SOUND
         if rules.sign:
-            codes[wrong_sign(values)] = Flag.WRONG_SIGN
+            codes[wrong_sign(values, axis)] = Flag.WRONG_SIGN
         if rules.scale:
-            codes[wrong_scale(values)] = Flag.WRONG_SCALE
+            codes[wrong_scale(values, axis)] = Flag.WRONG_SCALE
         return codes
 
     @property
     def probes(self) -> tuple[int, ...]:
-        """The hours before a value that `is_plainly_sound` needs."""
-        return (*range(self.rules.spike_hours + 1), DAY, DAY + WEEK, DAY + 2 * WEEK)
+        """The steps before a value that `is_plainly_sound` needs."""
+        day, week = self.axis.per_day, self.axis.per_week
+        return (*range(self.rules.spike_hours * self.axis.per_hour + 1), day, day + week, day + 2 * week)
 
     def is_plainly_sound(self, probed: Floats) -> Bools:
         """(values,) from (values, probes): True only where no check can flag the value, whatever else came before.
@@ -82,20 +84,22 @@ def _dead(values: Floats, weeks: tuple[Range, Range], share: float) -> Bools:
     return dead
 
 
-def _spiking(values: Floats, weeks: tuple[Range, Range], peak: Floats, dead: Bools, rules: Rules) -> Bools:
+def _spiking(
+    values: Floats, weeks: tuple[Range, Range], peak: Floats, dead: Bools, rules: Rules, axis: TimeAxis
+) -> Bools:
     before = earlier(values, 1)
     peak = np.where(peak > 0, peak, np.nan)
     steps = np.abs(values - before)
-    step = np.fmax.reduce([usual_daily_peak(steps), recurring_peak(steps), SMALLEST_STEP * peak])
+    step = np.fmax.reduce([usual_daily_peak(steps, axis), recurring_peak(steps, axis), SMALLEST_STEP * peak])
     # Steps grow with the level, so a zone that has just quadrupled may take steps four times as large.
     jump = rules.spike_factor * step * np.maximum(np.fmax(np.abs(before), peak) / peak, 1)
     # A load that switches between known levels at odd times is erratic, not broken.
-    jump *= 1 + is_familiar(values, SMALLEST_STEP * peak).astype(jump.dtype)
+    jump *= 1 + is_familiar(values, SMALLEST_STEP * peak, axis).astype(jump.dtype)
     jump[1:][dead[:-1]] = np.inf
-    return find_spikes(values, weeks, jump=jump, margin=step, hours=rules.spike_hours)
+    return find_spikes(values, weeks, jump=jump, margin=step, steps=rules.spike_hours * axis.per_hour)
 
 
-def _stuck(values: Floats, hours: int) -> Bools:
+def _stuck(values: Floats, hours: int, axis: TimeAxis) -> Bools:
     """The same value for `hours`, or for a day, unless nearly as long a run is usual. Zeros are left to `_dead`."""
     run = run_length(values) * (values != 0)
-    return is_stuck(values, run, hours, usual_run=max(hours - 2, 2)) | is_stuck(values, run, DAY, usual_run=DAY // 2)
+    return is_stuck(values, run, hours, max(hours - 2, 2), axis) | is_stuck(values, run, DAY, DAY // 2, axis)

@@ -29,9 +29,9 @@ def meters_below(grid: Grid, parent: str, metered: Collection[str]) -> set[str]:
 
 
 def find_gaps(grid: Grid, parent: str, load: Mapping[str, Floats]) -> Floats:
-    """(hours,): by what share the parent exceeds its children; NaN where they agree or a value is missing.
+    """(steps,): by what share the parent exceeds its children; NaN where they agree or a value is missing.
 
-    `load` has (hours,) for each metered zone. Shares are of the gross load, which stays large when net load is zero.
+    `load` has (steps,) for each metered zone. Shares are of the gross load, which stays large when net load is zero.
     """
     own = load[parent]
     tolerance = rules_of(grid.checks, grid.zones[parent].checks).mismatch_share
@@ -44,11 +44,11 @@ def find_gaps(grid: Grid, parent: str, load: Mapping[str, Floats]) -> Floats:
     return gaps
 
 
-def _load_of(grid: Grid, zone: str, load: Mapping[str, Floats], hours: int) -> Floats:
+def _load_of(grid: Grid, zone: str, load: Mapping[str, Floats], steps: int) -> Floats:
     if zone in load:
         return load[zone]
-    total = np.full(hours, np.nan)
+    total = np.full(steps, np.nan)
     for split in grid.zones[zone].children:
-        parts = np.sum([_load_of(grid, child, load, hours) for child in split], axis=0)
+        parts = np.sum([_load_of(grid, child, load, steps) for child in split], axis=0)
         total = np.where(np.isnan(total), parts, total)
     return total

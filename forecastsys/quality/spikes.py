@@ -7,18 +7,18 @@ from forecastsys.quality.recent_history import Range, earlier
 
 
 def find_spikes(
-    values: Floats, weeks: tuple[Range, Range], *, jump: Floats | float, margin: Floats | float, hours: int
+    values: Floats, weeks: tuple[Range, Range], *, jump: Floats | float, margin: Floats | float, steps: int
 ) -> Bools:
     """Values that jump by more than `jump` and land more than `margin` outside the usual range.
 
-    One that stays away is flagged for its first `hours`, and is then taken for a new level.
+    One that stays away is flagged for its first `steps`, and is then taken for a new level.
     """
     # The narrower week decides, so that one spike does not excuse the next.
     low, high = np.fmax(weeks[0].low, weeks[1].low), np.fmin(weeks[0].high, weeks[1].high)
     outside = (values > high + margin) | (values < low - margin)
     at = np.flatnonzero(outside)
 
-    # After a gap there is no last hour to jump from: take the nearest value that either week has seen.
+    # After a gap there is no last step to jump from: take the nearest value that either week has seen.
     seen = np.fmin(weeks[0].low[at], weeks[1].low[at]), np.fmax(weeks[0].high[at], weeks[1].high[at])
     before = earlier(values, 1)[at]
     before = np.where(np.isnan(before), np.clip(values[at], *seen), before)
@@ -27,13 +27,13 @@ def find_spikes(
     at, before, allowed = at[jumped], before[jumped], allowed[jumped]
 
     def is_back(after: int) -> Bools:
-        """(jumps,): whether the series is where it jumped from, `after` hours later."""
+        """(jumps,): whether the series is where it jumped from, `after` steps later."""
         return np.abs(values.take(at + after, mode="clip") - before) <= allowed
 
     # In a heat wave the way back from a spike also ends outside the range. It starts no spike of its own.
-    returns = np.concatenate([(at + after)[is_back(after)] for after in range(1, hours + 1)])
+    returns = np.concatenate([(at + after)[is_back(after)] for after in range(1, steps + 1)])
     starts = ~np.isin(at, returns)
-    away = np.concatenate([(at + after)[starts & ~is_back(after)] for after in range(hours)])
+    away = np.concatenate([(at + after)[starts & ~is_back(after)] for after in range(steps)])
     spiking = np.zeros_like(outside)
     spiking[away[away < len(values)]] = True
     return spiking & outside

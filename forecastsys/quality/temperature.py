@@ -3,8 +3,9 @@
 import numpy as np
 
 from forecastsys.arrays import Bools, Floats
+from forecastsys.axis import HOURLY
 from forecastsys.quality.flags import Codes, Flag
-from forecastsys.quality.recent_history import DAY, WEEK, Range, earlier, hours_since, is_stuck, run_length
+from forecastsys.quality.recent_history import DAY, WEEK, Range, earlier, is_stuck, run_length, steps_since
 from forecastsys.quality.spikes import find_spikes
 
 COLDEST, HOTTEST = -90.0, 57.0
@@ -22,8 +23,9 @@ def check_temperature(values: Floats) -> Codes:
     air = np.where(possible, values, np.nan)
     codes = np.zeros(len(values), np.uint8)
     # Readings in whole degrees stand still for half a day in fog.
-    codes[is_stuck(air, run_length(air), DAY, usual_run=DAY // 2)] = Flag.STUCK
-    codes[find_spikes(air, Range.of_two_weeks(air), jump=SHARPEST_FRONT, margin=5.0, hours=SPIKE_HOURS)] = Flag.SPIKE
+    codes[is_stuck(air, run_length(air), DAY, DAY // 2, HOURLY)] = Flag.STUCK
+    weeks = Range.of_two_weeks(air, HOURLY)
+    codes[find_spikes(air, weeks, jump=SHARPEST_FRONT, margin=5.0, steps=SPIKE_HOURS)] = Flag.SPIKE
     codes[~possible] = Flag.OUT_OF_BOUNDS
     codes[in_kelvin(values) | _in_fahrenheit(values, air)] = Flag.WRONG_UNIT
     return codes
@@ -50,6 +52,6 @@ def _in_fahrenheit(values: Floats, air: Floats) -> Bools:
     leap = (values - warmest > SHARPEST_FRONT) & (np.abs(celsius - before) < 5)
     for at in np.flatnonzero(leap):
         leap[at] = not (air[max(at - WEEK, 0) : at] >= values[at]).any()
-    since_sign = hours_since(leap | (values > HOTTEST))
-    since_end = hours_since((before - values > SHARPEST_FRONT) | np.isnan(before))
+    since_sign = steps_since(leap | (values > HOTTEST))
+    since_end = steps_since((before - values > SHARPEST_FRONT) | np.isnan(before))
     return readable & (since_sign <= since_end) & (since_sign < WEEK)

@@ -22,12 +22,12 @@ WHERE o.value IS NOT NULL AND NOT EXISTS (
 COMMENT ON VIEW forecast.load IS
     'The newest revision of each stored load. Sums for unmetered parents and remainders are not stored.';
 COMMENT ON COLUMN forecast.load.zone IS 'The zone''s name.';
-COMMENT ON COLUMN forecast.load.hour IS 'The start of the hour.';
-COMMENT ON COLUMN forecast.load.value IS 'The mean power over the hour, in the grid''s unit.';
+COMMENT ON COLUMN forecast.load.hour IS 'The start of the step.';
+COMMENT ON COLUMN forecast.load.value IS 'The mean power over the step, in the grid''s unit.';
 COMMENT ON COLUMN forecast.load.known_at IS 'When this value became known.';
 COMMENT ON COLUMN forecast.load.flag IS
     'Why the value is kept out of forecasts; NULL if it is sound. Only a value flagged mismatch is still used.';
-COMMENT ON COLUMN forecast.load.revision IS '0 for the first value of the hour, and one more for each correction.';
+COMMENT ON COLUMN forecast.load.revision IS '0 for the first value of the step, and one more for each correction.';
 
 CREATE OR REPLACE VIEW forecast.load_revisions AS
 SELECT z.name AS zone, o.hour, o.value, o.known_at, o.flag, o.revision
@@ -36,9 +36,9 @@ JOIN forecastsys.zone z ON z.id = o.zone_id;
 
 COMMENT ON VIEW forecast.load_revisions IS 'Every load ever stored, corrected ones included.';
 COMMENT ON COLUMN forecast.load_revisions.zone IS 'The zone''s name.';
-COMMENT ON COLUMN forecast.load_revisions.hour IS 'The start of the hour.';
+COMMENT ON COLUMN forecast.load_revisions.hour IS 'The start of the step.';
 COMMENT ON COLUMN forecast.load_revisions.value IS
-    'The mean power over the hour, in the grid''s unit; NULL where an undo left the hour with no value.';
+    'The mean power over the step, in the grid''s unit; NULL where an undo left the step with no value.';
 COMMENT ON COLUMN forecast.load_revisions.known_at IS 'When this value became known.';
 COMMENT ON COLUMN forecast.load_revisions.flag IS 'Why the value is kept out of forecasts; NULL if it is sound.';
 COMMENT ON COLUMN forecast.load_revisions.revision IS '0 for the first value of the hour, and one more for each correction.';
@@ -88,5 +88,5 @@ COMMENT ON COLUMN forecast.batches.stored_at IS 'When its transaction began.';
 COMMENT ON COLUMN forecast.batches.counts IS
     'How many values were new, revised and flagged. NULL for a batch from SQL until its values are checked.';
 COMMENT ON COLUMN forecast.batches.undone_at IS 'When it was undone; NULL if it stands.';
-COMMENT ON COLUMN forecast.batches.first_hour IS 'The first hour for which it stored a value.';
-COMMENT ON COLUMN forecast.batches.last_hour IS 'The last such hour.';
+COMMENT ON COLUMN forecast.batches.first_hour IS 'The first step or hour for which it stored a value.';
+COMMENT ON COLUMN forecast.batches.last_hour IS 'The last such step or hour.';

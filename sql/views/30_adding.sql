@@ -1,4 +1,4 @@
--- The hour from which a series' values are known on arrival; NULL while all of them still count as history.
+-- The time from which a series' values are known on arrival; NULL while all of them still count as history.
 CREATE OR REPLACE VIEW forecastsys.load_series AS
 SELECT id, name, first_issued_at AS live_from FROM forecastsys.zone WHERE in_grid AND NOT is_remainder;
 
@@ -10,16 +10,27 @@ SELECT s.id, s.name, (
 ) AS live_from
 FROM forecastsys.station s WHERE s.in_grid;
 
+-- Earlier releases had these with other parameters.
+DROP FUNCTION IF EXISTS forecastsys.check_observation(text, text, integer, timestamptz, double precision);
+DROP FUNCTION IF EXISTS forecastsys.known_at(timestamptz, timestamptz, timestamptz);
+DROP FUNCTION IF EXISTS forecastsys.has_come_due(text, timestamptz);
+
 CREATE OR REPLACE FUNCTION forecastsys.check_observation(
-    noun text, name text, id integer, hour timestamptz, value double precision
+    noun text, name text, id integer, hour timestamptz, value double precision, step_minutes integer, minute integer
 ) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
     IF id IS NULL THEN
         RAISE 'the grid has no % "%" that takes values: check the name, or add it with `forecastsys grid apply`',
             noun, name USING ERRCODE = 'invalid_parameter_value';
-    ELSIF hour IS NULL OR hour NOT BETWEEN '1900-01-01Z' AND '2199-12-31 23:00Z'
-            OR hour <> date_bin('1 hour', hour, 'epoch') THEN
-        RAISE '% is not the start of a UTC hour in the years 1900 to 2199: give the mean of each whole hour', hour
+    ELSIF hour IS NULL OR hour < '1900-01-01Z' OR hour >= '2200-01-01Z'
+            OR hour <> date_bin(make_interval(mins => step_minutes), hour, to_timestamp(60 * minute)) THEN
+        IF (step_minutes, minute) = (60, 0) THEN
+            RAISE '% is not the start of a UTC hour in the years 1900 to 2199: give the mean of each whole hour', hour
+                USING ERRCODE = 'invalid_parameter_value';
+        END IF;
+        RAISE '% is not the start of one of the grid''s steps, which start at % in UTC, in the years 1900 to 2199: '
+            'give the mean of each step', hour,
+            (SELECT string_agg(to_char(m, 'FM:00'), ', ') FROM generate_series(minute, 59, step_minutes) AS m)
             USING ERRCODE = 'invalid_parameter_value';
     ELSIF abs(value) >= 1e15 THEN
         RAISE 'the value % of % "%" is no measurement: give NULL for a missing one', value, noun, name
@@ -36,10 +47,11 @@ CREATE OR REPLACE FUNCTION forecastsys.wait_for_turn(lock integer) RETURNS void 
     SELECT pg_advisory_xact_lock(x'66637374'::integer, lock);
 $$;
 
-CREATE OR REPLACE FUNCTION forecastsys.known_at(hour timestamptz, live_from timestamptz, previous timestamptz)
-RETURNS timestamptz LANGUAGE sql
+CREATE OR REPLACE FUNCTION forecastsys.known_at(
+    hour timestamptz, step interval, live_from timestamptz, previous timestamptz
+) RETURNS timestamptz LANGUAGE sql
 RETURN greatest(previous, CASE
-    WHEN live_from IS NULL OR hour < live_from THEN least(hour + interval '1 hour', statement_timestamp())
+    WHEN live_from IS NULL OR hour + step <= live_from THEN least(hour + step, statement_timestamp())
     ELSE statement_timestamp()
 END);
 
@@ -58,8 +70,9 @@ BEGIN
     RETURN number;
 END $$;
 
-CREATE OR REPLACE FUNCTION forecastsys.has_come_due(flag text, hour timestamptz) RETURNS boolean LANGUAGE sql
-RETURN flag IS NOT DISTINCT FROM 'future' AND hour + interval '1 hour' <= statement_timestamp();
+CREATE OR REPLACE FUNCTION forecastsys.has_come_due(flag text, hour timestamptz, step interval)
+RETURNS boolean LANGUAGE sql
+RETURN flag IS NOT DISTINCT FROM 'future' AND hour + step <= statement_timestamp();
 
 CREATE OR REPLACE FUNCTION forecast.add_load(zone text, hour timestamptz, value double precision) RETURNS text
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
@@ -67,27 +80,31 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enab
 DECLARE
     series forecastsys.load_series;
     newest forecastsys.load;
+    axis record;
 BEGIN
     PERFORM forecastsys.wait_for_turn(3);
     SELECT * INTO series FROM forecastsys.load_series s WHERE s.name = zone;
-    PERFORM forecastsys.check_observation('zone', zone, series.id, hour, value);
+    SELECT * INTO axis FROM forecastsys.axis;
+    PERFORM forecastsys.check_observation(
+        'zone', zone, series.id, hour, value, axis.step_minutes, axis.step_offset_minutes
+    );
     IF value IS NULL THEN
         RETURN 'blank';
     END IF;
     SELECT * INTO newest FROM forecastsys.load o
     WHERE o.zone_id = series.id AND o.hour = hour ORDER BY o.revision DESC LIMIT 1;
-    IF newest.value = value AND NOT forecastsys.has_come_due(newest.flag, hour) THEN
+    IF newest.value = value AND NOT forecastsys.has_come_due(newest.flag, hour, axis.step) THEN
         RETURN 'unchanged';
     END IF;
     INSERT INTO forecastsys.load (zone_id, hour, revision, value, known_at, arrival, checked, batch)
     VALUES (series.id, hour, coalesce(newest.revision + 1, 0), value,
-            forecastsys.known_at(hour, series.live_from, newest.known_at), nextval('forecastsys.arrival'), false,
-            forecastsys.batch_of('load'));
+            forecastsys.known_at(hour, axis.step, series.live_from, newest.known_at), nextval('forecastsys.arrival'),
+            false, forecastsys.batch_of('load'));
     RETURN CASE WHEN newest.value IS NULL THEN 'new' ELSE 'revised' END;
 END $$;
 
 COMMENT ON FUNCTION forecast.add_load IS
-    'Stores a zone''s mean power over an hour, in the grid''s unit. Returns new, revised, unchanged, or blank for NULL.';
+    'Stores a zone''s mean power over a step, in the grid''s unit. Returns new, revised, unchanged, or blank for NULL.';
 
 CREATE OR REPLACE FUNCTION forecast.add_temperature(station text, hour timestamptz, value double precision) RETURNS text
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
@@ -98,19 +115,19 @@ DECLARE
 BEGIN
     PERFORM forecastsys.wait_for_turn(4);
     SELECT * INTO series FROM forecastsys.temperature_series s WHERE s.name = station;
-    PERFORM forecastsys.check_observation('station', station, series.id, hour, value);
+    PERFORM forecastsys.check_observation('station', station, series.id, hour, value, 60, 0);
     IF value IS NULL THEN
         RETURN 'blank';
     END IF;
     SELECT * INTO newest FROM forecastsys.temperature o
     WHERE o.station_id = series.id AND o.hour = hour ORDER BY o.revision DESC LIMIT 1;
-    IF newest.value = value AND NOT forecastsys.has_come_due(newest.flag, hour) THEN
+    IF newest.value = value AND NOT forecastsys.has_come_due(newest.flag, hour, '1 hour') THEN
         RETURN 'unchanged';
     END IF;
     INSERT INTO forecastsys.temperature (station_id, hour, revision, value, known_at, arrival, checked, batch)
     VALUES (series.id, hour, coalesce(newest.revision + 1, 0), value,
-            forecastsys.known_at(hour, series.live_from, newest.known_at), nextval('forecastsys.arrival'), false,
-            forecastsys.batch_of('temperature'));
+            forecastsys.known_at(hour, '1 hour', series.live_from, newest.known_at), nextval('forecastsys.arrival'),
+            false, forecastsys.batch_of('temperature'));
     RETURN CASE WHEN newest.value IS NULL THEN 'new' ELSE 'revised' END;
 END $$;
 
@@ -127,7 +144,7 @@ DECLARE
 BEGIN
     PERFORM forecastsys.wait_for_turn(5);
     SELECT * INTO series FROM forecastsys.temperature_series s WHERE s.name = station;
-    PERFORM forecastsys.check_observation('station', station, series.id, hour, value);
+    PERFORM forecastsys.check_observation('station', station, series.id, hour, value, 60, 0);
     IF value IS NULL THEN
         RETURN 'blank';
     END IF;

@@ -28,9 +28,9 @@ WITH recent AS (
     FROM forecastsys.mismatch m JOIN forecastsys.zone z ON z.id = m.zone_id AND z.in_grid
     WHERE m.hour >= now() - interval '168 hours'
 )
-SELECT kind, name, flag, count(*)::integer AS hours, min(hour) AS first_hour, max(hour) AS last_hour,
+SELECT kind, name, flag, count(DISTINCT clock_hour)::integer AS hours, min(hour) AS first_hour, max(hour) AS last_hour,
     CASE flag
-        WHEN 'future' THEN 'sent before its hour was over: check the time zone and stamps of the source'
+        WHEN 'future' THEN 'sent before its step was over: check the time zone and stamps of the source'
         WHEN 'out_of_bounds' THEN CASE kind
             WHEN 'load' THEN 'outside the bounds: check the unit, and a zone''s min and max'
             ELSE 'no temperature of air: check whether the source sends such numbers for missing values' END
@@ -49,11 +49,11 @@ SELECT kind, name, flag, count(*)::integer AS hours, min(hour) AS first_hour, ma
             '%s%% %s its children on average, and still in use: %s',
             round(abs(100 * avg(share))::numeric, 1),
             CASE WHEN avg(share) > 0 THEN 'above' ELSE 'below' END,
-            CASE WHEN count(*) >= 24 AND min(share) * max(share) > 0
+            CASE WHEN count(DISTINCT clock_hour) >= 24 AND min(share) * max(share) > 0
                 THEN 'set remainder = true to forecast the gap' ELSE 'check the meters' END
         )
     END AS hint
-FROM recent
+FROM recent, date_bin('1 hour', hour, 'epoch') AS clock_hour
 GROUP BY kind, name, flag;
 
 COMMENT ON VIEW forecast.faults IS 'What the quality checks found in the last seven days and nobody has corrected.';
@@ -61,7 +61,7 @@ COMMENT ON COLUMN forecast.faults.kind IS 'load, temperature or weather-forecast
 COMMENT ON COLUMN forecast.faults.name IS 'The zone or station.';
 COMMENT ON COLUMN forecast.faults.flag IS
     'future, out_of_bounds, wrong_unit, dead, spike, stuck, wrong_scale, wrong_sign or mismatch.';
-COMMENT ON COLUMN forecast.faults.hours IS 'How many hours have this flag.';
-COMMENT ON COLUMN forecast.faults.first_hour IS 'The first of them.';
-COMMENT ON COLUMN forecast.faults.last_hour IS 'The last of them.';
+COMMENT ON COLUMN forecast.faults.hours IS 'How many hours have a value with this flag.';
+COMMENT ON COLUMN forecast.faults.first_hour IS 'The start of the first such value.';
+COMMENT ON COLUMN forecast.faults.last_hour IS 'The start of the last.';
 COMMENT ON COLUMN forecast.faults.hint IS 'What it means, and what to do.';

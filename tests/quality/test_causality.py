@@ -6,7 +6,7 @@ import pytest
 from forecastsys.grid.model import Grid
 from forecastsys.hours import MICROSECONDS_PER_HOUR
 from forecastsys.quality.arrivals import lookback_start
-from forecastsys.quality.flagging import flag_load, flag_temperature, plainly_sound, probe_hours
+from forecastsys.quality.flagging import flag_load, flag_temperature, plainly_sound, probe_steps
 from forecastsys.quality.flags import Flag
 from forecastsys.revisions import Revisions
 
@@ -78,6 +78,6 @@ def test_the_short_cut_clears_many_values_and_never_a_faulty_one(seed):
     rows = faulty_rows(seed, 100, hours=24 * 60)
     is_new = np.arange(len(rows)) > len(rows) // 4
     new = rows[is_new]
-    cleared = plainly_sound(GRID, new, rows[np.isin(rows.hour, probe_hours(GRID, new))])
+    cleared = plainly_sound(GRID, new, rows[np.isin(rows.hour, probe_steps(GRID, new))])
     assert cleared.mean() > 0.3
     assert (flag(flag_load, rows)[is_new][cleared] == Flag.SOUND).all()

@@ -1,9 +1,12 @@
 """Faulty weather runs are flagged and kept out of forecasts, and real weather is not."""
 
+import json
+
 import numpy as np
 import pytest
 
 from forecastsys.experts.base import WINDOW
+from forecastsys.grid.file import to_document
 from forecastsys.hours import MICROSECONDS_PER_HOUR, to_time
 from forecastsys.quality.flags import Flag
 from forecastsys.quality.weather_runs import flag_runs
@@ -14,7 +17,7 @@ from forecastsys.service.ingestion.quality import check_pending
 from forecastsys.service.ingestion.undo import undo_batch
 from forecastsys.store.db import migrate
 from forecastsys.store.db.connection import Database
-from forecastsys.store.grids import current_grid, store_grid
+from forecastsys.store.grids import current_grid
 from forecastsys.store.observations.read import read_records
 from tests.service.world import present
 from tests.simulated import START, history, small_grid
@@ -143,7 +146,12 @@ def test_runs_stored_before_they_were_checked_are_checked_after_an_upgrade(empty
     with Database(empty_database_url) as database:
         with database.transaction() as connection:
             migrate.upgrade_tables(connection, "0004")
-            store_grid(connection, GRID)
+        old_grid = "INSERT INTO forecastsys.grid_version (version, content) VALUES (1, %s)"
+        rows(database, old_grid, json.dumps(to_document(GRID)))
+        zones = """INSERT INTO forecastsys.zone (name, in_grid, position, timezone, is_remainder)
+                   SELECT unnest(%s::text[]), true, 0, 'UTC', false"""
+        rows(database, zones, list(GRID.zones))
+        rows(database, "INSERT INTO forecastsys.station (name, in_grid) VALUES ('airport', true)")
         add = """INSERT INTO forecastsys.weather_forecast (station_id, hour, known_at, value)
                  SELECT id, %s::timestamptz + n * interval '1 hour', now(), 280 + n
                  FROM forecastsys.station, generate_series(0, 23) n"""

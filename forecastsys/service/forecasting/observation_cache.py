@@ -5,13 +5,15 @@ from datetime import datetime
 from sqlalchemy import Connection
 
 from forecastsys.arrays import Floats
+from forecastsys.axis import Step
 from forecastsys.engine.records import BRIDGED_HOURS, Records, TickInput, Weather
 from forecastsys.experts.base import AHEAD, WINDOW
 from forecastsys.grid.reading import Kind
-from forecastsys.hours import Hour, to_microseconds
+from forecastsys.hours import to_microseconds
 from forecastsys.revisions import Revisions
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.read import first_change, newest_arrival, read_load, read_revisions
+from forecastsys.store.observations.storage import STORAGE
 
 
 class ObservationCache:
@@ -27,45 +29,47 @@ class ObservationCache:
         """The load reflects every write up to this one."""
         return self._load.arrival
 
-    def read_past(self, connection: Connection, hour: Hour, weather: Weather, cutoff: datetime) -> TickInput:
+    def read_past(self, connection: Connection, issue: Step, weather: Weather, cutoff: datetime) -> TickInput:
         grid, known_by = self.stored.grid, to_microseconds(cutoff)
+        hour = grid.axis.hour_of(issue)
         start, stop = hour - WINDOW, hour + grid.forecast.horizon_hours + AHEAD
-        load = self._load.move(connection, range(start, hour))
+        load = self._load.move(connection, range(issue - WINDOW * grid.axis.per_hour, issue))
         temperature = self._temperature.move(connection, range(start, stop))
         runs = Revisions.empty()
         if weather != "none":
             runs = read_revisions(connection, self.stored, "weather-forecast", hour - BRIDGED_HOURS, stop, known_by)
         self._records = Records(grid, load, temperature, runs)
-        return self._records.past(hour, weather, known_by)
+        return self._records.past(issue, weather, known_by)
 
-    def read_load(self, connection: Connection, start: Hour, stop: Hour) -> Floats:
-        """The newest load, (zones, hours): as the last `read_past` found it, if that covered these hours."""
-        if self._load.hours.start <= start and stop <= self._load.hours.stop:
+    def read_load(self, connection: Connection, start: Step, stop: Step) -> Floats:
+        """The newest load, (zones, steps): as the last `read_past` found it, if that covered these steps."""
+        if self._load.steps.start <= start and stop <= self._load.steps.stop:
             return self._records.load_between(start, stop)
         return read_load(connection, self.stored, start, stop)
 
 
 class _Window:
-    """All the revisions of one kind, for a span of hours that moves forward."""
+    """All the revisions of one kind, for a span of steps that moves forward."""
 
     def __init__(self, stored: StoredGrid, kind: Kind) -> None:
         self._stored, self._kind = stored, kind
         self._rows = Revisions.empty()
-        self.hours = range(0)
+        self.steps = range(0)
         self.arrival = 0
 
-    def move(self, connection: Connection, hours: range) -> Revisions:
+    def move(self, connection: Connection, steps: range) -> Revisions:
         # The arrival is read before any value, so that what commits meanwhile is read again.
-        arrival, unread = self._find_changes(connection, hours)
-        kept = self._rows[(self._rows.hour >= hours.start) & (self._rows.hour < unread)]
-        self._rows = kept + read_revisions(connection, self._stored, self._kind, unread, hours.stop)
-        self.hours, self.arrival = hours, arrival
+        arrival, unread = self._find_changes(connection, steps)
+        kept = self._rows[(self._rows.hour >= steps.start) & (self._rows.hour < unread)]
+        self._rows = kept + read_revisions(connection, self._stored, self._kind, unread, steps.stop)
+        self.steps, self.arrival = steps, arrival
         return self._rows
 
-    def _find_changes(self, connection: Connection, hours: range) -> tuple[int, Hour]:
-        """The newest arrival, and the hour from which `hours` must be read."""
+    def _find_changes(self, connection: Connection, steps: range) -> tuple[int, Step]:
+        """The newest arrival, and the step from which `steps` must be read."""
+        axis = STORAGE[self._kind].axis(self._stored)
         # All is read once a day, in case the tables were changed by hand or replaced from a backup.
-        if hours.start not in self.hours or hours.start // 24 != self.hours.start // 24:
-            return newest_arrival(connection, self._kind), hours.start
-        arrival, changed = first_change(connection, self._kind, self.arrival, hours.start)
-        return arrival, min(changed, self.hours.stop, hours.stop) if arrival >= self.arrival else hours.start
+        if steps.start not in self.steps or steps.start // axis.per_day != self.steps.start // axis.per_day:
+            return newest_arrival(connection, self._kind), steps.start
+        arrival, changed = first_change(connection, self._kind, self.arrival, steps.start, axis)
+        return arrival, min(changed, self.steps.stop, steps.stop) if arrival >= self.arrival else steps.start

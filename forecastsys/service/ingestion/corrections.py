@@ -1,4 +1,4 @@
-"""What follows from a correction: it goes on record, and the hours after it are checked again."""
+"""What follows from a correction: it goes on record, and the steps after it are checked again."""
 
 from dataclasses import replace
 
@@ -10,31 +10,33 @@ from forecastsys.engine.inputs.corrections import ALWAYS_KNOWN
 from forecastsys.grid.reading import Kind
 from forecastsys.quality.arrivals import lookback_start
 from forecastsys.quality.flags import FLAG_NAMES, Flag
-from forecastsys.quality.recent_history import DAY, LOOKBACK_DAYS
+from forecastsys.quality.recent_history import LOOKBACK_DAYS
 from forecastsys.revisions import Revisions
 from forecastsys.service.ingestion.mismatch import compare_parents
 from forecastsys.service.ingestion.stored_rows import StoredRows, flag_rows, positions
 from forecastsys.store.db.binary import Labels
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.read import series_batches
+from forecastsys.store.observations.storage import STORAGE
 from forecastsys.store.observations.write import repeat_observations
 
-_REACH = (LOOKBACK_DAYS + 1) * DAY
-"""Hours after a value in which a flag can depend on it."""
+_REACH_DAYS = LOOKBACK_DAYS + 1
+"""Days after a value in which a flag can depend on it."""
 _UNTOUCHED = np.iinfo(np.int64).min
 
 
 def follow_up(connection: Connection, stored: StoredGrid, kind: Kind, new: Revisions, revision: Ints) -> None:
     """Do all that follows from these values, which are stored and checked."""
+    axis = STORAGE[kind].axis(stored)
     changed, revised, revision = [new], new[revision > 0], revision[revision > 0]
     for some in series_batches(np.unique(revised.series)):
         own = np.isin(revised.series, some)
         series, hour = revised.series[own], revised.hour[own]
-        span = int(lookback_start(hour.min())), int(hour.max()) + _REACH
+        span = int(lookback_start(hour.min(), axis)), int(hour.max()) + _REACH_DAYS * axis.per_day
         history = StoredRows.read(connection, stored, kind, some, *span)
         at = positions(history.rows, series, hour, revision[own])
         _record(history, at)
-        changed.append(history.rows[_judge_later_hours(history, at)])
+        changed.append(history.rows[_judge_later_steps(history, at)])
     if kind == "load":
         series, hour = np.concatenate([(each.series, each.hour) for each in changed], axis=1)
         compare_parents(connection, stored, series, hour)
@@ -46,8 +48,8 @@ def _record(history: StoredRows, at: Ints) -> None:
     history.record(at, history.in_use(at - 1), history.in_use(at), np.where(hides, ALWAYS_KNOWN, known_at[at]))
 
 
-def _judge_later_hours(history: StoredRows, at: Ints) -> Ints:
-    """Check again the hours after the corrections `at`, unless those are routine. Returns the rows that changed."""
+def _judge_later_steps(history: StoredRows, at: Ints) -> Ints:
+    """Check again the steps after the corrections `at`, unless those are routine. Returns the rows that changed."""
     rows = history.rows
     at = at[(history.sizes(at, rows.value[at - 1], rows.value[at]) > 0) | (history.codes[at - 1] != history.codes[at])]
     if not len(at):
@@ -56,7 +58,7 @@ def _judge_later_hours(history: StoredRows, at: Ints) -> Ints:
     for row in np.unique(rows.series[at]):
         own, later = at[rows.series[at] == row], np.flatnonzero(rows.series == row)
         last = np.searchsorted(rows.hour[own], rows.hour[later]) - 1
-        reached = (last >= 0) & (rows.hour[later] - rows.hour[own[last]] < _REACH)
+        reached = (last >= 0) & (rows.hour[later] - rows.hour[own[last]] < _REACH_DAYS * history.axis.per_day)
         corrected_at[later[reached]] = np.maximum.accumulate(rows.known_at[own])[last[reached]]
     reflagged = history.check_again(corrected_at != _UNTOUCHED)
     came_before = history.is_newest & (rows.known_at < corrected_at) & (history.codes != Flag.FUTURE)

@@ -47,6 +47,6 @@ def ingest_hourly(
     """Store one table's rows within the caller's transaction."""
     names = pd.Categorical.from_codes(rows.series, pd.Index(rows.names, dtype=object))
     summary = ingest_into(
-        connection, kind, rows.hour, names, rows.value, known_at=known_at, now=now, source=rows.source
+        connection, kind, rows.hour, names, rows.value, known_at=known_at, now=now, source=rows.source, axis=rows.axis
     )
     return replace(summary, blank=rows.blank)

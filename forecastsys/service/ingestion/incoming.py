@@ -7,12 +7,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from forecastsys.arrays import Bools, Ints
+from forecastsys.axis import TimeAxis
 from forecastsys.errors import ForecastsysError, did_you_mean
 from forecastsys.grid.reading import Kind
-from forecastsys.hours import format_hour
 from forecastsys.revisions import Revisions
 from forecastsys.store.grids import StoredGrid
-from forecastsys.store.observations.read import FIRST_HOUR, STOP_HOUR
+from forecastsys.store.observations.read import storable
 from forecastsys.store.observations.revising import cells
 from forecastsys.store.observations.storage import STORAGE
 
@@ -23,8 +23,12 @@ MAX_MAGNITUDE = 1e15
 def validate_and_sort(
     stored: StoredGrid, kind: Kind, hour: Any, name: Any, value: ArrayLike, known_at: int
 ) -> tuple[Revisions, int]:
-    """The values sorted by series and hour, each once, and the number of blanks that were left out."""
-    series, hours, values = _series(stored, kind, name), _hours(hour), np.asarray(value, np.float64)
+    """The values sorted by series and step, each once, and the number of blanks that were left out."""
+    series, hours, values = (
+        _series(stored, kind, name),
+        _steps(hour, STORAGE[kind].axis(stored)),
+        np.asarray(value, np.float64),
+    )
     if not len(series) == len(hours) == len(values):
         raise ValueError("hour, name and value must have one length")
     order = np.flatnonzero(~np.isnan(values))
@@ -43,7 +47,8 @@ def validate_and_sort(
 def describe_cell(stored: StoredGrid, kind: Kind, values: Revisions, faulty: Bools) -> str:
     """The first faulty value's place: zone "north" at 2026-01-31T23:00Z."""
     storage, index = STORAGE[kind], faulty.argmax()
-    return f'{storage.noun} "{list(storage.ids(stored))[values.series[index]]}" at {format_hour(values.hour[index])}'
+    name = list(storage.ids(stored))[values.series[index]]
+    return f'{storage.noun} "{name}" at {storage.axis(stored).format(values.hour[index])}'
 
 
 def _without_repeats(stored: StoredGrid, kind: Kind, values: Revisions) -> Revisions:
@@ -71,17 +76,23 @@ def _series(stored: StoredGrid, kind: Kind, name: Any) -> Ints:
     return np.array([rows[each] for each in names], np.int64)[codes]
 
 
-def _hours(hour: Any) -> Ints:
-    given = pd.Index(hour, copy=False)
+def _steps(starts: Any, axis: TimeAxis) -> Ints:
+    given = pd.Index(starts, copy=False)
     if isinstance(given, pd.DatetimeIndex):
         times = (given.tz_convert(None) if given.tz else given).to_numpy()
-        whole = times.astype("datetime64[h]")
-        if (partial := whole != times).any():
-            raise ForecastsysError(f"{times[partial][0]} is not the start of a UTC hour: give the mean of each hour")
-        hours = whole.view(np.int64)
+        steps = (times.astype("datetime64[m]").view(np.int64) - axis.offset_minutes) // axis.step_minutes
+        if (partial := axis.minutes(steps).astype("datetime64[m]") != times).any():
+            raise ForecastsysError(f"{times[partial][0]} is not the start of {_describe_step(axis)}")
     else:
-        hours = given.to_numpy().astype(np.int64, casting="same_kind" if len(given) else "unsafe", copy=False)
-    if (outside := (hours < FIRST_HOUR) | (hours >= STOP_HOUR)).any():
-        wrong = np.datetime64(int(hours[outside][0]), "h")
+        steps = given.to_numpy().astype(np.int64, casting="same_kind" if len(given) else "unsafe", copy=False)
+    if (outside := (steps < storable(axis).start) | (steps >= storable(axis).stop)).any():
+        wrong = np.datetime64(axis.hour_of(int(steps[outside][0])), "h")
         raise ForecastsysError(f"the hour {wrong} is outside the years 1900 to 2199: check how the dates are read")
-    return hours
+    return steps
+
+
+def _describe_step(axis: TimeAxis) -> str:
+    if axis.step_minutes == 60 and not axis.offset_minutes:
+        return "a UTC hour: give the mean of each hour"
+    starts = ", ".join(f":{minute:02d}" for minute in range(axis.offset_minutes, 60, axis.step_minutes))
+    return f"one of the grid's steps, which start at {starts} in UTC: give the mean of each step"

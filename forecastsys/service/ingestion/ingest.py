@@ -1,6 +1,6 @@
 """Stores load, temperature and weather forecasts: atomically and idempotently."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from sqlalchemy import Connection
 
 from forecastsys.arrays import Bools, Ints
+from forecastsys.axis import HOURLY, Step, TimeAxis
 from forecastsys.engine.inputs.timeline import LATEST
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.reading import Kind
-from forecastsys.hours import MICROSECONDS_PER_HOUR, Hour, format_hour, to_microseconds
+from forecastsys.hours import to_microseconds
 from forecastsys.quality.flags import FLAG_NAMES
 from forecastsys.revisions import Revisions
 from forecastsys.service.ingestion.corrections import follow_up
@@ -42,12 +43,14 @@ class IngestSummary:
     unchanged: int = 0
     blank: int = 0
     flagged: int = 0
-    first: Hour | None = None
-    last: Hour | None = None
+    first: Step | None = None
+    last: Step | None = None
     series: int = 0
     """How many zones or stations had a value."""
     batch: int | None = None
     """The number by which this can be undone; None if nothing was stored."""
+    axis: TimeAxis = field(default=HOURLY, compare=False)
+    """That of `first` and `last`."""
 
     def __str__(self) -> str:
         counts = ", ".join(
@@ -56,7 +59,8 @@ class IngestSummary:
         if self.first is None or self.last is None:
             return counts
         batch = "" if self.batch is None else f", batch {self.batch}"
-        return f"{counts} ({self.series:,} series, {format_hour(self.first)} to {format_hour(self.last)}){batch}"
+        span = f"{self.axis.format(self.first)} to {self.axis.format(self.last)}"
+        return f"{counts} ({self.series:,} series, {span}){batch}"
 
 
 def ingest(
@@ -71,8 +75,9 @@ def ingest(
 ) -> IngestSummary:
     """Store values given in long form, in one transaction.
 
-    `hour` holds `Hour`s or datetime64 in UTC; `name` holds zones or stations, fastest as a pandas Categorical; `value`
-    is in the grid's unit or °C, and NaN where blank. They are known at `known_at`, or else on arrival, `now`.
+    `hour` holds datetime64 in UTC, or else `Step`s of the grid's axis for load and `Hour`s for weather. `name` holds
+    zones or stations, fastest as a pandas Categorical. `value` is in the unit of the grid or the variable, and NaN
+    where blank. They are known at `known_at`, or else on arrival, `now`.
     """
     with database.transaction() as connection:
         return ingest_into(connection, kind, hour, name, value, known_at=known_at, now=now)
@@ -88,10 +93,17 @@ def ingest_into(
     known_at: datetime | None = None,
     now: datetime | None = None,
     source: str = "Python",
+    axis: TimeAxis | None = None,
 ) -> IngestSummary:
-    """`ingest` within the caller's transaction, which keeps other writers of this kind waiting until it ends."""
+    """`ingest` within the caller's transaction, which keeps other writers of this kind waiting until it ends.
+
+    `axis` is the one on which a file was read, since the grid may have changed meanwhile.
+    """
     hold(connection, STORAGE[kind].lock)
     stored = current_grid(connection)
+    own = STORAGE[kind].axis(stored)
+    if axis and (axis.step_minutes, axis.offset_minutes) != (own.step_minutes, own.offset_minutes):
+        raise ForecastsysError("the grid's step changed while the values were read: ingest them again")
     now = now or datetime.now(UTC)
     if known_at and known_at > now + _CLOCK_SKEW:
         raise ForecastsysError(f"--known-at {known_at.isoformat()} is in the future: give when the values became known")
@@ -104,7 +116,7 @@ def ingest_into(
     else:
         summary = _store_observations(connection, stored, kind, incoming, source, now, is_dated=known_at is not None)
     first, last = int(incoming.hour.min()), int(incoming.hour.max())
-    return replace(summary, blank=blank, first=first, last=last, series=len(_distinct(incoming.series)))
+    return replace(summary, blank=blank, first=first, last=last, series=len(_distinct(incoming.series)), axis=own)
 
 
 def _store_observations(
@@ -126,15 +138,15 @@ def _store_observations(
             "give a later time, or none"
         )
     is_new_or_revised = ~comparison.same | _no_longer_future(connection, stored, kind, incoming, comparison)
-    live_from = write.live_from(connection, stored, kind)
-    known_at = knowledge_times(incoming, comparison, live_from, to_microseconds(now), is_dated=is_dated)
+    live_from, axis = write.live_from(connection, stored, kind), STORAGE[kind].axis(stored)
+    known_at = knowledge_times(incoming, comparison, live_from, to_microseconds(now), axis, is_dated=is_dated)
     to_store, revision = replace(incoming, known_at=known_at)[is_new_or_revised], comparison.stored[is_new_or_revised]
     if not len(revision):
         return IngestSummary(unchanged=len(is_new_or_revised))
     flags = flag_values(connection, stored, kind, to_store)
     new, flagged = int(comparison.is_new.sum()), int(np.count_nonzero(flags.codes))
-    counts = {"new": new, "revised": len(revision) - new, "flagged": flagged}
-    batch = add_batch(connection, kind, source, to_store.hour, **counts)
+    counts: dict[str, Any] = {"new": new, "revised": len(revision) - new, "flagged": flagged}
+    batch = add_batch(connection, kind, source, to_store.hour, axis, **counts)
     write.insert_observations(connection, stored, kind, to_store, revision, flags, batch)
     follow_up(connection, stored, kind, to_store, revision)
     return IngestSummary(unchanged=len(incoming) - len(revision), batch=batch, **counts)
@@ -143,8 +155,8 @@ def _store_observations(
 def _no_longer_future(
     connection: Connection, stored: StoredGrid, kind: Kind, incoming: Revisions, comparison: Comparison
 ) -> Bools:
-    """The values that were refused as lying in the future, and now come again after their hour has ended."""
-    ends = (incoming.hour + 1) * MICROSECONDS_PER_HOUR
+    """The values that were refused as lying in the future, and now come again after their step has ended."""
+    ends = STORAGE[kind].axis(stored).microseconds(incoming.hour + 1)
     due = comparison.same & (comparison.earlier == comparison.stored)
     due &= (comparison.last_known_at < ends) & (ends <= incoming.known_at)
     if due.any():
@@ -170,8 +182,12 @@ def _store_run(connection: Connection, stored: StoredGrid, incoming: Revisions, 
         return IngestSummary(unchanged=len(incoming))
     run, new, unchanged = incoming[is_kept], int(comparison.is_new.sum()), int(comparison.same.sum())
     codes = run_flags(connection, stored, run)
-    counts = {"new": new, "revised": len(incoming) - new - unchanged, "flagged": int(np.count_nonzero(codes))}
-    batch = add_batch(connection, kind, source, run.hour, **counts)
+    counts: dict[str, Any] = {
+        "new": new,
+        "revised": len(incoming) - new - unchanged,
+        "flagged": int(np.count_nonzero(codes)),
+    }
+    batch = add_batch(connection, kind, source, run.hour, HOURLY, **counts)
     write.insert_runs(connection, stored, run, Labels(codes, FLAG_NAMES), batch)
     return IngestSummary(unchanged=unchanged, batch=batch, **counts)
 

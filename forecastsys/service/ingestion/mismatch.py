@@ -1,4 +1,4 @@
-"""Keeps the record of hours in which a metered parent differs from its children."""
+"""Keeps the record of steps in which a metered parent differs from its children."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from forecastsys.arrays import Floats, Ints
+from forecastsys.axis import TimeAxis
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.checks import rules_of
 from forecastsys.quality.mismatch import compared_parents, find_gaps, meters_below
@@ -17,7 +18,7 @@ from forecastsys.store.observations.revising import cells
 CELLS_AT_ONCE = 5_000_000
 
 
-def compare_parents(connection: Connection, stored: StoredGrid, series: Ints, hour: Ints) -> None:
+def compare_parents(connection: Connection, stored: StoredGrid, series: Ints, step: Ints) -> None:
     """Compare again wherever these zones' load has changed. Parent and children may arrive in any order."""
     grid = stored.grid
     parents = {name for name, zone in grid.zones.items() if zone.children}
@@ -30,10 +31,10 @@ def compare_parents(connection: Connection, stored: StoredGrid, series: Ints, ho
     if not families:
         return
     members = sorted(set().union(*families.values()), key=grid.zone_rows.__getitem__)
-    for hours in _spans(hour, max(CELLS_AT_ONCE // len(members), 1)):
-        load = dict(zip(members, _newest(connection, stored, members, hours), strict=True))
+    for steps in _spans(step, max(CELLS_AT_ONCE // len(members), 1), grid.axis):
+        load = dict(zip(members, _newest(connection, stored, members, steps), strict=True))
         shares = np.array([find_gaps(grid, name, load) for name in families])
-        replace_mismatches(connection, [stored.zone_ids[name] for name in families], hours, shares)
+        replace_mismatches(connection, [stored.zone_ids[name] for name in families], steps, shares, grid.axis)
 
 
 def update_mismatches_for_grid(connection: Connection, old: Grid, stored: StoredGrid, *, reflagged: bool) -> None:
@@ -53,11 +54,11 @@ def _comparisons(grid: Grid) -> dict[str, tuple[Any, ...]]:
     }
 
 
-def _spans(hour: Ints, longest: int) -> list[Ints]:
-    """Runs of consecutive hours that cover `hour`, broken where it leaves out more than a day."""
-    first = hour.min()
-    hours = np.flatnonzero(np.bincount(hour - first)) + first
-    runs = np.split(hours, np.flatnonzero(np.diff(hours) > 24) + 1)
+def _spans(step: Ints, longest: int, axis: TimeAxis) -> list[Ints]:
+    """Runs of consecutive steps that cover `step`, broken where it leaves out more than a day."""
+    first = step.min()
+    steps = np.flatnonzero(np.bincount(step - first)) + first
+    runs = np.split(steps, np.flatnonzero(np.diff(steps) > axis.per_day) + 1)
     return [
         np.arange(start, min(start + longest, run[-1] + 1))
         for run in runs
@@ -65,12 +66,12 @@ def _spans(hour: Ints, longest: int) -> list[Ints]:
     ]
 
 
-def _newest(connection: Connection, stored: StoredGrid, names: list[str], hours: Ints) -> Floats:
-    """(names, hours): the newest revisions, NaN where missing or flagged."""
+def _newest(connection: Connection, stored: StoredGrid, names: list[str], steps: Ints) -> Floats:
+    """(names, steps): the newest revisions, NaN where missing or flagged."""
     series = np.array([stored.grid.zone_rows[name] for name in names])
-    rows = read_revisions(connection, stored, "load", int(hours[0]), int(hours[-1]) + 1, series=series)
+    rows = read_revisions(connection, stored, "load", int(steps[0]), int(steps[-1]) + 1, series=series)
     keys = cells(rows.series, rows.hour)
     last = np.flatnonzero(np.diff(keys, append=keys[-1:] + 1))
-    load = np.full((len(series), len(hours)), np.nan)
-    load[np.searchsorted(series, rows.series[last]), rows.hour[last] - hours[0]] = rows.value[last]
+    load = np.full((len(series), len(steps)), np.nan)
+    load[np.searchsorted(series, rows.series[last]), rows.hour[last] - steps[0]] = rows.value[last]
     return load

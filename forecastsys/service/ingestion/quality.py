@@ -10,7 +10,7 @@ from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind
 from forecastsys.grid.tables.checks import rules_of
 from forecastsys.quality.arrivals import lookback_start
-from forecastsys.quality.flagging import plainly_sound, probe_hours
+from forecastsys.quality.flagging import plainly_sound, probe_steps
 from forecastsys.quality.flags import FLAG_NAMES, Codes
 from forecastsys.revisions import Revisions
 from forecastsys.service.ingestion.corrections import follow_up
@@ -117,15 +117,15 @@ def _flags_of_stored(connection: Connection, stored: StoredGrid, kind: Kind, new
 def _passes_quick_check(
     connection: Connection, stored: StoredGrid, kind: Kind, new: Revisions, *, is_stored: bool
 ) -> Bools:
-    if kind != "load" or np.ptp(new.hour) >= FEW_HOURS:
+    if kind != "load" or np.ptp(new.hour) >= FEW_HOURS * stored.grid.axis.per_hour:
         return np.zeros(len(new), bool)
-    probed = load_at(connection, stored, np.unique(new.series), probe_hours(stored.grid, new))
+    probed = load_at(connection, stored, np.unique(new.series), probe_steps(stored.grid, new))
     return plainly_sound(stored.grid, new, probed if is_stored else probed + new)
 
 
 def _stored_history(connection: Connection, stored: StoredGrid, kind: Kind, new: Revisions) -> Revisions:
-    """All that is stored of the hours on which the flags of `new` can depend, by series, hour and revision."""
-    start = int(lookback_start(new.hour.min()))
+    """All that is stored of the steps on which the flags of `new` can depend, by series, step and revision."""
+    start = int(lookback_start(new.hour.min(), STORAGE[kind].axis(stored)))
     series = np.flatnonzero(np.bincount(new.series))
     stop = int(new.hour.max()) + 1
     return read_revisions(connection, stored, kind, start, stop, series=series, with_flagged=True)

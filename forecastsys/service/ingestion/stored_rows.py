@@ -6,10 +6,10 @@ import numpy as np
 from sqlalchemy import Connection
 
 from forecastsys.arrays import Bools, Floats, Ints
+from forecastsys.axis import Step, TimeAxis
 from forecastsys.engine.inputs.corrections import ALWAYS_KNOWN, correction_sizes
 from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind
-from forecastsys.hours import Hour
 from forecastsys.quality.flagging import flag_load, flag_temperature
 from forecastsys.quality.flags import FLAG_NAMES, Codes, Flag
 from forecastsys.revisions import Revisions
@@ -28,9 +28,9 @@ _ROUTINE_DEGREES, _WHOLLY_WRONG_DEGREES = 3.0, 20.0
 
 
 def flag_rows(grid: Grid, kind: Kind, rows: Revisions, wanted: Bools | None = None) -> Codes:
-    """The flags of the `wanted` rows, or all. An hour's revisions come in order, and a withdrawal is NaN."""
+    """The flags of the `wanted` rows, or all. A step's revisions come in order, and a withdrawal is NaN."""
     codes = np.zeros(len(rows), np.uint8)
-    # Corrected history would otherwise be checked an hour at a time.
+    # Corrected history would otherwise be checked a step at a time.
     seen = ~is_hidden(rows)
     shown, asked = (rows, wanted) if seen.all() else (rows[seen], None if wanted is None else wanted[seen])
     codes[seen] = FLAGGERS[kind](grid, shown.series, shown.hour, shown.value, shown.known_at, asked)
@@ -48,13 +48,13 @@ def is_hidden(rows: Revisions) -> Bools:
 
 
 def positions(rows: Revisions, series: Ints, hour: Ints, revision: Ints | int) -> Ints:
-    """Where values stand in `rows`, which are sorted by series, hour and revision."""
+    """Where values stand in `rows`, which are sorted by series, step and revision."""
     return np.searchsorted(cells(rows.series, rows.hour), cells(series, hour)) + revision
 
 
 @dataclass(frozen=True, eq=False)
 class StoredRows:
-    """Sorted by series, hour and revision."""
+    """Sorted by series, step and revision."""
 
     connection: Connection
     stored: StoredGrid
@@ -63,14 +63,18 @@ class StoredRows:
     codes: Codes
 
     @classmethod
-    def read(cls, connection: Connection, stored: StoredGrid, kind: Kind, series: Ints, *span: Hour) -> "StoredRows":
-        """All of these series, or the hours from a start to a stop."""
+    def read(cls, connection: Connection, stored: StoredGrid, kind: Kind, series: Ints, *span: Step) -> "StoredRows":
+        """All of these series, or the steps from a start to a stop."""
         rows = read_revisions(connection, stored, kind, *span, series=series, with_flagged=True)
         codes = np.zeros(len(rows), np.uint8)
         if len(rows):
             *where, flags = stored_flags(connection, stored, kind, series, rows.hour.min(), rows.hour.max())
             codes[positions(rows, *where)] = flags
         return cls(connection, stored, kind, rows, codes)
+
+    @property
+    def axis(self) -> TimeAxis:
+        return STORAGE[self.kind].axis(self.stored)
 
     @property
     def is_newest(self) -> Bools:
@@ -96,10 +100,10 @@ class StoredRows:
         return correction_sizes(old, new, scale, _ROUTINE_LOAD_SHARE)
 
     def record(self, at: Ints, old: Floats, new: Floats, known_at: Ints) -> None:
-        """Put these changes on the record of corrections."""
+        """Put these changes on the record of corrections, which counts in hours' worth."""
         storage = STORAGE[self.kind]
         ids = storage.id_array(self.stored)[self.rows.series[at]]
-        record_corrections(self.connection, storage.noun, ids, known_at, self.sizes(at, old, new))
+        record_corrections(self.connection, storage.noun, ids, known_at, self.sizes(at, old, new) / self.axis.per_hour)
 
     def check_again(self, wanted: Bools) -> Ints:
         """Give these rows the flag that they would get now by what was known at their time. Returns those changed."""

@@ -30,7 +30,7 @@ def undo_batch(database: Database, number: int) -> str:
         if kind == RUNS:
             restored, withdrawn = 0, _withdraw_runs(connection, batch)
         else:
-            restored, withdrawn = batches.restore_observations(connection, batch)
+            restored, withdrawn = batches.restore_observations(connection, batch, STORAGE[kind].axis(stored))
             check_waiting(connection, stored, kind)
     if kind == "load":
         settle_arrivals(database)

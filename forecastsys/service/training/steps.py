@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import Connection
 
+from forecastsys.axis import HOURLY, Step, TimeAxis
 from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.engine import Engine
 from forecastsys.engine.issue import Issue
@@ -16,7 +17,7 @@ from forecastsys.engine.training.train import Trained, train
 from forecastsys.errors import ForecastsysError
 from forecastsys.experts.base import AHEAD
 from forecastsys.grid.model import Grid
-from forecastsys.hours import EPOCH, Hour, format_hour, to_microseconds, to_time
+from forecastsys.hours import EPOCH, to_microseconds
 from forecastsys.store.forecasts.issues import write_diagnostics
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.corrections import read_corrections
@@ -32,7 +33,7 @@ class TrainingInput:
     """All that one training is given, read from the database so that it can run with no transaction open."""
 
     stored: StoredGrid
-    as_of: Hour
+    as_of: Step
     cutoff: datetime
     weather: Weather
     records: Records
@@ -45,19 +46,20 @@ class TrainingInput:
 
 @dataclass(frozen=True)
 class TrainingResult:
-    as_of: Hour
+    as_of: Step
     fitted: int
     warmed_up: int
     refused: dict[str, str]
+    axis: TimeAxis = HOURLY
 
     def __str__(self) -> str:
         counts = f"{self.fitted} zones fitted, {self.warmed_up} warmed up, {len(self.refused)} refused"
-        return f"as of {format_hour(self.as_of)}: {counts}"
+        return f"as of {self.axis.format(self.as_of)}: {counts}"
 
 
-def usual_cutoff(grid: Grid, hour: Hour, now: datetime) -> datetime:
+def usual_cutoff(grid: Grid, issue: Step, now: datetime) -> datetime:
     """The cutoff of a replayed forecast, or `now` if that is still to come."""
-    return min(to_time(hour) + timedelta(minutes=grid.forecast.issue_delay_minutes), now)
+    return min(grid.axis.to_time(issue) + timedelta(minutes=grid.forecast.issue_delay_minutes), now)
 
 
 def is_readable(last_tick: LastTick, trainings: Sequence[Training]) -> bool:
@@ -68,7 +70,7 @@ def is_readable(last_tick: LastTick, trainings: Sequence[Training]) -> bool:
 def read_input(
     connection: Connection,
     stored: StoredGrid,
-    as_of: Hour,
+    as_of: Step,
     cutoff: datetime,
     weather: Weather,
     now: datetime,
@@ -77,16 +79,20 @@ def read_input(
 ) -> TrainingInput:
     """The input of a training of `zones`, or all, that replaces the models of the trainings in `after`."""
     stored = stored if zones is None else stored.around(zones)
-    start, stop = as_of - HISTORY_HOURS, as_of + stored.grid.forecast.horizon_hours + AHEAD
+    axis = stored.grid.axis
+    hour = axis.hour_of(as_of)
+    start, stop = hour - HISTORY_HOURS, hour + axis.horizon_hours + AHEAD
     known_by = to_microseconds(cutoff)
     # Read before the values, so that a correction which commits meanwhile is not taken for healed.
     corrections = read_corrections(connection, stored)
-    load = read_timeline(connection, stored, "load", start, as_of, known_by)
+    load = read_timeline(connection, stored, "load", as_of - HISTORY_HOURS * axis.per_hour, as_of, known_by)
     temperature = read_timeline(connection, stored, "temperature", start, stop)
     # Only a warm-up looks at weather forecasts, and it ends within a few months of the newest load.
-    runs = read_timeline(connection, stored, "weather-forecast", max(load.stop - 1, start) - 120 * 24, stop)
+    runs = read_timeline(
+        connection, stored, "weather-forecast", max(axis.hour_of(load.stop - 1), start) - 120 * 24, stop
+    )
     known_until = EPOCH + timedelta(
-        microseconds=max(each.last_known_at(as_of, known_by) for each in (load, temperature))
+        microseconds=max(load.last_known_at(as_of, known_by), temperature.last_known_at(hour, known_by))
     )
     records = Records(stored.grid, load, temperature, runs, corrections=corrections)
     previous = learning.read_models(connection, after, zones)
@@ -110,7 +116,7 @@ def require_a_model(given: TrainingInput, trained: Trained) -> None:
     if not trained.models.zones:
         zone, reason = next(iter(trained.refused.items()))
         raise ForecastsysError(
-            f"no zone can be trained as of {format_hour(given.as_of)} ({zone}: {reason}): "
+            f"no zone can be trained as of {given.stored.grid.axis.format(given.as_of)} ({zone}: {reason}): "
             "ingest more load, or choose a later time"
         )
 
@@ -122,7 +128,7 @@ def store_pending(connection: Connection, given: TrainingInput, trained: Trained
     training = replace(training, id=add_training(connection, training))
     learning.write_models(connection, training.id, trained.models, trained.states)
     fitted = trained.models.zones.keys() - trained.refused.keys()
-    outcome = TrainingResult(given.as_of, len(fitted), len(trained.states), trained.refused)
+    outcome = TrainingResult(given.as_of, len(fitted), len(trained.states), trained.refused, given.stored.grid.axis)
     record_run(connection, "train", given.started_at, "ok", str(outcome), cutoff=given.cutoff, grid_version=version)
     return training, outcome
 

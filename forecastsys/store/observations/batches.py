@@ -6,8 +6,8 @@ from datetime import datetime
 from sqlalchemy import Connection, func, insert, select, update
 
 from forecastsys.arrays import Ints
+from forecastsys.axis import TimeAxis
 from forecastsys.grid.reading import Kind
-from forecastsys.hours import to_time
 from forecastsys.store.db.connection import raw
 from forecastsys.store.observations.storage import STORAGE
 from forecastsys.store.tables.observations import batch
@@ -22,7 +22,7 @@ _ROWS = """
 _RESTORE = f"""
     INSERT INTO {{table}} ({{key}}, hour, revision, value, known_at, arrival, checked, batch)
     SELECT cell.{{key}}, cell.hour, newest.revision + 1, kept.value,
-           forecastsys.known_at(cell.hour, series.live_from, newest.known_at),
+           forecastsys.known_at(cell.hour, %(step)s, series.live_from, newest.known_at),
            (SELECT nextval('forecastsys.arrival')), false, %(id)s
     FROM (SELECT DISTINCT {{key}}, hour FROM ({_ROWS}) AS own) AS cell
     LEFT JOIN {{series}} AS series ON series.id = cell.{{key}}
@@ -49,11 +49,11 @@ class Batch:
     undone_at: datetime | None
 
 
-def add_batch(connection: Connection, kind: Kind, source: str, hours: Ints, **counts: int) -> int:
+def add_batch(connection: Connection, kind: Kind, source: str, steps: Ints, axis: TimeAxis, **counts: int) -> int:
     """Returns its number. `counts` are `new`, `revised` and `flagged`."""
     # A file's name may hold what PostgreSQL's text cannot.
     source = source.encode(errors="backslashreplace").decode().replace("\0", "")
-    span = {"first_hour": to_time(hours.min()), "last_hour": to_time(hours.max())}
+    span = {"first_hour": axis.to_time(steps.min()), "last_hour": axis.to_time(steps.max())}
     statement = insert(batch).values(kind=kind, source=source, **span, **counts).returning(batch.c.id)
     return int(connection.execute(statement).scalar_one())
 
@@ -86,13 +86,14 @@ def mark_undone(connection: Connection, undone: Batch) -> None:
     connection.execute(update(batch).where(batch.c.id == undone.id).values(undone_at=func.now()))
 
 
-def restore_observations(connection: Connection, undone: Batch) -> tuple[int, int]:
-    """Give each hour of a batch the newest value that no undone batch gave it, or none, as a revision to be checked.
+def restore_observations(connection: Connection, undone: Batch, axis: TimeAxis) -> tuple[int, int]:
+    """Give each step of a batch the newest value that no undone batch gave it, or none, as a revision to be checked.
 
-    Returns how many hours got an earlier value back, and how many have none now.
+    Returns how many steps got an earlier value back, and how many have none now.
     """
     statement = f"WITH added AS ({_RESTORE} RETURNING value) SELECT count(value), count(*) - count(value) FROM added"
-    [(restored, withdrawn)] = raw(connection).execute(STORAGE[undone.kind].compose(statement), vars(undone))
+    values = vars(undone) | {"step": axis.duration}
+    [(restored, withdrawn)] = raw(connection).execute(STORAGE[undone.kind].compose(statement), values)
     return restored, withdrawn
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from sqlalchemy import Connection
 
-from forecastsys.arrays import Ints
+from forecastsys.arrays import Floats, Ints
 from forecastsys.engine.inputs.corrections import Corrections, Sizes
 from forecastsys.store.db.binary import copy_out
 from forecastsys.store.db.connection import raw
@@ -11,16 +11,16 @@ from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.storage import rows_of
 
 
-def record_corrections(connection: Connection, noun: str, ids: Ints, known_at: Ints, sizes: Ints) -> None:
+def record_corrections(connection: Connection, noun: str, ids: Ints, known_at: Ints, sizes: Ints | Floats) -> None:
     """Add to the record of these zones or stations. `known_at` is in microseconds."""
     statement = """
         INSERT INTO forecastsys.correction AS c (noun, series_id, known_at, size)
-        SELECT %s, id, timestamptz 'epoch' + known_at * interval '1 microsecond', sum(size)
-        FROM unnest(%b::integer[], %b::bigint[], %b::bigint[]) AS given (id, known_at, size) GROUP BY id, known_at
+        SELECT %s, id, timestamptz 'epoch' + known_at * interval '1 microsecond', ceil(sum(size))
+        FROM unnest(%b::integer[], %b::bigint[], %b::float8[]) AS given (id, known_at, size) GROUP BY id, known_at
         ON CONFLICT (noun, series_id, known_at) DO UPDATE SET size = c.size + excluded.size
     """
     if (material := sizes > 0).any():
-        raw(connection).execute(statement, [noun, *(each[material].tolist() for each in (ids, known_at, sizes))])
+        raw(connection).execute(statement, [noun, *(each[material].tolist() for each in (ids, known_at, sizes * 1.0))])
 
 
 def read_corrections(connection: Connection, stored: StoredGrid) -> Corrections:

@@ -6,14 +6,14 @@ import numpy as np
 from sqlalchemy import Connection, delete, insert
 
 from forecastsys.arrays import Floats, Ints
+from forecastsys.axis import Step, TimeAxis
 from forecastsys.grid.reading import Kind
-from forecastsys.hours import Hour, to_time
 from forecastsys.quality.flags import FLAG_NAMES, Codes
 from forecastsys.revisions import Revisions
 from forecastsys.store.db.binary import copy_in, copy_out
 from forecastsys.store.db.connection import raw
 from forecastsys.store.grids import StoredGrid
-from forecastsys.store.observations.read import hours_of
+from forecastsys.store.observations.read import steps_of, times_of
 from forecastsys.store.observations.storage import STORAGE, rows_of
 from forecastsys.store.tables.quality import exclusion, mismatch
 
@@ -26,26 +26,28 @@ def series_unchecked(connection: Connection, kind: Kind) -> list[int]:
     return [found for (found,) in raw(connection).execute(statement, prepare=False)]
 
 
-def load_at(connection: Connection, stored: StoredGrid, series: Ints, hours: Ints) -> Revisions:
-    """Every revision, flagged or not, that these zones have for a few scattered hours."""
+def load_at(connection: Connection, stored: StoredGrid, series: Ints, steps: Ints) -> Revisions:
+    """Every revision, flagged or not, that these zones have for a few scattered steps."""
     query = """
         SELECT o.* FROM unnest(%(ids)s::integer[]) AS id, LATERAL (
             SELECT zone_id, hour, coalesce(value, 'NaN'), known_at FROM forecastsys.load
             WHERE zone_id = id AND hour = ANY(%(hours)s::timestamptz[]) OFFSET 0
         ) AS o
     """
-    values = {"ids": STORAGE["load"].id_array(stored)[series].tolist(), "hours": list(map(to_time, hours))}
+    axis = stored.grid.axis
+    values = {"ids": STORAGE["load"].id_array(stored)[series].tolist(), "hours": list(map(axis.to_time, steps))}
     types = {"id": "int4", "hour": "timestamptz", "value": "float8", "known_at": "timestamptz"}
     found = copy_out(connection, query, values, types)
     series = rows_of(stored.zone_ids, found["id"])
-    return Revisions(series, hours_of(found["hour"]), found["value"], found["known_at"].view(np.int64))
+    return Revisions(series, steps_of(found["hour"], axis), found["value"], found["known_at"].view(np.int64))
 
 
 def stored_flags(
-    connection: Connection, stored: StoredGrid, kind: Kind, series: Ints, first: Hour, last: Hour
+    connection: Connection, stored: StoredGrid, kind: Kind, series: Ints, first: Step, last: Step
 ) -> tuple[Ints, Ints, Ints, Codes]:
-    """The series, hour, revision and flag of each flagged value of these series, from `first` to `last`."""
+    """The series, step, revision and flag of each flagged value of these series, from `first` to `last`."""
     storage = STORAGE[kind]
+    axis = storage.axis(stored)
     statement = storage.compose("""
         SELECT {key}, hour, revision, array_position(%(names)s::text[], flag) - 1
         FROM {table} WHERE flag IS NOT NULL AND {key} = ANY(%(ids)s::integer[])
@@ -54,13 +56,13 @@ def stored_flags(
     values = {
         "ids": storage.id_array(stored)[series].tolist(),
         "names": list(FLAG_NAMES),
-        "first": to_time(first),
-        "last": to_time(last),
+        "first": axis.to_time(first),
+        "last": axis.to_time(last),
     }
     found = copy_out(connection, statement, values, {"id": "int4", "hour": "timestamptz", "n": "int4", "flag": "int4"})
     return (
         rows_of(storage.ids(stored), found["id"]),
-        hours_of(found["hour"]),
+        steps_of(found["hour"], axis),
         found["n"],
         found["flag"].astype(np.uint8),
     )
@@ -76,13 +78,15 @@ def zones_with_load(connection: Connection, stored: StoredGrid, names: Iterable[
     return {ids[found] for (found,) in raw(connection).execute(query, [list(ids)])}
 
 
-def replace_mismatches(connection: Connection, zone_ids: list[int], hours: Ints, shares: Floats) -> None:
-    """Set what is on record for these zones in a run of hours. `shares` is (zones, hours), NaN where they agree."""
+def replace_mismatches(
+    connection: Connection, zone_ids: list[int], steps: Ints, shares: Floats, axis: TimeAxis
+) -> None:
+    """Set what is on record for these zones in a run of steps. `shares` is (zones, steps), NaN where they agree."""
     query = "DELETE FROM forecastsys.mismatch WHERE zone_id = ANY(%s) AND hour BETWEEN %s AND %s"
-    raw(connection).execute(query, [zone_ids, to_time(hours[0]), to_time(hours[-1])])
+    raw(connection).execute(query, [zone_ids, axis.to_time(steps[0]), axis.to_time(steps[-1])])
     row, column = np.nonzero(~np.isnan(shares))
     if len(row):
-        times = hours[column].astype("datetime64[h]")
+        times = times_of(steps[column], axis)
         copy_in(connection, mismatch, {"zone_id": np.array(zone_ids)[row], "hour": times, "share": shares[row, column]})
 
 
@@ -91,10 +95,11 @@ def clear_mismatches(connection: Connection) -> None:
 
 
 def store_exclusions(connection: Connection, stored: StoredGrid) -> None:
+    axis = stored.grid.axis
     rows = [
-        {"zone_id": stored.zone_ids[name], "start": to_time(start), "stop": to_time(stop)}
-        for name, zone in stored.grid.zones.items()
-        for start, stop in set(zone.excluded_hours)
+        {"zone_id": stored.zone_ids[name], "start": axis.to_time(start), "stop": axis.to_time(stop)}
+        for name in stored.grid.zones
+        for start, stop in set(stored.grid.excluded_steps(name))
     ]
     connection.execute(delete(exclusion))
     if rows:

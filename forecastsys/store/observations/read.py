@@ -12,10 +12,11 @@ import numpy as np
 from sqlalchemy import Connection
 
 from forecastsys.arrays import Floats, Ints
+from forecastsys.axis import Step, TimeAxis
 from forecastsys.engine.inputs.timeline import Timeline
 from forecastsys.engine.records import Records
 from forecastsys.grid.reading import Kind
-from forecastsys.hours import EPOCH, MICROSECONDS_PER_HOUR, Hour, to_hour, to_time
+from forecastsys.hours import EPOCH, Hour, to_hour
 from forecastsys.revisions import Revisions
 from forecastsys.store.db.binary import array_length, copy_out, join_arrays
 from forecastsys.store.db.connection import raw
@@ -72,12 +73,16 @@ _NEWEST_RUNS = f"""
 def read_records(
     connection: Connection,
     stored: StoredGrid,
-    start: Hour | None = None,
-    stop: Hour | None = None,
+    start: Step | None = None,
+    stop: Step | None = None,
     known_by: int | None = None,
 ) -> Records:
-    """All that is stored for the hours of [start, stop). See `read_revisions`."""
-    load, temperature, runs = (read_timeline(connection, stored, kind, start, stop, known_by) for kind in STORAGE)
+    """All that is stored for the steps of [start, stop), and the weather of their hours. See `read_revisions`."""
+    axis = stored.grid.axis
+    hours = None if start is None else axis.hour_of(start), None if stop is None else axis.hour_of(stop - 1) + 1
+    load = read_timeline(connection, stored, "load", start, stop, known_by)
+    temperature = read_timeline(connection, stored, "temperature", *hours, known_by)
+    runs = read_timeline(connection, stored, RUNS, *hours, known_by)
     return Records(stored.grid, load, temperature, runs, corrections=read_corrections(connection, stored))
 
 
@@ -85,8 +90,8 @@ def read_timeline(
     connection: Connection,
     stored: StoredGrid,
     kind: Kind,
-    start: Hour | None = None,
-    stop: Hour | None = None,
+    start: Step | None = None,
+    stop: Step | None = None,
     known_by: int | None = None,
 ) -> Timeline:
     """`read_revisions` for a long history, a few series at a time: rows take eight times a timeline's memory."""
@@ -102,8 +107,8 @@ def series_batches(series: Ints) -> Iterator[Ints]:
     return (series[first : first + _SERIES_AT_ONCE] for first in range(0, len(series), _SERIES_AT_ONCE))
 
 
-def read_load(connection: Connection, stored: StoredGrid, start: Hour, stop: Hour) -> Floats:
-    """The newest load, (zones, hours), with parents and remainders filled in."""
+def read_load(connection: Connection, stored: StoredGrid, start: Step, stop: Step) -> Floats:
+    """The newest load, (zones, steps), with parents and remainders filled in."""
     load = read_revisions(connection, stored, "load", start, stop)
     return Records(stored.grid, load, Revisions.empty(), Revisions.empty()).load_between(start, stop)
 
@@ -112,39 +117,41 @@ def read_revisions(
     connection: Connection,
     stored: StoredGrid,
     kind: Kind,
-    start: Hour | None = None,
-    stop: Hour | None = None,
+    start: Step | None = None,
+    stop: Step | None = None,
     known_by: int | None = None,
     *,
     series: Sequence[int] | Ints | None = None,
     with_flagged: bool = False,
 ) -> Revisions:
-    """The values of [start, stop), sorted by series, hour and revision. Withdrawn ones are NaN.
+    """The values of [start, stop), in steps for load and hours for weather, by series, step and revision.
 
-    Flagged ones are NaN too, and unchecked ones are left out, unless `with_flagged` asks for all as they were sent.
+    Withdrawn ones are NaN. So are flagged ones, and unchecked ones are left out, unless `with_flagged`
+    asks for all as they were sent.
     `known_by`, in microseconds, leaves out what became known later, and weather forecasts replaced by then.
     `series` picks rows of the grid, in rising order.
     """
     storage = STORAGE[kind]
-    ids = storage.id_array(stored)
+    ids, axis = storage.id_array(stored), storage.axis(stored)
+    limits = storable(axis)
     rows = np.arange(len(ids)) if series is None else np.asarray(series, np.int64)
     if not len(rows):
         return Revisions.empty()
     selection = _OBSERVATIONS if kind != RUNS else _RUNS if known_by is None else _NEWEST_RUNS
     values = {
         "ids": ids[rows].tolist(),
-        "start": to_time(FIRST_HOUR if start is None else max(start, FIRST_HOUR)),
-        "stop": to_time(STOP_HOUR if stop is None else min(stop, STOP_HOUR)),
+        "start": axis.to_time(limits.start if start is None else max(start, limits.start)),
+        "stop": axis.to_time(limits.stop if stop is None else min(stop, limits.stop)),
         "known_by": time_of(known_by),
         "with_flagged": with_flagged,
     }
     statement = storage.compose(_PACKED.replace("ROWS", selection))
     found = raw(connection).execute(statement, values, binary=True, prepare=False).fetchall()
-    return _unpack(rows, sorted(each for each in found if each[1] is not None))
+    return _unpack(rows, sorted(each for each in found if each[1] is not None), axis)
 
 
-def stored_span(connection: Connection, stored: StoredGrid, kind: Kind) -> tuple[Hour, Hour] | None:
-    """The first and the last hour for which any series of the grid has a value."""
+def stored_span(connection: Connection, stored: StoredGrid, kind: Kind) -> tuple[Step, Step] | None:
+    """The first and the last step for which any series of the grid has a value."""
     storage = STORAGE[kind]
     hours = """
         SELECT hour FROM {table} o WHERE {key} = id AND value IS NOT NULL AND (
@@ -156,7 +163,8 @@ def stored_span(connection: Connection, stored: StoredGrid, kind: Kind) -> tuple
         FROM unnest(%s::integer[]) AS id
     """)
     [(first, last)] = raw(connection).execute(statement, [list(storage.ids(stored).values())])
-    return None if first is None else (to_hour(first), to_hour(last))
+    axis = storage.axis(stored)
+    return None if first is None else (axis.to_step(first), axis.to_step(last))
 
 
 def newest_arrival(connection: Connection, kind: Kind) -> int:
@@ -166,28 +174,38 @@ def newest_arrival(connection: Connection, kind: Kind) -> int:
     return int(newest)
 
 
-def first_change(connection: Connection, kind: Kind, arrival: int, start: Hour) -> tuple[int, Hour]:
-    """The newest arrival, and the first hour from `start` on that has changed after `arrival`, or STOP_HOUR."""
+def first_change(connection: Connection, kind: Kind, arrival: int, start: Step, axis: TimeAxis) -> tuple[int, Step]:
+    """The newest arrival, and the first step from `start` on that has changed after `arrival`, or one far ahead."""
     statement = STORAGE[kind].compose("""
         SELECT (SELECT coalesce(max(arrival), 0) FROM {table}), min(hour) FILTER (WHERE hour >= %s)
         FROM {table} WHERE arrival > %s
     """)
-    [(newest, first)] = raw(connection).execute(statement, [to_time(start), arrival], prepare=False)
-    return newest, STOP_HOUR if first is None else to_hour(first)
+    [(newest, first)] = raw(connection).execute(statement, [axis.to_time(start), arrival], prepare=False)
+    return newest, storable(axis).stop if first is None else axis.to_step(first)
 
 
 def arrived_since(connection: Connection, stored: StoredGrid, kind: Kind, arrival: int) -> tuple[Ints, Ints]:
-    """The series and hour of each value stored or flagged anew after `arrival`."""
+    """The series and step of each value stored or flagged anew after `arrival`."""
     storage = STORAGE[kind]
     statement = storage.compose("SELECT {key}, hour FROM {table} WHERE arrival > %(after)s")
     found = copy_out(connection, statement, {"after": arrival}, {"id": "int4", "hour": "timestamptz"})
     series = rows_of(storage.ids(stored), found["id"])
-    return series[series >= 0], hours_of(found["hour"])[series >= 0]
+    return series[series >= 0], steps_of(found["hour"], storage.axis(stored))[series >= 0]
 
 
-def hours_of(times: Any) -> Ints:
-    """Hours from datetime64[us]."""
-    return times.view(np.int64) // MICROSECONDS_PER_HOUR
+def steps_of(times: Any, axis: TimeAxis) -> Ints:
+    """Steps from datetime64[us]."""
+    return axis.step_at(times.view(np.int64))
+
+
+def times_of(steps: Ints, axis: TimeAxis) -> Any:
+    """The starts of steps as datetime64[us]."""
+    return axis.microseconds(steps).astype("datetime64[us]")
+
+
+def storable(axis: TimeAxis) -> range:
+    """The steps of the years that can be stored."""
+    return range(axis.first_step_from(FIRST_HOUR), axis.first_step_from(STOP_HOUR))
 
 
 def time_of(microseconds: int | None) -> datetime:
@@ -195,13 +213,13 @@ def time_of(microseconds: int | None) -> datetime:
     return EPOCH + timedelta(microseconds=last if microseconds is None else min(int(microseconds), last))
 
 
-def _unpack(rows: Ints, found: list[tuple[int, bytes, bytes, bytes]]) -> Revisions:
+def _unpack(rows: Ints, found: list[tuple[int, bytes, bytes, bytes]], axis: TimeAxis) -> Revisions:
     if not found:
         return Revisions.empty()
     positions, hours, values, known_at = zip(*found, strict=True)
     return Revisions(
         np.repeat(rows[list(positions)], [array_length(blob) for blob in hours]),
-        hours_of(join_arrays(hours, "timestamptz")),
+        steps_of(join_arrays(hours, "timestamptz"), axis),
         join_arrays(values, "float8"),
         join_arrays(known_at, "timestamptz").view(np.int64),
     )

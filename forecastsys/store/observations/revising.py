@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecastsys.arrays import Bools, Ints
-from forecastsys.hours import MICROSECONDS_PER_HOUR
+from forecastsys.axis import TimeAxis
 from forecastsys.revisions import Revisions
 
-_HOUR_BITS = 24
+_STEP_BITS = 24
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """How each incoming value compares with what is stored for its series and hour."""
+    """How each incoming value compares with what is stored for its series and step."""
 
     stored: Ints
-    """How many values that hour has."""
+    """How many values that step has."""
     earlier: Ints
     """How many of them were known by the time at which the incoming one is."""
     same: Bools
@@ -24,16 +24,16 @@ class Comparison:
     last_known_at: Ints
     """Of the last of those; the least integer if there is none."""
     is_new: Bools
-    """Whether the hour has no value, as it never had one or an undo has withdrawn it."""
+    """Whether the step has no value, as it never had one or an undo has withdrawn it."""
 
 
-def cells(series: Ints, hour: Ints) -> Ints:
-    """One number for each series and hour, which sorts by series and then by hour."""
-    return (series.astype(np.int64) << _HOUR_BITS) + hour
+def cells(series: Ints, step: Ints) -> Ints:
+    """One number for each series and step, which sorts by series and then by step."""
+    return (series.astype(np.int64) << _STEP_BITS) + step
 
 
 def compare(incoming: Revisions, existing: Revisions) -> Comparison:
-    """Both are sorted by series and hour, and `existing` then by knowledge time, which is one for all `incoming`."""
+    """Both are sorted by series and step, and `existing` then by knowledge time, which is one for all `incoming`."""
     count = len(incoming.hour)
     never = np.iinfo(np.int64).min
     if not len(existing.hour):
@@ -51,12 +51,14 @@ def compare(incoming: Revisions, existing: Revisions) -> Comparison:
     return Comparison(stop - first, earlier, same, np.where(earlier > 0, existing.known_at[held], never), is_new)
 
 
-def knowledge_times(incoming: Revisions, comparison: Comparison, live_from: Ints, now: int, *, is_dated: bool) -> Ints:
-    """History counts as known when its hour ended, and any other value when it is said to be known.
+def knowledge_times(
+    incoming: Revisions, comparison: Comparison, live_from: Ints, now: int, axis: TimeAxis, *, is_dated: bool
+) -> Ints:
+    """History counts as known when its step ended, and any other value when it is said to be known.
 
-    History is an hour before `live_from`, the first issue time of each series, unless a correction of it `is_dated`.
+    History is a step before `live_from`, the first issue time of each series, unless a correction of it `is_dated`.
     No value is known before the one that it corrects, and history no later than `now`, in microseconds.
     """
     is_history = (comparison.is_new | (not is_dated)) & (incoming.hour < live_from[incoming.series])
-    hour_ended = np.minimum((incoming.hour + 1) * MICROSECONDS_PER_HOUR, now)
-    return np.maximum(np.where(is_history, hour_ended, incoming.known_at), comparison.last_known_at)
+    ended = np.minimum(axis.microseconds(incoming.hour + 1), now)
+    return np.maximum(np.where(is_history, ended, incoming.known_at), comparison.last_known_at)

@@ -3,12 +3,13 @@
 import numpy as np
 from sqlalchemy import Connection
 
+from forecastsys.axis import HOURLY
 from forecastsys.quality.flags import FLAG_NAMES, Codes
 from forecastsys.revisions import Revisions
 from forecastsys.store.db.binary import copy_out
 from forecastsys.store.db.connection import raw
 from forecastsys.store.grids import StoredGrid
-from forecastsys.store.observations.read import hours_of, time_of
+from forecastsys.store.observations.read import steps_of, time_of
 from forecastsys.store.observations.storage import RUNS, STORAGE
 
 
@@ -21,7 +22,9 @@ def runs_to_check(connection: Connection, stored: StoredGrid, row: int, *, again
     values = {"id": int(STORAGE[RUNS].id_array(stored)[row]), "again": again, "names": list(FLAG_NAMES)}
     types = {"hour": "timestamptz", "value": "float8", "known_at": "timestamptz", "flag": "int4"}
     hour, value, known_at, flag = copy_out(connection, statement, values, types).values()
-    return Revisions(np.full(len(hour), row), hours_of(hour), value, known_at.view(np.int64)), flag.astype(np.uint8)
+    return Revisions(np.full(len(hour), row), steps_of(hour, HOURLY), value, known_at.view(np.int64)), flag.astype(
+        np.uint8
+    )
 
 
 def free_known_at(connection: Connection, stored: StoredGrid, run: Revisions) -> int:

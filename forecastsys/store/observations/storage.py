@@ -1,4 +1,4 @@
-"""The three kinds of hourly series, and where each is stored."""
+"""The three kinds of series, and where each is stored."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,6 +8,7 @@ from psycopg import sql
 from sqlalchemy import Table
 
 from forecastsys.arrays import Ints
+from forecastsys.axis import HOURLY, TimeAxis
 from forecastsys.grid.reading import Kind
 from forecastsys.store.db.binary import identifier
 from forecastsys.store.db.locks import Lock
@@ -24,11 +25,14 @@ class SeriesStorage:
     noun: Literal["zone", "station"]
     lock: Lock
     version: Literal["revision", "known_at"] = "revision"
-    """The column that orders the values of one hour."""
+    """The column that orders the values of one step."""
 
     @property
     def key(self) -> str:
         return f"{self.noun}_id"
+
+    def axis(self, stored: StoredGrid) -> TimeAxis:
+        return stored.grid.axis if self.noun == "zone" else HOURLY
 
     def ids(self, stored: StoredGrid) -> dict[str, int]:
         """In the order of the rows of arrays."""

@@ -7,30 +7,31 @@ from sqlalchemy import Connection, select
 
 from forecastsys.arrays import Ints
 from forecastsys.grid.reading import Kind
-from forecastsys.hours import to_hour, to_time
 from forecastsys.revisions import Revisions
 from forecastsys.store.db.binary import Labels, copy_in, copy_out
 from forecastsys.store.db.connection import raw
 from forecastsys.store.db.locks import hold
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.batches import count_unchecked
-from forecastsys.store.observations.read import STOP_HOUR, hours_of
+from forecastsys.store.observations.read import steps_of, storable, times_of
 from forecastsys.store.observations.storage import RUNS, STORAGE, rows_of
 from forecastsys.store.tables.observations import arrival
 
 _ANALYSE_ROWS = 50_000
 _GIVEN = """
-    unnest(%(ids)b::integer[], %(hours)b::integer[], %(versions)b::bigint[], %(flags)s::text[])
-        WITH ORDINALITY AS given (id, hour, version, flag, position)
-    WHERE o.{key} = given.id AND o.hour = to_timestamp(given.hour * 3600::bigint)
+    unnest(%(ids)b::integer[], %(seconds)b::bigint[], %(versions)b::bigint[], %(flags)s::text[])
+        WITH ORDINALITY AS given (id, seconds, version, flag, position)
+    WHERE o.{key} = given.id AND o.hour = to_timestamp(given.seconds)
 """
 
 
 def live_from(connection: Connection, stored: StoredGrid, kind: Kind) -> Ints:
-    """For each zone or station, the hour of the first forecast that used it; STOP_HOUR if there is none yet."""
+    """For each zone or station, the step of the first forecast that used it; one far ahead if there is none yet."""
     query = STORAGE[kind].compose("SELECT name, live_from FROM {series}")
     times = dict(raw(connection).execute(query).fetchall())
-    return np.array([to_hour(times[name]) if times.get(name) else STOP_HOUR for name in STORAGE[kind].ids(stored)])
+    axis = STORAGE[kind].axis(stored)
+    never = storable(axis).stop
+    return np.array([axis.to_step(times[name]) if times.get(name) else never for name in STORAGE[kind].ids(stored)])
 
 
 def insert_observations(
@@ -63,7 +64,7 @@ def repeat_observations(
 def flagged_cells(
     connection: Connection, stored: StoredGrid, kind: Kind, flag: str, series: Ints, hour: Ints
 ) -> tuple[Ints, Ints]:
-    """Those of the given series and hours whose newest value has `flag`."""
+    """Those of the given series and steps whose newest value has `flag`."""
     storage = STORAGE[kind]
     statement = storage.compose("""
         SELECT wanted.id, wanted.hour
@@ -72,20 +73,21 @@ def flagged_cells(
             SELECT flag FROM {table} o WHERE {key} = wanted.id AND o.hour = wanted.hour ORDER BY revision DESC LIMIT 1
         )
     """)
-    values = {"ids": storage.id_array(stored)[series].tolist(), "hours": list(map(to_time, hour)), "flag": flag}
+    axis = storage.axis(stored)
+    values = {"ids": storage.id_array(stored)[series].tolist(), "hours": list(map(axis.to_time, hour)), "flag": flag}
     found = copy_out(connection, statement, values, {"id": "int4", "hour": "timestamptz"})
-    return rows_of(storage.ids(stored), found["id"]), hours_of(found["hour"])
+    return rows_of(storage.ids(stored), found["id"]), steps_of(found["hour"], storage.axis(stored))
 
 
 def unchecked(connection: Connection, stored: StoredGrid, kind: Kind) -> tuple[Revisions, Ints]:
-    """The values written by SQL that no check has seen, by series, hour and revision, and their revisions."""
+    """The values written by SQL that no check has seen, by series, step and revision, and their revisions."""
     storage = STORAGE[kind]
     statement = storage.compose(
         "SELECT {key}, hour, coalesce(value, 'NaN'), known_at, revision FROM {table} WHERE NOT checked"
     )
     types = {"id": "int4", "hour": "timestamptz", "value": "float8", "known_at": "timestamptz", "revision": "int4"}
     found = copy_out(connection, statement, {}, types)
-    series, hour = rows_of(storage.ids(stored), found["id"]), hours_of(found["hour"])
+    series, hour = rows_of(storage.ids(stored), found["id"]), steps_of(found["hour"], storage.axis(stored))
     order = np.lexsort((found["revision"], hour, series))
     order = order[series[order] >= 0]
     values = Revisions(series[order], hour[order], found["value"][order], found["known_at"][order].view(np.int64))
@@ -126,7 +128,7 @@ def _given(stored: StoredGrid, kind: Kind, series: Ints, hour: Ints, version: In
     """The values for `_GIVEN`."""
     return {
         "ids": STORAGE[kind].id_array(stored)[series].tolist(),
-        "hours": hour.tolist(),
+        "seconds": (60 * STORAGE[kind].axis(stored).minutes(hour)).tolist(),
         "versions": version.tolist(),
         "flags": [flags.names[code] for code in flags.codes],
     }
@@ -140,7 +142,7 @@ def _insert(connection: Connection, stored: StoredGrid, kind: Kind, values: Revi
     storage = STORAGE[kind]
     columns = {
         storage.key: storage.id_array(stored)[values.series],
-        "hour": values.hour.astype("datetime64[h]"),
+        "hour": times_of(values.hour, storage.axis(stored)),
         "value": values.value,
         "checked": True,
         "known_at": values.known_at.astype("datetime64[us]"),

@@ -1,4 +1,4 @@
-"""Load, temperature and weather forecasts. A correction is a new row, and a trigger refuses to overwrite a value."""
+"""Load, weather and weather forecasts. A correction is a new row, and a trigger refuses to overwrite a value."""
 
 from sqlalchemy import (
     BigInteger,
@@ -25,9 +25,9 @@ arrival = Sequence("arrival", metadata=metadata)
 """Numbers each write. It is drawn under the table's lock, so within a table the numbers commit in order."""
 
 
-def _checks() -> list[CheckConstraint]:
+def _checks(name: str = "whole_hour", length: str = "1 hour") -> list[CheckConstraint]:
     return [
-        CheckConstraint("isfinite(hour) AND hour = date_bin('1 hour', hour, 'epoch')", name="whole_hour"),
+        CheckConstraint(f"isfinite(hour) AND hour = date_bin('{length}', hour, 'epoch')", name=name),
         CheckConstraint("abs(value) < 'Infinity'", name="finite"),
     ]
 
@@ -39,12 +39,16 @@ def _quality_indexes(name: str, key: str) -> list[Index]:
     ]
 
 
-def _observations(name: str, key: str, series: Table) -> Table:
+def _texts(*names: str) -> list[Column[str]]:
+    return [Column(name, Text, nullable=False) for name in names]
+
+
+def _observations(name: str, key: str, series: Table, *prefix: str) -> Table:
     return Table(
         name,
         metadata,
         Column(key, Integer, ForeignKey(series.c.id), nullable=False),
-        # From 0 for each series and hour. known_at never falls as it rises.
+        # From 0 for each series and step. known_at never falls as it rises.
         Column("revision", Integer, nullable=False),
         Column("hour", Timestamp, nullable=False),
         # NULL where an undo has left the hour with no value.
@@ -56,33 +60,41 @@ def _observations(name: str, key: str, series: Table) -> Table:
         Column("flag", Text),
         # NULL for a row older than batches. The revisions that undo a batch have its number too.
         Column("batch", Integer),
-        PrimaryKeyConstraint(key, "hour", "revision"),
-        *_checks(),
+        *_texts(*prefix),
+        PrimaryKeyConstraint(*prefix, key, "hour", "revision"),
+        *(_checks("whole_quarter", "15 minutes") if series is zone else _checks()),
         Index(f"{name}_arrival_idx", "arrival"),
         Index(f"{name}_revised_idx", key, "hour", postgresql_where=text("revision > 0")),
         *_quality_indexes(name, key),
     )
 
 
+def _runs(name: str, *prefix: str) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("hour", Timestamp, nullable=False),
+        # The rows of a station and variable that share known_at are one run.
+        Column("known_at", Timestamp, nullable=False),
+        Column("value", Double, nullable=False),
+        Column("station_id", Integer, ForeignKey(station.c.id), nullable=False),
+        Column("batch", Integer),
+        Column("checked", Boolean, nullable=False),
+        # A fault, or "withdrawn" once its batch is undone.
+        Column("flag", Text),
+        *_texts(*prefix),
+        PrimaryKeyConstraint(*prefix, "station_id", "hour", "known_at"),
+        *_checks(),
+        *_quality_indexes(name, "station_id"),
+    )
+
+
 load = _observations("load", "zone_id", zone)
 temperature = _observations("temperature", "station_id", station)
-
-weather_forecast = Table(
-    "weather_forecast",
-    metadata,
-    Column("hour", Timestamp, nullable=False),
-    # The rows of a station that share known_at are one run.
-    Column("known_at", Timestamp, nullable=False),
-    Column("value", Double, nullable=False),
-    Column("station_id", Integer, ForeignKey(station.c.id), nullable=False),
-    Column("batch", Integer),
-    Column("checked", Boolean, nullable=False),
-    # A fault, or "withdrawn" once its batch is undone.
-    Column("flag", Text),
-    PrimaryKeyConstraint("station_id", "hour", "known_at"),
-    *_checks(),
-    *_quality_indexes("weather_forecast", "station_id"),
-)
+weather_forecast = _runs("weather_forecast")
+# Every variable but temperature, whose tables are older and too large to be given another primary key.
+weather = _observations("weather", "station_id", station, "variable")
+weather_run = _runs("weather_run", "variable")
 
 batch = Table(
     "batch",
@@ -94,7 +106,12 @@ batch = Table(
     # The counts and hours of a batch from SQL are NULL until its values are checked.
     *(Column(name, Integer) for name in ("new", "revised", "flagged")),
     *(Column(name, Timestamp) for name in ("first_hour", "last_hour", "undone_at")),
+    # It means nothing for load.
+    Column("variable", Text, nullable=False, server_default="temperature"),
 )
+
+# The grid's `[variables.NAME]`, for the SQL functions.
+declared_variable = Table("declared_variable", metadata, Column("name", Text, primary_key=True))
 
 # The material corrections of each zone and station. engine/inputs/corrections.py explains their size.
 correction = Table(
