@@ -3,9 +3,9 @@
     with Client() as client:
         tomorrow = client.latest("north", start="2026-01-31", end="2026-02-01")
 
-`zones` is a name or several, and all by default. `start` and `end` pick the target hours of [start, end), and are
-in UTC unless they carry an offset. Columns are those of the view of the same name in schema `forecast`, with times in
-UTC and the quantiles as q01 to q99. A mistake raises `ForecastsysError`.
+`zones` is a name or several, and all by default. `start` and `end` pick the steps that start in [start, end), and
+are in UTC unless they carry an offset. Columns are those of the view of the same name in schema `forecast`, with times
+in UTC and the quantiles as q01 to q99. A mistake raises `ForecastsysError`.
 """
 
 from collections.abc import Iterable, Mapping
@@ -61,7 +61,7 @@ class Client:
         return self._select("peak", zones, start, end)
 
     def peak_hour(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
-        """The chance of each hour being its day's peak."""
+        """The chance of each step being its day's peak."""
         return self._select("peak_hour", zones, start, end)
 
     def energy(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
@@ -69,7 +69,7 @@ class Client:
         return self._select("energy", zones, start, end)
 
     def risk(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:
-        """The chance of exceeding the limit, by hour and by day."""
+        """The chance of exceeding the limit, by step and by day."""
         return self._select("risk", zones, start, end)
 
     def alerts(self, zones: Zones = None, *, start: Time = None, end: Time = None) -> pd.DataFrame:

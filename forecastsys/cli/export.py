@@ -20,8 +20,8 @@ VIEWS = ("latest", "history", "loss", "load", "scenarios", "peak", "peak_hour", 
     "--view", type=click.Choice(VIEWS), default="latest", show_default=True, help="A view of schema forecast."
 )
 @click.option("--zone", "zones", multiple=True, shell_complete=complete_zone, help="Only this zone. May be repeated.")
-@click.option("--from", "start", type=TIME, help="Only target hours from this time on.")
-@click.option("--to", "end", type=TIME, help="Only target hours before this time.")
+@click.option("--from", "start", type=TIME, help="Only steps that start at this time or later.")
+@click.option("--to", "end", type=TIME, help="Only steps that start before this time.")
 def export(out: Path, view: str, zones: tuple[str, ...], start: datetime | None, end: datetime | None) -> None:
     """Write the latest forecasts, or another view, to CSV, xlsx or Parquet.
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("zone", shell_complete=complete_zone)
-@click.option("--hours", type=click.IntRange(1, 168), default=24, show_default=True, help="Rows in the table.")
+@click.option("--hours", type=click.IntRange(1, 168), default=24, show_default=True, help="Hours in the table.")
 def show(zone: str, hours: int) -> None:
     """Print a zone's newest forecast as a chart and tables, in its local time."""
     from forecastsys.report.terminal import ASCII, UNICODE
@@ -30,7 +30,9 @@ def show(zone: str, hours: int) -> None:
 
 @click.command()
 @click.argument("zone", shell_complete=complete_zone)
-@click.option("--lead", type=click.IntRange(1, 168), default=1, show_default=True, help="1 is the hour of the issue.")
+@click.option(
+    "--lead", type=click.IntRange(1, 168), default=1, show_default=True, help="In hours: 1 is the first hour."
+)
 def explain(zone: str, lead: int) -> None:
     """Say why a zone's forecast is what it is: its experts, and reconciliation."""
     text, diagnostics = _begin(zone, lead)
@@ -51,7 +53,7 @@ def _begin(zone: str, lead: int = 1) -> tuple["ZoneText", "pd.DataFrame"]:
 
     with open_database() as database:
         report, diagnostics = read_zone(database, zone)
-    if lead > (horizon := len(report.forecasts)):
+    if lead > (horizon := report.forecasts["lead_hours"].max()):
         raise ForecastsysError(f"the forecast has no lead {lead}: choose a --lead up to {horizon}")
     text = ZoneText(report, zone)
     say("\n".join(map(printable, text.heading(pd.Timestamp.now("UTC")))) + "\n")

@@ -40,6 +40,7 @@ def status(as_json: bool) -> None:
 def _print(health: "Health") -> None:
     odd = [zone for zone in health.zones if zone["status"] != "ok" or zone["reason"]]
     ok = sum(zone["status"] == "ok" for zone in health.zones)
+    issues = "" if health.missed_issues == health.missed_hours else f", with {health.missed_issues} issues"
     facts = {
         "Database": health.database,
         "Grid": health.grid_version and f"version {health.grid_version}, {ok:,} of {len(health.zones):,} zones ok",
@@ -47,7 +48,7 @@ def _print(health: "Health") -> None:
         "Load up to": _time(health.newest_load),
         "Trained as of": _time(health.trained_as_of),
         "Newest issue": _time(health.issued_at),
-        "Missed hours": f"{health.missed_hours} in the last week",
+        "Missed hours": f"{health.missed_hours} in the last week{issues}",
     }
     for name, fact in facts.items():
         say(f"{name:<15}{fact or 'none'}")
@@ -56,6 +57,8 @@ def _print(health: "Health") -> None:
     _table("Feeds", health.feeds, ["feed", "status", "newest_hour", "message"])
     _table("Flagged data", health.faults, ["kind", "name", "flag", "hours", "last_hour", "hint"])
     say()
+    for warning in health.warnings:
+        say(f"Warning: {warning}")
     say("\n".join(f"Problem: {problem}" for problem in health.problems[:_ROWS]) or "Healthy.")
     _say_if_more(len(health.problems))
 

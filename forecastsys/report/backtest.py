@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forecastsys.grid.model import Grid
-from forecastsys.report.content import PAST_HOURS, PIT_BINS, Report, earlier_lead
+from forecastsys.report.content import PAST_HOURS, PIT_BINS, Report, earlier_offsets
 
 _WEEK = pd.Timedelta(days=7)
 
@@ -18,13 +18,15 @@ def backtest_report(
 ) -> Report:
     """Scores over all `forecasts`, and the last issue beside what followed it.
 
-    `forecasts` has zone, issued_at, lead_hours, mean, base_mean, q05, q25, q50, q75, q95, crps and pit, and may have
-    status and weather. `load` starts a week before them, for the naive forecast. The rest is as in `Report`.
+    `forecasts` has zone, issued_at, lead_hours, lead_minutes, mean, base_mean, q05, q25, q50, q75, q95, crps and pit,
+    and may have status and weather. `load` starts a week before them, for the naive forecast. The rest is as in
+    `Report`.
     """
-    target_at = forecasts["issued_at"] + pd.to_timedelta(forecasts["lead_hours"].astype(int) - 1, unit="h")
-    forecasts = forecasts.assign(target_at=target_at)
+    offsets = pd.to_timedelta(forecasts["lead_minutes"].astype(int), unit="min") - grid.axis.duration
+    forecasts = forecasts.assign(target_at=forecasts["issued_at"] + offsets)
     first, last = forecasts["issued_at"].min(), forecasts["issued_at"].max()
     recent = forecasts["target_at"].between(last - pd.Timedelta(hours=PAST_HOURS), last, inclusive="left")
+    far_ahead = offsets.between(*earlier_offsets(grid), inclusive="left")
     scored = forecasts.loc[forecasts["crps"].notna(), ["zone", "lead_hours", "target_at", "crps", "pit"]]
     bins = np.minimum((scored["pit"] * PIT_BINS).astype(int), PIT_BINS - 1)
     return Report(
@@ -34,7 +36,7 @@ def backtest_report(
         forecasts=forecasts[forecasts["issued_at"] == last],
         load=load,
         temperature=temperature,
-        earlier=forecasts[recent & (forecasts["lead_hours"] == earlier_lead(grid))],
+        earlier=forecasts[recent & far_ahead],
         scored=(first, last) if len(scored) else None,
         scores=_scores(scored, load),
         pit=scored.assign(bin=bins).groupby(["zone", "bin"]).size().reset_index(name="count"),
@@ -43,11 +45,11 @@ def backtest_report(
 
 
 def _scores(scored: pd.DataFrame, load: pd.DataFrame) -> pd.DataFrame:
-    # Position −1, which stands for an hour or zone that `load` lacks, reads the padding.
+    # Position −1, which stands for a step or zone that `load` lacks, reads the padding.
     values = np.pad(load.to_numpy(float), (0, 1), constant_values=np.nan)
     zones = load.columns.get_indexer(pd.Index(scored["zone"]))
     targets = pd.DatetimeIndex(scored["target_at"])
-    actual, week_before = (values[load.index.get_indexer(hours), zones] for hours in (targets, targets - _WEEK))
+    actual, week_before = (values[load.index.get_indexer(times), zones] for times in (targets, targets - _WEEK))
     groups = scored.assign(load=np.abs(actual), naive_error=np.abs(actual - week_before)).groupby(
         ["zone", "lead_hours"]
     )

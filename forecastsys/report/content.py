@@ -1,10 +1,11 @@
 """What a report shows, as plain tables. Times are aware, and loads are in the grid's unit."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import pandas as pd
 
+from forecastsys.axis import Step, TimeAxis
 from forecastsys.grid.model import Grid
 
 PAST_HOURS = 72
@@ -14,8 +15,19 @@ BANDS = ("q05", "q25", "q50", "q75", "q95")
 
 
 def earlier_lead(grid: Grid) -> int:
-    """The lead of the old forecasts that the fan chart lays over recent load."""
+    """The lead, in hours, of the old forecasts that the fan chart lays over recent load."""
     return min(24, grid.forecast.horizon_hours)
+
+
+def earlier_offsets(grid: Grid) -> tuple[timedelta, timedelta]:
+    """[first, stop) of the times from such an old issue to its targets. They give each step exactly one forecast."""
+    stop = timedelta(hours=earlier_lead(grid))
+    return stop - timedelta(minutes=grid.axis.issue_every_minutes), stop
+
+
+def step_times(axis: TimeAxis, start: Step, stop: Step) -> pd.DatetimeIndex:
+    """The starts of the steps of [start, stop)."""
+    return pd.date_range(axis.to_time(start), periods=stop - start, freq=axis.duration)
 
 
 @dataclass(frozen=True)
@@ -27,14 +39,14 @@ class Report:
     live: bool
     """Whether the page describes the present, and so can go stale."""
     forecasts: pd.DataFrame
-    """Each zone's newest issue: zone, issued_at, target_at, mean, base_mean and `BANDS`.
+    """Each zone's newest issue: zone, issued_at, target_at, lead_hours, mean, base_mean and `BANDS`.
     Optional: status, weather, origin, probability and day_probability (of exceeding the limit), peak_probability."""
     load: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """Hours by zones."""
+    """Steps by zones."""
     temperature: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """Hours by stations, in °C."""
+    """UTC hours by stations, in °C."""
     earlier: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """Forecasts of recent hours at `earlier_lead`: zone, target_at, q05, q50, q95."""
+    """Forecasts of recent steps at `earlier_offsets`: zone, target_at, q05, q50, q95."""
     scored: tuple[datetime, datetime] | None = None
     """The first and last issue time behind `scores` and `pit`."""
     scores: pd.DataFrame = field(default_factory=pd.DataFrame)

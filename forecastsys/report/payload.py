@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from datetime import UTC, datetime
+from collections.abc import Callable
+from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -10,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from forecastsys.arrays import Floats
-from forecastsys.report.content import PAST_HOURS, Report, earlier_lead
+from forecastsys.report.content import PAST_HOURS, Report, earlier_lead, step_times
 from forecastsys.report.series import pack, zone_series, zone_weights
+from forecastsys.report.weather import weather_warnings
 
 _RISK_WORTH_RANKING = 0.01
 _DIGITS = {"shift": 3, "temperature": 3, "probability": 3, "day_probability": 3, "peak_probability": 2}
@@ -20,14 +22,21 @@ Document = dict[str, Any]
 
 
 def payload(report: Report) -> Document:
-    """Zones come in order of the attention that they need. `report.forecasts` must not be empty."""
-    grid = report.grid
+    """Zones come in order of the attention that they need. `report.forecasts` must not be empty.
+
+    The page keeps the chosen zone's clock, so a time that is not one zone's own has a text for each time zone.
+    """
+    grid, axis = report.grid, report.grid.axis
     issued_at = report.forecasts["issued_at"].max()
-    hours = pd.date_range(
-        issued_at - pd.Timedelta(hours=PAST_HOURS), periods=PAST_HOURS + grid.forecast.horizon_hours, freq="h"
-    )
+    issue, now = axis.to_step(issued_at), PAST_HOURS * axis.per_hour
+    steps = step_times(axis, issue - now, issue + axis.horizon)
+    timezones = {zone.timezone: ZoneInfo(zone.timezone) for zone in grid.all_zones.values()}
+
+    def everywhere(time: Any, form: Callable[[Any, ZoneInfo], str] = _dated) -> dict[str, str]:
+        return {name: form(time, timezone) for name, timezone in timezones.items()}
+
     weight_days, experts, weights = zone_weights(report)
-    zones = _zones(report, hours)
+    zones = _zones(report, steps[:now], steps[now:])
     for zone, zone_weight in zip(zones, weights, strict=True):
         zone["weights"] = zone_weight
     return {
@@ -37,27 +46,38 @@ def payload(report: Report) -> Document:
         "unit": grid.unit,
         "method": grid.forecast.method,
         "issued_at": issued_at.isoformat(),
-        "now": PAST_HOURS,
+        "issued": everywhere(issued_at),
+        "now": now,
+        "step_minutes": axis.step_minutes,
+        "issue_every_minutes": axis.issue_every_minutes,
+        "issue_delay_minutes": grid.forecast.issue_delay_minutes,
         "earlier_lead": earlier_lead(grid),
         "raise_at": grid.alerts.raise_at,
-        "scored": report.scored and [f"{time.day} {time:%b %Y}" for time in report.scored],
-        "clocks": {name: _clock(hours, name) for name in {zone.timezone for zone in grid.all_zones.values()}},
+        "scored": report.scored and [everywhere(time, _date) for time in report.scored],
+        "clocks": {name: [_local(step, timezone) for step in steps] for name, timezone in timezones.items()},
+        "warnings": weather_warnings(_first_leads_without_weather(report)),
         "weight_days": weight_days,
         "experts": experts,
         "faults": [
-            [row["kind"], row["name"], row["flag"], int(row["hours"]), _utc(row["last_hour"]), _text(row["hint"])]
+            [row["kind"], row["name"], row["flag"], row["hours"], everywhere(row["last_hour"]), _text(row["hint"])]
             for row in report.faults.to_dict("records")
         ],
         "feeds": [
-            [row["feed"], row["status"], _utc(row["succeeded_at"]), _text(row["message"])]
+            [row["feed"], row["status"], everywhere(row["succeeded_at"]), _text(row["message"])]
             for row in report.feeds.to_dict("records")
         ],
         "zones": sorted(zones, key=_attention),
     }
 
 
-def _zones(report: Report, hours: pd.DatetimeIndex) -> list[Document]:
-    series = zone_series(report, hours[:PAST_HOURS], hours[PAST_HOURS:])
+def _first_leads_without_weather(report: Report) -> dict[str, int]:
+    forecasts = report.forecasts.reindex(columns=["zone", "issued_at", "lead_hours", "weather"])
+    modelled = forecasts[(forecasts["weather"] == "model") & (forecasts["issued_at"] == forecasts["issued_at"].max())]
+    return {str(zone): int(lead) for zone, lead in modelled.groupby("zone")["lead_hours"].min().items()}
+
+
+def _zones(report: Report, past: pd.DatetimeIndex, ahead: pd.DatetimeIndex) -> list[Document]:
+    series = zone_series(report, past, ahead)
     newest, days = _by_zone(report.forecasts.drop_duplicates("zone")), _by_zone(report.days)
     alerts = _by_zone(report.alerts)
     weather = _by_zone(report.forecasts.reindex(columns=["zone", "weather"]).dropna().drop_duplicates())
@@ -73,7 +93,7 @@ def _zones(report: Report, hours: pd.DatetimeIndex) -> list[Document]:
                 "stations": zone.stations,
                 "splits": zone.children,
                 "limit": zone.limit,
-                "status": _status(issue, hours[PAST_HOURS]),
+                "status": _status(issue, ahead[0], timezone),
                 "weather": [each["weather"] for each in weather[name]],
                 "alert": _local(alerts[name][0]["raised_at"], timezone) if name in alerts else None,
                 "peak": _number(np.fmax.reduce([day["peak_q50"] for day in days[name]] or own["q50"])),
@@ -96,10 +116,12 @@ def _digits(key: str, values: Floats) -> int:
     return _DIGITS.get(key, 5 if largest >= 10_000 else 4)
 
 
-def _status(issue: Document, newest: pd.Timestamp) -> str:
+def _status(issue: Document, newest: pd.Timestamp, timezone: ZoneInfo) -> str:
     if not issue:
         return "no forecast"
-    return issue.get("status", "ok") if issue["issued_at"] == newest else f"last issued {_utc(issue['issued_at'])}"
+    if issue["issued_at"] != newest:
+        return f"last issued {_dated(issue['issued_at'], timezone)}"
+    return str(issue.get("status", "ok"))
 
 
 def _share_of_load(loss: Floats, load: Floats, count: Floats) -> float | None:
@@ -124,18 +146,19 @@ def _day(day: Document, timezone: ZoneInfo) -> Document:
     }
 
 
-def _clock(hours: pd.DatetimeIndex, timezone: str) -> list[str]:
-    """Labels such as "Sun 6 Nov 01:00 EDT". The abbreviation tells apart the two hours of an autumn clock change."""
-    return [_local(hour, ZoneInfo(timezone)) for hour in hours]
-
-
 def _local(time: datetime, timezone: ZoneInfo) -> str:
+    """Such as "Sun 6 Nov 01:00 EDT". The abbreviation tells apart the two hours of an autumn clock change."""
     local = time.astimezone(timezone)
     return f"{local:%a} {local.day} {local:%b %H:%M %Z}"
 
 
-def _utc(time: Any) -> str:
-    return "never" if pd.isna(time) else f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+def _dated(time: Any, timezone: ZoneInfo) -> str:
+    return "never" if pd.isna(time) else f"{time.astimezone(timezone):%Y-%m-%d %H:%M %Z}"
+
+
+def _date(time: datetime, timezone: ZoneInfo) -> str:
+    local = time.astimezone(timezone)
+    return f"{local.day} {local:%b %Y}"
 
 
 def _text(value: Any) -> str:

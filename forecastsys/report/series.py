@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from forecastsys.arrays import Floats
+from forecastsys.axis import TimeAxis
+from forecastsys.hours import ONE_HOUR
 from forecastsys.report.content import BANDS, PIT_BINS, Report
 
 MAX_WEIGHT_DAYS = 60
@@ -36,30 +38,43 @@ def spread(table: pd.DataFrame, zones: Sequence[str], key: str, keys: "pd.Index[
 
 
 def zone_series(report: Report, past: pd.DatetimeIndex, ahead: pd.DatetimeIndex) -> dict[str, Floats]:
-    """Each (zones, n): forecasts over `ahead`, old forecasts over `past`, observations over both, scores by lead."""
+    """Each (zones, n): forecasts over `ahead`, old forecasts over `past`, observations over both.
+
+    Scores are by the hour of lead, whatever the step.
+    """
     zones = list(report.grid.all_zones)
-    hours = past.union(ahead)
+    steps, leads = past.append(ahead), pd.RangeIndex(1, report.grid.forecast.horizon_hours + 1)
     forecast_columns = (*BANDS, "mean", "base_mean", "probability", "day_probability", "peak_probability")
     series = {name: spread(report.forecasts, zones, "target_at", ahead, name) for name in forecast_columns}
     series["shift"] = series["mean"] - series.pop("base_mean")
     for name in "q05", "q50", "q95":
         series[f"earlier_{name}"] = spread(report.earlier, zones, "target_at", past, name)
     for name in "count", "crps", "naive_error", "load":
-        series[f"scored_{name}"] = spread(report.scores, zones, "lead_hours", pd.RangeIndex(1, len(ahead) + 1), name)
+        series[f"scored_{name}"] = spread(report.scores, zones, "lead_hours", leads, name)
     series["pit"] = np.nan_to_num(spread(report.pit, zones, "bin", pd.RangeIndex(PIT_BINS), "count"))
-    series["load"] = report.load.reindex(index=hours, columns=zones).to_numpy(float).T
-    series["temperature"] = _temperature(report, hours)
+    series["load"] = report.load.reindex(index=steps, columns=zones).to_numpy(float).T
+    series["temperature"] = _temperature(report, pd.DatetimeIndex(steps))
     return series
 
 
-def _temperature(report: Report, hours: "pd.Index[Any]") -> Floats:
+def _temperature(report: Report, steps: pd.DatetimeIndex) -> Floats:
     """The mean of each zone's stations that have a value."""
-    stations = report.temperature.reindex(index=hours, columns=report.grid.station_names)
+    stations = _interpolate(report.temperature.reindex(columns=report.grid.station_names), steps, report.grid.axis)
     means: dict[tuple[str, ...], Floats] = {}
     for zone in report.grid.all_zones.values():
         if zone.stations not in means:
             means[zone.stations] = stations[list(zone.stations)].mean(axis=1).to_numpy(float)
     return np.array([means[zone.stations] for zone in report.grid.all_zones.values()])
+
+
+def _interpolate(hourly: pd.DataFrame, steps: pd.DatetimeIndex, axis: TimeAxis) -> pd.DataFrame:
+    """From means over UTC hours to the middle of each step. Next to a gap, a step takes its own hour's value."""
+    middles = steps + axis.duration / 2
+    centred = middles - ONE_HOUR / 2
+    hours = centred.floor("h"), centred.ceil("h"), middles.floor("h")
+    before, after, own = (hourly.reindex(each).set_axis(steps).astype(float) for each in hours)
+    share = np.asarray((centred - hours[0]) / ONE_HOUR)
+    return (before + (after - before).mul(share, axis=0)).fillna(own)
 
 
 def zone_weights(report: Report) -> tuple[list[str], list[str], list[dict[str, Any]]]:

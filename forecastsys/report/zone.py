@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecastsys.report.content import Report
+from forecastsys.report.content import Report, step_times
 from forecastsys.report.terminal import Marks, decimals_for, fan_chart
 from forecastsys.scoring.table import BANDS
 
@@ -27,13 +27,14 @@ class ZoneText:
     def __init__(self, report: Report, zone: str) -> None:
         self._report, self._name, self._zone = report, zone, report.grid.all_zones[zone]
         self._unit, self._forecasts = report.grid.unit, report.forecasts
+        self._axis = report.grid.axis
         self._issued_at = self._forecasts["issued_at"].iloc[0]
         self._decimals = decimals_for(self._forecasts[["q05", "q95"]].to_numpy())
 
     def heading(self, now: pd.Timestamp) -> list[str]:
         first = self._forecasts.iloc[0]
-        age = (now - self._issued_at) // pd.Timedelta(hours=1)
-        old = "" if age < 2 else f", {age} hours ago" if age < 48 else f", {age // 24} days ago"
+        minutes = (now - self._issued_at) // pd.Timedelta(minutes=1)
+        old = "" if minutes < 2 * self._axis.issue_every_minutes else f", {_age(minutes)} ago"
         weather = ", ".join(self._forecasts["weather"].unique())
         lines = [
             f"{self._name}, issued {self._issued_at.tz_convert(self._zone.timezone):%a %Y-%m-%d %H:%M %Z}{old}",
@@ -45,17 +46,22 @@ class ZoneText:
         return lines
 
     def chart(self, marks: Marks) -> list[str]:
-        fan = self._forecasts[["q05", "q50", "q95"]].to_numpy(float)[: _CHART_COLUMNS - _CHART_PAST].T
-        past = _CHART_COLUMNS - fan.shape[1]
-        hours = pd.date_range(self._issued_at - pd.Timedelta(hours=past), periods=_CHART_COLUMNS, freq="h")
-        actual = self._report.load[self._name].reindex(hours[:past]).to_numpy(float)
-        local = hours.tz_convert(self._zone.timezone)
+        """A column is an hour. Its band spans those of the hour's steps, so that a short peak stays in sight."""
+        hourly = self._forecasts.groupby("lead_hours").agg({"q05": "min", "q50": "mean", "q95": "max"})
+        fan = hourly.to_numpy(float)[: _CHART_COLUMNS - _CHART_PAST].T
+        per_hour, issue = self._axis.per_hour, self._axis.to_step(self._issued_at)
+        past = (_CHART_COLUMNS - fan.shape[1]) * per_hour
+        steps = step_times(self._axis, issue - past, issue + fan.shape[1] * per_hour)
+        load = self._report.load[self._name].reindex(steps[:past])
+        actual = load.groupby(np.arange(past) // per_hour).mean().to_numpy(float)
+        local = steps[::per_hour].tz_convert(self._zone.timezone)
         labels = [{0: f"^{time:%a} {time.day}", 12: f"^{time:%H:%M}"}.get(time.hour, "") for time in local]
         return fan_chart(actual, fan, self._zone.limit, labels, marks)
 
     def hours(self, count: int) -> Table:
-        forecasts = self._forecasts.head(count)
-        columns = {"hour": forecasts["target_at"].map(self._local)}
+        """A row for each step of the next `count` hours."""
+        forecasts = self._forecasts[self._forecasts["lead_hours"] <= count]
+        columns = {"hour" if self._axis.per_hour == 1 else "from": forecasts["target_at"].map(self._local)}
         for header, name in ("5%", "q05"), ("median", "q50"), ("95%", "q95"), ("mean", "mean"):
             columns[header] = forecasts[name].map(self._load)
         for header, name in ("day's peak", "peak_probability"), ("over limit", "probability"):
@@ -80,22 +86,28 @@ class ZoneText:
         return _table(f"Whole days, in {self._unit} and {self._unit}h", columns)
 
     def reasoning(self, lead: int) -> list[str]:
-        """From the experts to the final mean, for the target hour of `lead`."""
-        row, settings = self._forecasts.iloc[lead - 1], self._report.grid.forecast
+        """From the experts to the final mean, for each step whose lead in hours is `lead`."""
+        rows = self._forecasts[self._forecasts["lead_hours"] == lead]
+        return [line for _, row in rows.iterrows() for line in self._step_reasoning(row)]
+
+    def _step_reasoning(self, row: "pd.Series[Any]") -> list[str]:
+        settings = self._report.grid.forecast
+        step = "hour" if self._axis.per_hour == 1 else f"{self._axis.step_minutes} minutes"
         own, final = (f"{self._load(row[name])} {self._unit}" for name in ("base_mean", "mean"))
         shift = self._shift(row["mean"] - row["base_mean"])
         return [
-            f"Lead {lead}, the hour from {self._local(row['target_at'])}:",
+            f"Lead {row['lead_hours']}, the {step} from {self._local(row['target_at'])}:",
             f"  the zone's own forecast is {own} ({settings.method} method, {settings.aggregator} weights),",
             f"  reconciliation ({settings.reconciler}) moves it by {shift} to {final},",
             f"  and its 90% interval is {self._load(row['q05'])} to {self._load(row['q95'])} {self._unit}.",
         ]
 
     def experts(self, diagnostics: pd.DataFrame, lead: int) -> Table:
-        """`diagnostics` has the zone's rows of `forecast.experts`."""
+        """`diagnostics` has the zone's rows of `forecast.experts`. Figures are means over the steps of the hour."""
         rows = diagnostics[diagnostics["lead_hours"] == lead].dropna(subset="weight")
+        rows = rows.groupby("expert", sort=False).mean(numeric_only=True)
         rows = rows.sort_values("weight", ascending=False, kind="stable")
-        columns: dict[str, Any] = {"expert": rows["expert"]}
+        columns: dict[str, Any] = {"expert": rows.index}
         forms = {"competence": ".2f", "weight": ".1%", "mean_loss": f",.{self._decimals + 1}f"}
         for name, form in (forms | {"regret": forms["mean_loss"], "calibration_size": ",.0f"}).items():
             columns[name.replace("_", " ")] = ["-" if pd.isna(value) else format(value, form) for value in rows[name]]
@@ -126,6 +138,11 @@ class ZoneText:
 
     def _local(self, time: pd.Timestamp) -> str:
         return f"{time.tz_convert(self._zone.timezone):%a %d %H:%M %Z}"
+
+
+def _age(minutes: int) -> str:
+    hours = minutes // 60
+    return f"{minutes} minutes" if hours < 2 else f"{hours} hours" if hours < 48 else f"{hours // 24} days"
 
 
 def _chance(share: float) -> str:

@@ -1,4 +1,4 @@
--- Tomorrow's forecast for each zone, hour by hour, on the zone's own clock.
+-- Tomorrow's forecast for each zone, step by step, on the zone's own clock.
 SELECT zone, target_at AT TIME ZONE timezone AS local_time, q05, q50, q95, unit
 FROM forecast.latest JOIN forecast.zones USING (zone)
 WHERE (target_at AT TIME ZONE timezone)::date = (issued_at AT TIME ZONE timezone)::date + 1

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from forecastsys.axis import HOURLY, TimeAxis
 from forecastsys.grid.model import Grid
 from forecastsys.report.backtest import backtest_report
 from forecastsys.report.content import Report
@@ -18,27 +19,34 @@ MARKUP = "</script><b id=bold>R&D ${x}</b> 100%"
 CHARTS = ("fan", "crps", "pit", "weights", "shift")
 
 
-def simulated_backtest(names, issues=30, experts=("linear", "trees")):
+def simulated_backtest(names, issues=30, experts=("linear", "trees"), axis=HOURLY):
     """Zone i has a load of 100 (i + 1) that rises by 1 a week, and a CRPS of i + 1 percent of it."""
     zones = {name: {"timezone": "America/New_York", "stations": ["airport"]} for name in names}
     zones[names[0]] |= {"children": names[1:], "limit": 120}
-    grid = Grid.model_validate({"zones": zones})
-    hours = pd.date_range(LAST_ISSUE - pd.Timedelta(days=10), periods=12 * 24, freq="h")
+    grid = Grid.model_validate(
+        {"zones": zones, "forecast": {"issue_every_minutes": axis.issue_every_minutes}}
+        | {"step_minutes": axis.step_minutes, "step_offset_minutes": axis.offset_minutes}
+    )
+    last = LAST_ISSUE + pd.Timedelta(minutes=axis.offset_minutes)
+    steps = pd.date_range(last - pd.Timedelta(days=10), periods=12 * axis.per_day, freq=axis.duration)
     size = pd.Series(np.arange(1, len(names) + 1), names)
-    load = pd.DataFrame(100 * size.to_numpy() + (np.arange(len(hours))[:, None] - 240) / 168, hours, names)
+    load = pd.DataFrame(
+        100 * size.to_numpy() + (np.arange(len(steps))[:, None] / axis.per_hour - 240) / 168, steps, names
+    )
     keys = {
         "zone": names,
-        "issued_at": pd.date_range(end=LAST_ISSUE, periods=issues, freq="h"),
-        "lead_hours": range(1, 49),
+        "issued_at": pd.date_range(end=last, periods=issues, freq=axis.duration * axis.per_issue),
+        "lead_minutes": axis.step_minutes * np.arange(1, axis.horizon + 1),
     }
     forecasts = pd.MultiIndex.from_product(keys.values(), names=list(keys)).to_frame(index=False)
+    forecasts["lead_hours"] = (forecasts["lead_minutes"] + 59) // 60
     mean = 100.0 * forecasts["zone"].map(size)
     forecasts = forecasts.assign(
         mean=mean, base_mean=mean - 2, crps=mean**2 / 1e4, pit=np.resize([0.01, 0.3, 0.5, 0.7], len(mean))
     ).assign(**{f"q{level:02}": mean + (level - 50) / 5 for level in (5, 25, 50, 75, 95)})
     keys = {"zone": names, "day": pd.date_range(end="2026-10-31", periods=28, tz="UTC"), "expert": experts}
     weights = pd.MultiIndex.from_product(keys.values(), names=list(keys)).to_frame(index=False)
-    temperature = pd.DataFrame({"airport": 12.5}, hours)
+    temperature = pd.DataFrame({"airport": 12.5}, steps.floor("h").unique())
     return backtest_report(grid, forecasts, load, temperature, weights.assign(weight=1 / len(experts)))
 
 
@@ -115,6 +123,43 @@ def test_a_live_page_shows_problems_first_and_names_as_text(show):
     assert page.inner_text("#faults").count(MARKUP) == page.inner_text("#feeds").count(MARKUP) == 2
     assert MARKUP in page.inner_text("#weights-key")
     assert page.locator("#bold").count() == 0
+
+
+@pytest.mark.parametrize("axis", [HOURLY, TimeAxis(60, 30), TimeAxis(30), TimeAxis(15), TimeAxis(15, 0, 15)], ids=str)
+def test_each_step_has_one_earlier_forecast_and_its_own_temperature(axis):
+    report = simulated_backtest(["total", "north"], issues=30 * 60 // axis.issue_every_minutes + 1, axis=axis)
+    # The temperature is 0 at LAST_ISSUE, and rises by 6 an hour.
+    middles = (report.temperature.index - LAST_ISSUE) / pd.Timedelta(hours=1) + 0.5
+    zone = payload(replace(report, temperature=report.temperature.assign(airport=middles * 6)))["zones"][0]
+    earlier = report.earlier[report.earlier["zone"] == "north"]
+    assert earlier["target_at"].is_unique and set(earlier["lead_hours"]) == {24}
+    assert set(earlier["target_at"].diff().dropna()) == {axis.duration}
+    assert earlier["target_at"].max() + axis.duration == report.forecasts["issued_at"].max()
+    exponent, *temperature = zone["series"]["temperature"]
+    expected = (axis.offset_minutes + axis.step_minutes * (np.arange(40) + 0.5)) / 10
+    assert np.array(temperature[72 * axis.per_hour :][:40]) * 10.0**exponent == pytest.approx(expected, abs=0.51)
+    assert zone["series"]["scored_naive_error"][1:] == [1000] * 48
+
+
+def test_a_page_of_quarter_hours_keeps_the_chosen_zones_clock_and_warns_of_missing_weather(show):
+    report = simulated_backtest(["total", "north"], issues=2, axis=TimeAxis(15, 0, 15))
+    zones = report.grid.model_dump(exclude_unset=True)
+    zones["zones"]["north"]["timezone"] = "Asia/Kolkata"
+    feeds = pd.DataFrame([{"feed": "meters", "status": "ok", "succeeded_at": LAST_ISSUE, "message": None}])
+    forecasts = report.forecasts.assign(weather=np.where(report.forecasts["lead_hours"] > 36, "model", "forecast"))
+    page = show(replace(report, grid=Grid.model_validate(zones), live=True, feeds=feeds, forecasts=forecasts))
+    for zone, time in ("north", "2026-10-31 20:30 IST"), ("total", "2026-10-31 11:00 EDT"):
+        choose(page, zone)
+        assert time in page.inner_text("#issued") and time in page.inner_text("#feeds")
+        assert "UTC" not in page.inner_text("body")
+    assert trace(page, "fan", "Median")["x"][59:61] == ["Sun 1 Nov 01:45 EDT", "Sun 1 Nov 01:00 EST"]
+    assert page.evaluate("byId('fan').layout.xaxis.ticktext").count("12:00") == 5
+    assert not page.evaluate("byId('fan').layout.xaxis.ticktext.includes('12:15')")
+    assert 'no weather forecast beyond 36 h ahead for "north", "total"' in page.inner_text("#warnings")
+    for minutes, summary in (34, "No alerts"), (36, "36 minutes old"):
+        page.clock.set_fixed_time(LAST_ISSUE.to_pydatetime() + pd.Timedelta(minutes=minutes))
+        page.reload()
+        assert page.inner_text("#summary") == summary
 
 
 def test_a_first_forecast_with_no_record_yet_says_so(show):

@@ -41,13 +41,14 @@ function showKey(id, traces) {
   byId(`${id}-key`).replaceChildren(...entries);
 }
 
-// Hours are categories, so that a clock change neither folds the axis nor leaves a hole in it.
+// Steps are categories, so that a clock change neither folds the axis nor leaves a hole in it.
 function clockAxis(labels, withNoon) {
   const parts = labels.map((label) => label.split(" "));
   const ticks = parts.flatMap(([weekday, day, month, time], index) => {
     const newDay = index ? parts[index - 1][1] !== day : time.startsWith("00");
     if (newDay) return [[index, withNoon ? `<b>${weekday} ${day} ${month}</b>` : `${weekday} ${day}`]];
-    return time.startsWith("12") && withNoon ? [[index, time]] : [];
+    const noon = time.startsWith("12") && !parts[index - 1]?.[3].startsWith("12");
+    return noon && withNoon ? [[index, time]] : [];
   });
   return axis({
     type: "category",
@@ -90,14 +91,14 @@ function drawFan(zone, series) {
   const bars = (name, y, color) => ({ name, type: "bar", x: ahead, y, marker: { color }, yaxis: "y3" });
   const top = Math.max(...known([...series.peak_probability, ...series.probability])) > 0.5 ? 1 : 0.5;
   const strips = [
-    [[bars("Hour of the peak", series.peak_probability, PEAK_COLOUR), bars("Over the limit", series.probability, colours.bad)],
+    [[bars(data.step_minutes === 60 ? "Hour of the peak" : "Time of the peak", series.peak_probability, PEAK_COLOUR), bars("Over the limit", series.probability, colours.bad)],
       "yaxis3", { title: titled("Chance"), tickformat: ".0%", range: [0, 1.05 * top], tickvals: [0, top / 2, top] }],
     [[line("Temperature", labels, series.temperature, { color: colours.warn, width: 1.4 }, { yaxis: "y2" })],
       "yaxis2", { title: titled("°C"), nticks: 4 }],
   ].filter(([traces]) => traces.some((trace) => known(trace.y).length));
   const now = data.now - 0.5;
   const layout = {
-    xaxis: { ...clockAxis(labels, labels.length <= 144), anchor: "free", position: 0 },
+    xaxis: { ...clockAxis(labels, labels.length * data.step_minutes <= 144 * 60), anchor: "free", position: 0 },
     yaxis: axis({ title: titled(data.unit), domain: [0.19 * strips.length, 1], tickformat: ",~r", hoverformat: ",~r" }),
     hoversubplots: "axis",
     bargap: 0.15,
@@ -109,7 +110,7 @@ function drawFan(zone, series) {
   byId("fan-note").textContent = `Local time, ${zone.timezone}. Issued ${labels[data.now]}.`;
 }
 
-function drawCrps(series) {
+function drawCrps(zone, series) {
   const leads = series.scored_crps.map((_, index) => index + 1);
   const mode = known(series.scored_crps).length < 4 ? "lines+markers" : "lines";
   const traces = [
@@ -123,7 +124,7 @@ function drawCrps(series) {
   };
   showKey("crps", traces);
   draw("crps", traces, layout, "No forecast has been scored yet");
-  byId("crps-note").textContent = data.scored ? `Issues of ${data.scored[0]} to ${data.scored[1]}` : "";
+  byId("crps-note").textContent = data.scored ? `Issues of ${data.scored.map((date) => date[zone.timezone]).join(" to ")}` : "";
 }
 
 // The share of actuals inside the central interval of that `width`.
@@ -190,7 +191,7 @@ function drawShift(zone, series) {
 function drawCharts(zone) {
   const series = new Proxy(zone.series, { get: (packed, name) => unpack(packed[name]) });
   drawFan(zone, series);
-  drawCrps(series);
+  drawCrps(zone, series);
   drawPit(zone);
   drawWeights(zone);
   drawShift(zone, series);

@@ -2,9 +2,10 @@
 
 const MAX_ROWS = 300;
 const MAX_LINKS = 8;
-const STALE_HOURS = 2;
-const RELOAD_MINUTES = 10;
-const WEATHER = { actual: "observed temperature", forecast: "weather forecast", model: "modelled temperature" };
+const RELOAD_MINUTES = Math.min(10, data.issue_every_minutes / 3);
+// Between close issues, the next one's delay and the wait for a reload may outlast a second interval.
+const STALE_MINUTES = data.issue_every_minutes + Math.max(data.issue_every_minutes, data.issue_delay_minutes + 15);
+const WEATHER = { actual: "observed temperature", forecast: "weather forecast", model: "no weather forecast" };
 
 const zones = new Map(data.zones.map((zone, rank) => [zone.name, Object.assign(zone, { rank, parents: [] })]));
 for (const zone of data.zones) {
@@ -21,14 +22,15 @@ const riskTone = (zone) => (zone.risk >= data.raise_at ? "bad" : zone.risk >= 0.
 const zoneTone = (zone) => (zone.alert ? "bad" : riskTone(zone) || (zone.status !== "ok" || zone.faults.length ? "warn" : "good"));
 const feedTone = (status) => ({ ok: "good", waiting: "muted" })[status] ?? "bad";
 
+const duration = (minutes) =>
+  minutes < 120 ? counted(minutes, "minute") : minutes < 2880 ? counted(Math.floor(minutes / 60), "hour") : counted(Math.floor(minutes / 1440), "day");
+
 function showHeader() {
-  const issued = data.issued_at.slice(0, 16).replace("T", " ");
-  byId("issued").textContent = `${!data.live ? "Last issue" : data.replayed ? "Replayed issue of" : "Issued"} ${issued} UTC · ${counted(zones.size, "zone")} · ${data.method} method`;
   byId("peak-heading").textContent = `Peak, ${data.unit}`;
-  const age = Math.floor((Date.now() - Date.parse(data.issued_at)) / 36e5);
+  const age = Math.floor((Date.now() - Date.parse(data.issued_at)) / 6e4);
   const count = (test) => data.zones.filter(test).length;
   const troubles = [
-    [data.live && age >= STALE_HOURS ? age : 0, "warn", (n) => `${n < 48 ? counted(n, "hour") : counted(Math.floor(n / 24), "day")} old`],
+    [data.live && age >= STALE_MINUTES ? age : 0, "warn", (n) => `${duration(n)} old`],
     [count((zone) => zone.alert), "bad", (n) => counted(n, "alert")],
     [count((zone) => zone.status !== "ok"), "warn", (n) => `${counted(n, "zone")} degraded`],
     [data.faults.length, "warn", (n) => counted(n, "data fault")],
@@ -36,6 +38,7 @@ function showHeader() {
   ];
   const badges = troubles.filter(([n]) => n).map(([n, tone, text]) => badge(tone, text(n)));
   byId("summary").replaceChildren(...(badges.length || !data.live ? badges : [badge("good", "No alerts")]));
+  byId("warnings").replaceChildren(...data.warnings.map((text) => element("p", "warn", `Warning: ${text.replaceAll("`", "")}`)));
 }
 
 // [zone, depth] from the top down, the branch with the worst zone first. A zone with two parents is listed once.
@@ -126,26 +129,35 @@ function zoneInAddress() {
   }
 }
 
+// All that has a time in it follows the chosen zone's clock.
+function showTimes(zone) {
+  const issue = !data.live ? "Last issue" : data.replayed ? "Replayed issue of" : "Issued";
+  const steps = data.step_minutes === 60 ? [] : [`${data.step_minutes}-minute steps`];
+  byId("issued").textContent = [`${issue} ${data.issued[zone.timezone]}`, counted(zones.size, "zone"), ...steps, `${data.method} method`].join(" · ");
+  const faults = zone.faults.map(([, name, flag, hours, last, hint]) => [name, flag, hours, last[zone.timezone], hint]);
+  showTable("faults", ["Series", "Fault", "Hours", "Last", "What to do"], faults, "None");
+  const feeds = data.feeds.map(([feed, status, last, message]) => [feed, element("span", feedTone(status), status), last[zone.timezone], message]);
+  showTable("feeds", ["Feed", "Status", "Last success", "Message"], feeds, "The grid declares none");
+}
+
 function showZone() {
   const zone = (chosen = zoneInAddress() ?? data.zones[0]);
   byId("zone").textContent = zone.name;
   byId("badges").replaceChildren(
     ...(zone.alert ? [badge("bad", `Alert since ${zone.alert}`)] : []),
     ...(zone.status === "ok" ? [] : [badge("warn", zone.status.replaceAll(",", ", "))]),
-    ...zone.weather.filter((source) => source in WEATHER).map((source) => badge("muted", WEATHER[source])),
+    ...zone.weather.filter((source) => source in WEATHER).map((source) => badge(source === "model" ? "warn" : "muted", WEATHER[source])),
   );
   const between = zone.parents.length && zone.children.length ? " · " : "";
   byId("family").replaceChildren(...links("Part of ", zone.parents), between, ...links("Made of ", zone.children));
   byId("tiles").replaceChildren(...tiles(zone));
-  showTable("faults", ["Series", "Fault", "Hours", "Last", "What to do"], zone.faults.map((fault) => fault.slice(1)), "None");
+  showTimes(zone);
   markChosen();
   drawCharts(zone);
 }
 
 showHeader();
 showOverview();
-const feeds = data.feeds.map(([feed, status, ...rest]) => [feed, element("span", feedTone(status), status), ...rest]);
-showTable("feeds", ["Feed", "Status", "Last success", "Message"], feeds, "The grid declares none");
 byId("health").hidden = !data.live;
 showZone();
 addEventListener("hashchange", showZone);

@@ -3,14 +3,14 @@
 import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from sqlalchemy import Connection
 
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.model import Grid
-from forecastsys.hours import ONE_HOUR, format_hour, to_hour
+from forecastsys.report.weather import weather_warnings
 from forecastsys.store.db.connection import Database
 from forecastsys.store.db.leader_lock import count_schedulers
 from forecastsys.store.observations.feeds import feed_states
@@ -55,6 +55,9 @@ class Health:
     faults: Rows = field(default_factory=list)
     data_problems: list[str] = field(default_factory=list)
     """Those of `problems` that concern one zone or station, while the service itself works."""
+    missed_issues: int = 0
+    warnings: list[str] = field(default_factory=list)
+    """What makes forecasts worse than they need be, and the next step. A grid with warnings may be healthy."""
 
     @property
     def is_fresh(self) -> bool:
@@ -74,6 +77,7 @@ def check_health(database: Database, *, with_data: bool = True) -> Health:
             health.faults = recent_faults(connection)
             health.data_problems = [*_fault_problems(connection, health.faults), *_zone_problems(health.zones)]
             health.problems += health.data_problems
+            health.warnings = weather_warnings(status.first_leads_without_weather(connection))
     return health
 
 
@@ -92,10 +96,10 @@ def _read(connection: Connection, label: str) -> Health:
     if state["grid_version"] is None:
         health.problems.append("there is no grid: run `forecastsys grid apply FILE`")
         return health
-    health, now = replace(health, **state), clock(connection)
+    now = clock(connection)
+    health = replace(health, **state, **status.count_missed(connection, now - _RECENT))
     health.zones = status.zone_states(connection)
     health.newest_load = max(filter(None, (zone["newest_load"] for zone in health.zones)), default=None)
-    health.missed_hours = status.count_missed(connection, now - _RECENT)
     health.jobs = status.newest_runs(connection, now - _RECENT)
     health.feeds = feed_states(connection)
     health.problems = _problems(health, status.public_grid(connection), now)
@@ -117,18 +121,22 @@ def _zone_problems(zones: Rows) -> Iterator[str]:
             yield f'the last fit of "{zone["zone"]}" was rejected ({zone["reason"]}): check its load'
 
 
+def _format(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%dT%H:%MZ}"
+
+
 def _problems(health: Health, grid: Grid, now: datetime) -> list[str]:
     problems = []
     step = "see the log of `forecastsys run`" if health.leader else "start `forecastsys run`"
-    tick_allowance = ONE_HOUR + timedelta(minutes=grid.forecast.issue_delay_minutes) + _TICK_GRACE
+    tick_allowance = timedelta(minutes=grid.axis.issue_every_minutes + grid.forecast.issue_delay_minutes) + _TICK_GRACE
     if health.newest_load is None:
         problems.append("there is no load: run `forecastsys ingest load FILE`, or declare a feed")
     if health.issued_at is None:
         problems.append(f"no forecast has been issued: {step}")
     elif now - health.issued_at > tick_allowance:
-        problems.append(f"the forecast is stale, issued at {format_hour(to_hour(health.issued_at))}: {step}")
+        problems.append(f"the forecast is stale, issued at {_format(health.issued_at)}: {step}")
     if health.newest_load is not None and now - health.newest_load > _LOAD_GRACE:
-        problems.append(f"the load is stale, ending at {format_hour(to_hour(health.newest_load))}: ingest recent load")
+        problems.append(f"the load is stale, ending at {_format(health.newest_load)}: ingest recent load")
     for feed in health.feeds:
         if feed["status"] in ("failing", "stale"):
             problems.append(f"feed {feed['feed']} is {feed['status']}: {feed['message'] or 'check its source'}")

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
+from forecastsys.axis import HOURLY, Step, TimeAxis
 from forecastsys.engine.records import Records
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.model import Grid
-from forecastsys.hours import ONE_HOUR, Hour, to_hour, to_time
-from forecastsys.report.content import PAST_HOURS, PIT_BINS, Report, earlier_lead
+from forecastsys.report.content import PAST_HOURS, PIT_BINS, Report, earlier_lead, earlier_offsets, step_times
 from forecastsys.revisions import Revisions
 from forecastsys.store.db.connection import Database
 from forecastsys.store.observations.feeds import feed_states
@@ -42,7 +42,7 @@ def write_report(database: Database, path: Path, title: str = TITLE, days: int =
 
 
 def read_latest(connection: Connection, grid: Grid, zones: list[str]) -> Report:
-    """The newest forecasts of `zones` with the hours before them, but no scores."""
+    """The newest forecasts of `zones` with the load before them, but no scores."""
     forecasts = read_frame(connection, queries.FORECASTS, {"zones": zones})
     if forecasts.empty:
         subject = f'zone "{zones[0]}"' if len(zones) == 1 else "the grid"
@@ -50,7 +50,7 @@ def read_latest(connection: Connection, grid: Grid, zones: list[str]) -> Report:
             f"{subject} has no forecast yet: ingest load, then run `forecastsys train` and `forecastsys tick`"
         )
     issued_at = forecasts["issued_at"].max().to_pydatetime()
-    load, temperature = _observations(connection, grid.around(zones), to_hour(issued_at))
+    load, temperature = _observations(connection, grid.around(zones), grid.axis.to_step(issued_at))
     return Report(
         grid,
         TITLE,
@@ -63,22 +63,24 @@ def read_latest(connection: Connection, grid: Grid, zones: list[str]) -> Report:
     )
 
 
-def _observations(connection: Connection, grid: Grid, issue: Hour) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Load, and temperature: observed where it is, else from the newest weather forecast."""
-    start, stop = issue - PAST_HOURS, issue + grid.forecast.horizon_hours
+def _observations(connection: Connection, grid: Grid, issue: Step) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Load by the step, and temperature by the hour: observed where it is, else from the newest sound weather run."""
+    axis = grid.axis
+    steps = issue - PAST_HOURS * axis.per_hour, issue + axis.horizon
+    hours = HOURLY.touching(*map(axis.to_time, steps))
 
-    def read(query: Query, names: Sequence[str]) -> Revisions:
-        found = read_frame(connection, query, {"names": list(names), "start": to_time(start), "stop": to_time(stop)})
-        series, hour, value = (found[column].to_numpy() for column in ("series", "hour", "value"))
-        return Revisions(series, hour, value, known_at=np.zeros_like(hour))
+    def read(query: Query, names: Sequence[str], own_axis: TimeAxis, span: tuple[Step, Step]) -> Revisions:
+        start, stop = map(own_axis.to_time, span)
+        found = read_frame(connection, query, {"names": list(names), "start": start, "stop": stop})
+        series, time, value = (found[column].to_numpy() for column in ("series", "microseconds", "value"))
+        return Revisions(series, own_axis.step_at(time), value, known_at=np.zeros_like(time))
 
-    weather = (read(query, grid.station_names) for query in (queries.TEMPERATURE, queries.NEWEST_RUNS))
-    records = Records(grid, read(queries.LOAD, grid.zone_names), *weather)
-    hours = pd.date_range(to_time(start), periods=stop - start, freq="h")
-    temperature = records.past(issue, "actual", hours=PAST_HOURS).temperature[:, : len(hours)]
+    weather = (read(query, grid.station_names, HOURLY, hours) for query in (queries.TEMPERATURE, queries.NEWEST_RUNS))
+    records = Records(grid, read(queries.LOAD, grid.zone_names, axis, steps), *weather)
+    temperature = records.past(issue, "actual", hours=PAST_HOURS).temperature[:, : hours[1] - hours[0]]
     return (
-        pd.DataFrame(records.load_between(start, stop).T, hours, list(grid.zone_names)),
-        pd.DataFrame(temperature.T, hours, list(grid.station_names)),
+        pd.DataFrame(records.load_between(*steps).T, step_times(axis, *steps), list(grid.zone_names)),
+        pd.DataFrame(temperature.T, step_times(HOURLY, *hours), list(grid.station_names)),
     )
 
 
@@ -86,8 +88,9 @@ def _with_scores_and_health(connection: Connection, report: Report, days: int) -
     """Add the scores of past forecasts, and the health of their inputs."""
     issued_at, lead = report.forecasts["issued_at"].max().to_pydatetime(), earlier_lead(report.grid)
     zones = {"zones": list(report.grid.zone_names)}
-    last = issued_at - lead * ONE_HOUR
-    earlier = zones | {"first": last - (PAST_HOURS - 1) * ONE_HOUR, "last": last, "lead": lead}
+    offset, reach = earlier_offsets(report.grid)
+    issues = {"first": issued_at - timedelta(hours=PAST_HOURS) - offset, "last": issued_at - reach}
+    earlier = zones | issues | {"every": reach - offset, "lead": lead, "offset": offset}
     scored = zones | {"since": issued_at - timedelta(days=days), "bins": PIT_BINS}
     weight_filter = zones | {"since": issued_at - timedelta(days=max(days, WEIGHT_DAYS))}
     scores = read_frame(connection, queries.SCORES, scored)

@@ -26,14 +26,16 @@ ALERTS = """
     GROUP BY zone
 """
 
-# One probe of the primary key for each zone and hour, since a scan would read all the other leads too.
+# One probe of the primary key for each zone and issue, since a scan would read all the other leads too.
 EARLIER = """
     SELECT wanted.zone, h.target_at, h.q05, h.q50, h.q95
     FROM unnest(%(zones)s::text[]) AS wanted (zone),
-         generate_series(%(first)s::timestamptz, %(last)s::timestamptz, interval '1 hour') AS issue,
+         generate_series(%(first)s::timestamptz, %(last)s::timestamptz, %(every)s::interval) AS issue,
     LATERAL (
         SELECT * FROM forecast.history
-        WHERE zone = wanted.zone AND issued_at = issue AND lead_hours = %(lead)s LIMIT 1
+        WHERE zone = wanted.zone AND issued_at = issue AND lead_hours = %(lead)s
+            AND target_at >= issue + %(offset)s::interval
+        OFFSET 0
     ) h
 """
 
@@ -50,7 +52,7 @@ PIT = """
 
 # These three take `%(names)s` in place of zones. OFFSET 0 keeps each series one probe of the primary key.
 _SERIES = """
-    SELECT wanted.position - 1 AS series, extract(epoch FROM hour)::bigint / 3600 AS hour, value
+    SELECT wanted.position - 1 AS series, extract(epoch FROM hour)::bigint * 1000000 AS microseconds, value
     FROM unnest(%(names)s::text[]) WITH ORDINALITY AS wanted (name, position), LATERAL ({} OFFSET 0) found
 """
 LOAD = _SERIES.format("""
@@ -63,7 +65,8 @@ TEMPERATURE = _SERIES.format("""
 """)
 NEWEST_RUNS = _SERIES.format("""
     SELECT DISTINCT ON (hour) hour, value FROM forecast.weather_forecasts
-    WHERE station = wanted.name AND hour >= %(start)s AND hour < %(stop)s ORDER BY hour, known_at DESC
+    WHERE station = wanted.name AND hour >= %(start)s AND hour < %(stop)s AND flag IS NULL
+    ORDER BY hour, known_at DESC
 """)
 
 WEIGHTS = """

@@ -24,7 +24,7 @@ class _View:
 
 # The bounds on issued_at add no condition, but spare reading every partition.
 _BY_ISSUE = _View(
-    "issued_at, lead_hours",
+    "issued_at, target_at",
     "target_at >= %(start)s AND issued_at > %(start)s - interval '168 hours'",
     "target_at < %(end)s AND issued_at < %(end)s",
 )
@@ -45,7 +45,7 @@ VIEWS = {
 
 @dataclass(frozen=True)
 class Selection:
-    """The rows of `forecast.VIEW` for `zones`, or all, that are about the hours of [start, end)."""
+    """The rows of `forecast.VIEW` for `zones`, or all, that are about the steps of [start, end)."""
 
     view: str
     zones: Sequence[str] = ()

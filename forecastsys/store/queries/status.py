@@ -36,9 +36,22 @@ def newest_runs(connection: Connection, since: datetime) -> Rows:
     return _rows(connection, query, since=since)
 
 
-def count_missed(connection: Connection, since: datetime) -> int:
-    query = "SELECT count(*) FROM forecast.runs WHERE status = 'missed' AND finished_at > :since AND issued_at > :since"
-    return int(connection.scalar(text(query), {"since": since}))
+def count_missed(connection: Connection, since: datetime) -> dict[str, Any]:
+    """`missed_issues`, and `missed_hours`: the UTC hours that have any."""
+    query = """
+        SELECT count(*) AS missed_issues, count(DISTINCT date_trunc('hour', issued_at, 'UTC')) AS missed_hours
+        FROM forecast.runs WHERE status = 'missed' AND finished_at > :since AND issued_at > :since
+    """
+    return _rows(connection, query, since=since)[0]
+
+
+def first_leads_without_weather(connection: Connection) -> dict[str, int]:
+    """For each zone of the newest issue that lacks a weather forecast, the first lead that does, in hours."""
+    query = """
+        SELECT zone, min(lead_hours) AS lead FROM forecast.latest
+        WHERE weather = 'model' AND issued_at = (SELECT issued_at FROM forecast.service) GROUP BY zone
+    """
+    return {row["zone"]: row["lead"] for row in _rows(connection, query)}
 
 
 def _rows(connection: Connection, query: str, **values: Any) -> Rows:
