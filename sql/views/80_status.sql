@@ -48,5 +48,27 @@ COMMENT ON COLUMN forecast.zone_status.issued_at IS 'The issue time of its newes
 COMMENT ON COLUMN forecast.zone_status.origin IS 'Whether that forecast is live or replay.';
 COMMENT ON COLUMN forecast.zone_status.status IS
     'That forecast''s status. For a zone that is not in the newest issue, skipped or waiting.';
-COMMENT ON COLUMN forecast.zone_status.newest_load IS 'The last hour with an unflagged load of the zone''s own.';
+COMMENT ON COLUMN forecast.zone_status.newest_load IS 'The last step with an unflagged load of the zone''s own.';
 COMMENT ON COLUMN forecast.zone_status.reason IS 'Why it was skipped, or else why its last training gave no new model.';
+
+CREATE OR REPLACE VIEW forecastsys.day_before_lead AS
+SELECT 60 * least((content #>> '{forecast,horizon_hours}')::integer, 24) AS minutes, step_minutes, issue_every_minutes
+FROM forecastsys.grid_version ORDER BY version DESC LIMIT 1;
+
+-- The table's lead_hours counts steps. Bounds on it use the primary key, so that the other leads are not read.
+CREATE OR REPLACE VIEW forecast.day_before AS
+SELECT z.name AS zone, f.issued_at,
+       f.issued_at + (f.lead_hours - 1) * (SELECT step FROM forecastsys.axis) AS target_at,
+       f.quantiles[5] AS q05, f.quantiles[50] AS q50, f.quantiles[95] AS q95
+FROM forecastsys.forecast f JOIN forecastsys.zone z ON z.id = f.zone_id
+WHERE f.lead_hours > (SELECT (minutes - issue_every_minutes) / step_minutes FROM forecastsys.day_before_lead)
+  AND f.lead_hours <= (SELECT minutes / step_minutes FROM forecastsys.day_before_lead);
+
+COMMENT ON VIEW forecast.day_before IS
+    'For each step, its earliest forecast with a lead of 24 hours, or of the horizon if that is shorter.';
+COMMENT ON COLUMN forecast.day_before.zone IS 'The zone''s name.';
+COMMENT ON COLUMN forecast.day_before.issued_at IS 'The issue time. Give it and the zone to read the view fast.';
+COMMENT ON COLUMN forecast.day_before.target_at IS 'The start of the step that is forecast.';
+COMMENT ON COLUMN forecast.day_before.q05 IS 'The 5% quantile.';
+COMMENT ON COLUMN forecast.day_before.q50 IS 'The median.';
+COMMENT ON COLUMN forecast.day_before.q95 IS 'The 95% quantile.';

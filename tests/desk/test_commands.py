@@ -2,15 +2,18 @@ import json
 import re
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from sqlalchemy import text
 
 from forecastsys.cli.export import VIEWS
 from forecastsys.cli.main import main
 from forecastsys.hours import to_time
 from forecastsys.service.admin.grids import apply_grid
 from forecastsys.service.forecasting.tick import Ticker
+from forecastsys.service.ingestion.ingest import ingest
 from forecastsys.store.queries import frames, selection
 from jobs.report import Refresh
 from tests.desk.replayed import GRID, ISSUE, ODD_NAME, REPLAYED
@@ -28,7 +31,7 @@ def test_show_prints_the_stored_forecast_in_local_time(cli, replayed_url, reader
     rows = [line.split() for line in output.splitlines() if re.match(r"\w{3} \d\d \d\d:00", line)]
     assert [" ".join(row[:4]) for row in rows[15:17]] == ["Sun 10 01:00 EST", "Sun 10 03:00 EDT"]
     assert [float(row[5]) for row in rows] == pytest.approx(reader.latest("south")["q50"][:18], abs=0.051)
-    assert all(text in output for text in ("ALERT since", "█", "Sun 2024-03-10"))
+    assert all(words in output for words in ("ALERT since", "█", "Sun 2024-03-10"))
     assert cli("show", ODD_NAME, url=replayed_url).stdout.startswith(f"{ODD_NAME}, issued Sat 2024-03-09 20:30 IST")
 
 
@@ -70,6 +73,16 @@ def test_the_report_holds_what_is_stored(cli, replayed_url, reader, tmp_path):
     assert south["weights"]
     assert sum(n is not None for n in south["series"]["earlier_q50"][1:]) == REPLAYED - 24
     assert None not in zones["total"]["series"]["load"][:73]
+
+
+def test_the_report_shows_no_flagged_weather_run(cli, replayed, replayed_url, tmp_path):
+    for age, value in (2, 7.0), (1, 9.0):
+        ingest(replayed, "weather-forecast", np.array([ISSUE]), ["airport"], [value], known_at=to_time(ISSUE - age))
+    with replayed.transaction() as connection:
+        connection.execute(text("UPDATE forecastsys.weather_forecast SET flag = 'spike' WHERE value = 9"))
+    cli("report", "--out", tmp_path / "page.html", url=replayed_url)
+    exponent, *values = page_data(tmp_path / "page.html")["zones"][0]["series"]["temperature"]
+    assert values[72] * 10.0**exponent == pytest.approx(7)
 
 
 def test_a_zone_with_no_data_breaks_no_command(cli, replayed, replayed_url, tmp_path):

@@ -82,12 +82,15 @@ def test_the_way_from_files_to_a_service(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pd.DataFrame({"north": load[1], "south": load[2], "total": load[1] + load[2]}, index).to_csv("load.csv")
     pd.DataFrame({"airport": temperature[0]}, index).to_csv("temperature.csv")
+    ahead = pd.date_range("2026-02-01", periods=60, freq="h", name="time")
+    pd.DataFrame({"airport": temperature[0, -72:-12]}, ahead).to_csv("weather-forecast.csv")
     for words, output in commands(["docs/start/your-data.md"]):
-        result = cli("tick", "--at", "2026-01-31T23:00Z") if words[0] == "run" else cli(*words)
+        known_at = ["--known-at", "2026-01-31T22:00Z"] if "weather-forecast" in words else []
+        result = cli("tick", "--at", "2026-01-31T23:00Z") if words[0] == "run" else cli(*words, *known_at)
         if output:
             Path(output).write_text(result.stdout, "utf-8")
     assert len(pd.read_parquet("backtest.parquet")) == 3 * 168 * 48
-    assert "total" in result.stdout
+    assert "total" in result.stdout and "weather: forecast;" in result.stdout
 
 
 @pytest.mark.parametrize("text", blocks("toml"), ids=lambda text: text[:30])

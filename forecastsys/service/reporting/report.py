@@ -13,7 +13,7 @@ from forecastsys.axis import HOURLY, Step, TimeAxis
 from forecastsys.engine.records import Records
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.model import Grid
-from forecastsys.report.content import PAST_HOURS, PIT_BINS, Report, earlier_lead, earlier_offsets, step_times
+from forecastsys.report.content import PAST_HOURS, PIT_BINS, Report, earlier_offsets, step_times
 from forecastsys.revisions import Revisions
 from forecastsys.store.db.connection import Database
 from forecastsys.store.observations.feeds import feed_states
@@ -86,11 +86,11 @@ def _observations(connection: Connection, grid: Grid, issue: Step) -> tuple[pd.D
 
 def _with_scores_and_health(connection: Connection, report: Report, days: int) -> Report:
     """Add the scores of past forecasts, and the health of their inputs."""
-    issued_at, lead = report.forecasts["issued_at"].max().to_pydatetime(), earlier_lead(report.grid)
+    issued_at = report.forecasts["issued_at"].max().to_pydatetime()
     zones = {"zones": list(report.grid.zone_names)}
     offset, reach = earlier_offsets(report.grid)
     issues = {"first": issued_at - timedelta(hours=PAST_HOURS) - offset, "last": issued_at - reach}
-    earlier = zones | issues | {"every": reach - offset, "lead": lead, "offset": offset}
+    earlier = zones | issues | {"every": reach - offset}
     scored = zones | {"since": issued_at - timedelta(days=days), "bins": PIT_BINS}
     weight_filter = zones | {"since": issued_at - timedelta(days=max(days, WEIGHT_DAYS))}
     scores = read_frame(connection, queries.SCORES, scored)

@@ -31,12 +31,7 @@ EARLIER = """
     SELECT wanted.zone, h.target_at, h.q05, h.q50, h.q95
     FROM unnest(%(zones)s::text[]) AS wanted (zone),
          generate_series(%(first)s::timestamptz, %(last)s::timestamptz, %(every)s::interval) AS issue,
-    LATERAL (
-        SELECT * FROM forecast.history
-        WHERE zone = wanted.zone AND issued_at = issue AND lead_hours = %(lead)s
-            AND target_at >= issue + %(offset)s::interval
-        OFFSET 0
-    ) h
+    LATERAL (SELECT * FROM forecast.day_before WHERE zone = wanted.zone AND issued_at = issue OFFSET 0) h
 """
 
 SCORES = """

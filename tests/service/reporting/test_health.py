@@ -46,6 +46,18 @@ def test_status_fails_until_there_is_a_fresh_forecast_and_when_a_feed_fails(data
     assert status(cli)["problems"] == ["feed meters is failing: no folder"]
 
 
+def test_status_warns_of_missing_weather_forecasts_and_stays_healthy(database, cli):
+    fill_to_now(database, 3)
+    cli("train"), cli("tick")
+    [warning] = (report := status(cli))["warnings"]
+    assert report["healthy"] and 'no weather forecast for "north", "south", "total"' in warning
+    assert cli("status").stdout.endswith(f"Warning: {warning}\nHealthy.\n")
+    execute(database, "UPDATE forecastsys.latest_forecast SET weather = 'forecast' WHERE lead_hours <= 4")
+    assert "beyond 4 h ahead" in status(cli)["warnings"][0]
+    execute(database, "UPDATE forecastsys.latest_forecast SET weather = 'none'")
+    assert status(cli)["warnings"] == []
+
+
 def test_old_forecasts_and_old_load_are_stale(replayed, cli):
     forecast, load = status(cli, url=replayed.url)["problems"]
     assert "forecast is stale" in forecast and "load is stale" in load
