@@ -18,15 +18,13 @@ def backtest_report(
 ) -> Report:
     """Scores over all `forecasts`, and the last issue beside what followed it.
 
-    `forecasts` has zone, issued_at, lead_hours, lead_minutes, mean, base_mean, q05, q25, q50, q75, q95, crps and pit,
+    `forecasts` has zone, issued_at, target_at, lead_hours, mean, base_mean, q05, q25, q50, q75, q95, crps and pit,
     and may have status and weather. `load` starts a week before them, for the naive forecast. The rest is as in
     `Report`.
     """
-    offsets = pd.to_timedelta(forecasts["lead_minutes"].astype(int), unit="min") - grid.axis.duration
-    forecasts = forecasts.assign(target_at=forecasts["issued_at"] + offsets)
     first, last = forecasts["issued_at"].min(), forecasts["issued_at"].max()
     recent = forecasts["target_at"].between(last - pd.Timedelta(hours=PAST_HOURS), last, inclusive="left")
-    far_ahead = offsets.between(*earlier_offsets(grid), inclusive="left")
+    far_ahead = (forecasts["target_at"] - forecasts["issued_at"]).between(*earlier_offsets(grid), inclusive="left")
     scored = forecasts.loc[forecasts["crps"].notna(), ["zone", "lead_hours", "target_at", "crps", "pit"]]
     bins = np.minimum((scored["pit"] * PIT_BINS).astype(int), PIT_BINS - 1)
     return Report(

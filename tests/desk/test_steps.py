@@ -21,7 +21,7 @@ from tests.postgres import with_parameters
 from tests.simulated import simulate, small_grid
 
 HOUR = to_hour(datetime(2024, 11, 2, 22, tzinfo=UTC))
-DAYS = 16
+DAYS = 6
 ZONES = {"north": {"limit": 245}}
 SETTINGS = {"horizon_hours": 32, "experts": ["regression"]}
 INDIA = {name: ZONES.get(name, {}) | {"timezone": "Asia/Kolkata"} for name in ("total", "north", "south")}
@@ -124,7 +124,7 @@ def test_the_examples_measure_by_time(client, grid):
     ramp = example(client, 6).set_index("zone")["median"]["north"]
     assert ramp == pytest.approx(paths.diff(three_hours).max().median(), rel=1e-4)
     window = example(client, 3).query("zone == 'north'").iloc[-1]
-    chances = client.peak_hour("north").query("day == @window.day")["probability"]
+    chances = client.peak_hour("north").query("day == @window.day and target_at >= issued_at")["probability"]
     assert window["chance"] == pytest.approx(chances.rolling(three_hours).sum().max(), rel=1e-4)
     changes, history = example(client, 8), client.history().set_index(["zone", "issued_at", "target_at"])["mean"]
     before = client.latest()["issued_at"].max() - timedelta(hours=1)

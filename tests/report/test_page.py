@@ -40,6 +40,7 @@ def simulated_backtest(names, issues=30, experts=("linear", "trees"), axis=HOURL
     }
     forecasts = pd.MultiIndex.from_product(keys.values(), names=list(keys)).to_frame(index=False)
     forecasts["lead_hours"] = (forecasts["lead_minutes"] + 59) // 60
+    forecasts["target_at"] = forecasts["issued_at"] + pd.to_timedelta(forecasts["lead_minutes"], "min") - axis.duration
     mean = 100.0 * forecasts["zone"].map(size)
     forecasts = forecasts.assign(
         mean=mean, base_mean=mean - 2, crps=mean**2 / 1e4, pit=np.resize([0.01, 0.3, 0.5, 0.7], len(mean))
