@@ -5,9 +5,8 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from forecastsys.cli.output import note, print_csv
-from forecastsys.cli.reading import read_file
+from forecastsys.cli.reading import read_files
 from forecastsys.errors import ForecastsysError
-from forecastsys.hours import format_hour
 
 if TYPE_CHECKING:
     from forecastsys.feeds.files.hourly import Hourly
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def print_dry_run(files: Sequence[str], kind: "Kind", reading: "Reading", step_minutes: int | None = None) -> None:
+    from forecastsys.feeds.files.quantity import Quantity
     from forecastsys.feeds.files.values.impossible import impossible_values
     from forecastsys.service.admin.optional_grid import grid_if_any
 
@@ -23,17 +23,27 @@ def print_dry_run(files: Sequence[str], kind: "Kind", reading: "Reading", step_m
     except ForecastsysError as error:
         grid = None
         note(f"Warning: the grid's names, unit and time zone are not used, as the database cannot be read ({error}).")
-    read = [read_file(file, kind, reading, grid) for file in files]
-    print_csv(("hour", "name", "value"), (row for rows in read for row in _rows(rows)))
-    unit = "°C" if kind != "load" else grid.unit if grid else "MW"
+    read = read_files(files, kind, reading, grid, step_minutes)
+    header = ("hour", "name", "value", *(["known_at"] if reading.known_at_column else []))
+    print_csv(header, (row for rows in read for row in _rows(rows)))
     for rows in read:
         for warning in impossible_values(rows, kind, grid, datetime.now(UTC)):
             note(f"Warning: {rows.source}: {warning}.")
     values, blank = sum(len(rows.value) for rows in read), sum(rows.blank for rows in read)
-    note(f"Dry run: {values:,} hourly values in {unit}, {blank:,} blank; nothing stored.")
+    unit, minutes = Quantity.of(kind, reading, grid).unit, read[0].axis.step_minutes
+    what = "hourly values" if minutes == 60 else f"values of {minutes} minutes"
+    note(
+        f"Dry run: {values:,} {what}{unit and ' in '}{'°C' if unit == 'C' else unit}, {blank:,} blank; nothing stored."
+    )
 
 
-def _rows(rows: "Hourly") -> Iterator[tuple[str, str, str]]:
-    stamps = {hour: format_hour(hour) for hour in set(rows.hour.tolist())}
-    for hour, series, value in zip(rows.hour.tolist(), rows.series.tolist(), rows.value.tolist(), strict=True):
-        yield stamps[hour], rows.names[series], f"{value + 0:.12g}"
+def _rows(rows: "Hourly") -> Iterator[tuple[str, ...]]:
+    stamps = {step: rows.axis.format(step) for step in set(rows.hour.tolist())}
+    columns = [
+        map(stamps.__getitem__, rows.hour.tolist()),
+        map(rows.names.__getitem__, rows.series.tolist()),
+        (f"{value + 0:.12g}" for value in rows.value.tolist()),
+    ]
+    if rows.known_at is not None:
+        columns.append(iter(rows.known_at_texts()))
+    return zip(*columns, strict=True)

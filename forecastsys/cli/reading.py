@@ -1,7 +1,7 @@
 """The options that say how to read a file, shared by `ingest` and `grid suggest`."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -50,8 +50,9 @@ _OPTIONS = (
     click.option(
         "--unit",
         metavar="U",
-        help="W, kW, MW, GW; Wh to GWh for energy per interval; C, F, K. "
-        "Default: the one that the file states, else the grid's, and C.",
+        help="W, kW, MW, GW; Wh to GWh for energy per interval; C, F, K; m/s, km/h, knots, mph; W/m2, or "
+        "Wh/m2, J/cm2, kJ/m2, MJ/m2 per interval; %, fraction, oktas. "
+        "Default: the one that the file states, else the grid's or the variable's.",
     ),
     click.option(
         "--scale", type=float, metavar="X", help="Multiply each value: 0.1 for tenths, -1 to change the sign."
@@ -114,15 +115,43 @@ def to_reading(options: dict[str, Any]) -> "Reading":
 
 
 def read_file(file: str, kind: "Kind", reading: "Reading", grid: "Grid | None") -> "Hourly":
-    """Read a path, or standard input for `-`, and say on stderr how it was understood."""
+    return read_files([file], kind, reading, grid)[0]
+
+
+def read_files(
+    files: Sequence[str], kind: "Kind", reading: "Reading", grid: "Grid | None", step_minutes: int | None = None
+) -> list["Hourly"]:
+    """Read paths, or standard input for `-`, and say on stderr how each was understood.
+
+    Unless a grid settles the steps of load, they get the offset that the files need.
+    """
+    from forecastsys.axis import TimeAxis
     from forecastsys.feeds.files.formats.limits import read_limited
     from forecastsys.feeds.files.reader import read_bytes, read_path
+    from forecastsys.feeds.files.summary import OffsetError
 
-    if file == "-":
-        rows = read_bytes(read_limited(sys.stdin.buffer, "standard input"), "standard input", kind, reading, grid)
+    piped = read_limited(sys.stdin.buffer, "standard input") if "-" in files else b""
+
+    def read(axis: TimeAxis) -> list["Hourly"]:
+        return [
+            read_bytes(piped, "standard input", kind, reading, grid, axis)
+            if file == "-"
+            else read_path(Path(file), kind, reading, grid, axis)
+            for file in files
+        ]
+
+    if grid and step_minutes in (None, grid.step_minutes):
+        found = read(grid.axis)
     else:
-        rows = read_path(Path(file), kind, reading, grid)
-    note(f"{rows.source}: {'; '.join(rows.notes) or 'nothing to read'}.")
-    for warning in rows.warnings:
-        note(f"Warning: {rows.source}: {warning}.")
-    return rows
+        try:
+            found = read(TimeAxis(step_minutes or 60))
+        except OffsetError as error:
+            found = read(TimeAxis(step_minutes or 60, error.offset_minutes))
+            note(
+                f"Steps start {error.offset_minutes} minutes off the hours of UTC: the grid needs step_offset_minutes."
+            )
+    for rows in found:
+        note(f"{rows.source}: {'; '.join(rows.notes) or 'nothing to read'}.")
+        for warning in rows.warnings:
+            note(f"Warning: {rows.source}: {warning}.")
+    return found

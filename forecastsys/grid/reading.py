@@ -4,22 +4,21 @@ import codecs
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from forecastsys.grid.tables.section import Section
-from forecastsys.grid.tables.variables import TEMPERATURE
+from forecastsys.grid.tables.variables import BUILT_IN, TEMPERATURE
+from forecastsys.grid.units import LOAD_UNITS, TEMPERATURE_UNITS, UNITS, known_unit
 
 Kind = Literal["load", "temperature", "weather-forecast"]
 """`temperature` stands for measured weather of any variable."""
-
-WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
-LOAD_UNITS = (*WATTS, *(f"{power}h" for power in WATTS))
-TEMPERATURE_UNITS = ("C", "F", "K")
 
 
 class Reading(Section):
     """Options for reading a table. One that is unset is inferred from the table, or else an error asks for it."""
 
+    variable: str = TEMPERATURE
+    """What a table of weather holds."""
     timezone: str | None = None
     stamps: Literal["start", "end"] | None = None
     time: tuple[str, ...] = ()
@@ -45,8 +44,6 @@ class Reading(Section):
     missing: tuple[str, ...] = ()
     """Further marks for a missing value."""
     skip_unknown: bool = False
-    variable: str = TEMPERATURE
-    """What a table of weather holds."""
     known_at_column: str | None = None
     """The table is an archive of forecasts, with a run for each time in this column."""
 
@@ -75,11 +72,12 @@ class Reading(Section):
 
     @field_validator("unit")
     @classmethod
-    def _known_unit(cls, unit: str | None) -> str | None:
-        units = {known.casefold(): known for known in (*LOAD_UNITS, *TEMPERATURE_UNITS)}
-        if unit is not None and unit.casefold().lstrip("°") not in units:
-            raise ValueError(f"unknown unit {unit!r}: use one of {', '.join(units.values())}")
-        return unit and units[unit.casefold().lstrip("°")]
+    def _known_unit(cls, unit: str | None, info: ValidationInfo) -> str | None:
+        variable = info.data.get("variable", TEMPERATURE)
+        if unit is None or known_unit(unit) or variable not in BUILT_IN:
+            return unit and (known_unit(unit) or unit)
+        choices = (*LOAD_UNITS, *TEMPERATURE_UNITS) if variable == TEMPERATURE else UNITS[variable]
+        raise ValueError(f"unknown unit {unit!r}: use one of {', '.join(choices)}")
 
     @field_validator("scale")
     @classmethod

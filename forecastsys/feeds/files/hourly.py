@@ -34,3 +34,11 @@ class Hourly:
     """Of weather. It means nothing for load."""
     known_at: Ints | None = None
     """(rows,), in microseconds: when each row's run became known, if the table is an archive of runs."""
+    lengths: frozenset[int] = frozenset()
+    """Of the intervals of load in the table, in seconds."""
+
+    def known_at_texts(self) -> list[str]:
+        """`known_at` as people read it, or blanks."""
+        if self.known_at is None:
+            return [""] * len(self.hour)
+        return [f"{time}Z".replace(":00Z", "Z") for time in self.known_at.astype("M8[us]").astype("M8[s]").astype(str)]

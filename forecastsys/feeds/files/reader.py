@@ -1,4 +1,4 @@
-"""Reads a file, a download or a query's result as hourly rows, and says how it understood them."""
+"""Reads a file, a download or a query's result as rows of steps, and says how it understood them."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from forecastsys.arrays import Ints
+from forecastsys.axis import HOURLY, TimeAxis
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.formats import cells, limits
 from forecastsys.feeds.files.formats.containers import Part, Unpacker
@@ -19,28 +21,30 @@ from forecastsys.feeds.files.interpret import Interpreter, TableSeries
 from forecastsys.feeds.files.layout.names import Names
 from forecastsys.feeds.files.summary import NoDataError, NoTableError, Summary, listed, quoted
 from forecastsys.feeds.files.table import Table, stack_tables
+from forecastsys.feeds.files.time.runs import RUN_HOURS, Runs
 from forecastsys.feeds.files.time.time_columns import choose_time_columns
-from forecastsys.feeds.files.values.intervals import HourlySeries
+from forecastsys.feeds.files.values.intervals import StepSeries
 from forecastsys.feeds.files.values.series import resolve_duplicates
 from forecastsys.feeds.files.words import key
 from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind, Reading
-from forecastsys.hours import format_hour
 
 
-def read_path(path: Path, kind: Kind, reading: Reading, grid: Grid | None) -> Hourly:
+def read_path(path: Path, kind: Kind, reading: Reading, grid: Grid | None, axis: TimeAxis | None = None) -> Hourly:
     try:
         limits.check(str(path), path.stat().st_size, limits.MAX_BYTES, "bytes")
         with path.open("rb") as stream:
             data = stream.read() if path.is_file() else limits.read_limited(stream, str(path))
     except OSError as error:
         raise ForecastsysError(f"{path}: {error.strerror}; check the path and its permissions") from None
-    return read_bytes(data, str(path), kind, reading, grid)
+    return read_bytes(data, str(path), kind, reading, grid, axis)
 
 
-def read_bytes(data: bytes, source: str, kind: Kind, reading: Reading, grid: Grid | None) -> Hourly:
-    """The rows of a file in any supported container. `source` names it in messages."""
-    interpreter = Interpreter(kind, reading, grid, Names(kind, reading, grid), Summary())
+def read_bytes(
+    data: bytes, source: str, kind: Kind, reading: Reading, grid: Grid | None, axis: TimeAxis | None = None
+) -> Hourly:
+    """The rows of a file in any supported container. `source` names it in messages, and `axis` overrules the grid's."""
+    interpreter = _interpreter(kind, reading, grid, axis)
     expected = [*reading.time, *reading.column, *reading.where, *reading.rename, reading.name_column or ""]
     unpacker = Unpacker(len(data), reading.encoding, [*expected, *(interpreter.names.known or ())], interpreter.summary)
     try:
@@ -57,8 +61,13 @@ def read_rows(
     header: Sequence[str], rows: Sequence[Sequence[Any]], source: str, kind: Kind, reading: Reading, grid: Grid | None
 ) -> Hourly:
     """The rows of a table that is in memory already. Cells may be text, numbers, dates, times or None."""
-    interpreter = Interpreter(kind, reading, grid, Names(kind, reading, grid), Summary())
+    interpreter = _interpreter(kind, reading, grid, None)
     return _merge(source, [interpreter.read(cells.from_titled(source, header, rows))], interpreter)
+
+
+def _interpreter(kind: Kind, reading: Reading, grid: Grid | None, axis: TimeAxis | None) -> Interpreter:
+    axis = HOURLY if kind != "load" else axis or (grid.axis if grid else HOURLY)
+    return Interpreter(kind, reading, grid, Names(kind, reading, grid), Summary(), axis)
 
 
 def _read_file(parts: list[Part], source: str, interpreter: Interpreter) -> Hourly:
@@ -147,37 +156,46 @@ def _require_columns(table: Table, reading: Reading, names: Names) -> None:
 
 
 def _merge(source: str, tables: list[TableSeries], interpreter: Interpreter) -> Hourly:
-    by_name: dict[str, list[tuple[str, HourlySeries]]] = defaultdict(list)
+    by_name: dict[str, list[tuple[str, StepSeries]]] = defaultdict(list)
     for found in tables:
-        for name, hours in found.series:
-            if len(hours.hour):
-                by_name[name].append((found.source, hours))
-    merged = [_join(name, pieces, interpreter.reading.duplicates) for name, pieces in by_name.items()]
+        for name, steps in found.series:
+            if len(steps.step):
+                by_name[name].append((found.source, steps))
+    merged = [_join(name, pieces, interpreter) for name, pieces in by_name.items()]
     return Hourly(
         source,
         tuple(by_name),
-        series=np.repeat(np.arange(len(merged), dtype=np.int32), [len(hours.hour) for hours in merged]),
-        hour=np.concatenate([np.empty(0, np.int64), *(hours.hour for hours in merged)]),
-        value=np.concatenate([np.empty(0), *(hours.value for hours in merged)]),
+        series=np.repeat(np.arange(len(merged), dtype=np.int32), [len(steps.step) for steps in merged]),
+        hour=np.concatenate([np.empty(0, np.int64), *(steps.step for steps in merged)]),
+        value=np.concatenate([np.empty(0), *(steps.value for steps in merged)]),
         blank=sum(found.blank for found in tables),
         notes=tuple(interpreter.summary.notes),
         warnings=tuple(interpreter.summary.warnings),
         units=frozenset(unit for found in tables for unit in found.units),
+        axis=interpreter.axis,
         variable=interpreter.reading.variable,
+        known_at=_known_at(merged) if interpreter.reading.known_at_column else None,
+        lengths=frozenset(length for found in tables for _, steps in found.series for length in steps.lengths),
     )
 
 
-def _join(name: str, pieces: list[tuple[str, HourlySeries]], rule: str | None) -> HourlySeries:
+def _known_at(pieces: list[StepSeries]) -> Ints:
+    return np.concatenate([np.empty(0, np.int64), *(each.known_at for each in pieces if each.known_at is not None)])
+
+
+def _join(name: str, pieces: list[tuple[str, StepSeries]], interpreter: Interpreter) -> StepSeries:
     """One series from the columns or tables that share its name."""
     if len(pieces) == 1:
         return pieces[0][1]
-    hour = np.concatenate([hours.hour for _, hours in pieces])
-    chosen, value, conflict = resolve_duplicates(hour, np.concatenate([hours.value for _, hours in pieces]), rule)
+    parts, rule = [steps for _, steps in pieces], interpreter.reading.duplicates
+    step, known_at = np.concatenate([steps.step for steps in parts]), _known_at(parts)
+    laid_out = step + Runs.of(known_at).run * RUN_HOURS if len(known_at) else step
+    chosen, value, conflict = resolve_duplicates(laid_out, np.concatenate([steps.value for steps in parts]), rule)
     if conflict and not rule:
-        sources = np.repeat(np.arange(len(pieces)), [len(hours.hour) for _, hours in pieces])[list(conflict)]
+        sources = np.repeat(np.arange(len(pieces)), [len(steps.step) for steps in parts])[list(conflict)]
         raise ForecastsysError(
             f"{' and '.join(dict.fromkeys(pieces[index][0] for index in sources))}: two columns give {quoted(name)} "
-            f"different values for {format_hour(hour[conflict[0]])}; choose one with --column or --sheet, "
+            f"different values for {interpreter.axis.format(step[conflict[0]])}; choose one with --column or --sheet, "
             "or give --duplicates first, last or mean"
         )
-    return replace(pieces[0][1], hour=hour[chosen], value=value)
+    return replace(parts[0], step=step[chosen], value=value, known_at=known_at[chosen] if len(known_at) else None)

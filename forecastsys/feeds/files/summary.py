@@ -14,6 +14,18 @@ class NoDataError(NoTableError):
     """The publisher says that it has no data for the period. Of its kind, only this one leaves the reader."""
 
 
+class CoarseError(ForecastsysError):
+    """All the load is in longer steps than the grid's."""
+
+
+class OffsetError(ForecastsysError):
+    """The load would fit steps with another offset."""
+
+    def __init__(self, message: str, offset_minutes: int) -> None:
+        super().__init__(message)
+        self.offset_minutes = offset_minutes
+
+
 @dataclass
 class Summary:
     """Every choice that the reader made. A phrase is kept once, however many series give rise to it."""

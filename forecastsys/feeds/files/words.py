@@ -86,8 +86,42 @@ WEATHER = _any_word(
     "niederschlag[a-z]* humedad umidita umidade pression presion rosee влажность давление",
     "湿度 濕度 気圧 气压 降水 風速 风速 風向 风向 露点 습도",
 )
-WIND_OR_SUN = _any_word("rh rf wind$ sunshine [a-z]*radiation irradiance [a-z]*strahlung apparent feels wet.?bulb soil")
+WIND_OR_SUN = _any_word(
+    "rh rf wind$ ^clouds?$ ghi sunshine [a-z]*radiation irradiance [a-z]*strahlung apparent feels wet.?bulb soil"
+)
 """No air temperatures, though power may be called so."""
+VARIABLES = {
+    "temperature": _any_word("^t$ temp [a-z]*temperat[a-z]* lampotila teplota температура", "気温 气温 氣溫 기온"),
+    "radiation": _any_word(
+        "[a-z]*radiation irradian[a-z]* insolation ghi ssrd ^solar$ [a-z]*strahlung [a-z]*straling rayonnement "
+        "radiacion radiacao radiazione [a-z]*sateily радиация",
+        "日射 辐射 輻射 일사",
+    ),
+    "wind": _any_word(
+        r"^wind$ ^wind.\d+.?m wind.(?:ms|m.s|kmh|km.h|kph|mph|kt|kts|kn|knots) wind.?(?:speed|spd|velocity) wspd ^ws$ "
+        "windgeschwindigkeit windsnelheid vent viento vento vindhastighet tuulen.nopeus ветра",
+        "風速 风速 풍속",
+    ),
+    "humidity": _any_word(
+        "[a-z]*humid[a-z]* rh rhum relh ^rf [a-z]*feuchte [a-z]*feuchtigkeit [a-z]*vochtigheid humedad umidita umidade "
+        "kosteus влажность",
+        "湿度 濕度 습도",
+    ),
+    "cloud": _any_word(
+        "^clouds?$ ^cloud.(?:pct|percent|o[ck]tas?|fraction) (?:cloud|sky).?(?:cover[a-z]*|amount) cloudiness tcc "
+        "total.cloud [a-z]*bedeckung[a-z]* [a-z]*bewolk[a-z]* nebulosit[ae] nubosidad pilvisyys "
+        "pilvien.maara облачность",
+        "雲量 云量 운량",
+    ),
+}
+NEAR_MISS = _any_word(
+    "gusts? dir direction [a-z]*richtung direccion direzione rafales? racha max[a-z]* min(?:imum)?(?<!\\d.min) "
+    "direct direkte? diffuse? duration dni dhi tilted long.?wave terrestrial thermal net uv ultraviolet "
+    "clear.?sky reflected specific absolute low mid high base height dew[a-z]* apparent feels wet soil "
+    "ground(?<!above.ground) sea water"
+)
+"""Measures that are named after a variable, and are not it."""
+RUN_DETAIL = _any_word("lead lead.?(?:time|hours?) horizon step (?:forecast|fcst).hour")
 ELECTRICAL = _any_word(
     "(?<!high.)(?<!low.)(?<!medium.)voltage frequency power.factor reactive "
     "prices? costs? spannung frequenz blind[a-z]+ [a-z]*preis kosten prix "

@@ -8,8 +8,8 @@ from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.schedule import Window, windows
 from forecastsys.feeds.sources.source import Batch, Poll, from_values
 from forecastsys.feeds.sources.web import MAX_PAGES, Web
-from forecastsys.grid.reading import WATTS
 from forecastsys.grid.tables.feeds import EiaFeed
+from forecastsys.grid.units import WATTS
 from forecastsys.hours import Hour, to_hour, to_time
 
 PAGE_ROWS = 5000

@@ -8,8 +8,9 @@ from forecastsys.feeds.schedule import Window, windows
 from forecastsys.feeds.sources.pacing import pace
 from forecastsys.feeds.sources.source import Batch, Poll, from_values
 from forecastsys.feeds.sources.web import StatusError, Web
-from forecastsys.grid.reading import WATTS, Reading
+from forecastsys.grid.reading import Reading
 from forecastsys.grid.tables.feeds import EntsoeFeed
+from forecastsys.grid.units import WATTS
 from forecastsys.hours import Hour, to_time
 
 TOTAL_LOAD = "A65"

@@ -14,7 +14,7 @@ from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.feeds.files.values.sums import find_splits
 from forecastsys.feeds.files.words import TOTAL, words
 from forecastsys.grid.file import parse_grid
-from forecastsys.grid.reading import WATTS
+from forecastsys.grid.units import WATTS
 from forecastsys.grid.validation import folded
 
 _MAX_HOURS = 20_000

@@ -9,6 +9,7 @@ import numpy as np
 from forecastsys.arrays import Ints
 from forecastsys.feeds.files.layout.names import Names
 from forecastsys.feeds.files.layout.quantities import keep_wanted
+from forecastsys.feeds.files.layout.variables import columns_of_variable
 from forecastsys.feeds.files.summary import NoTableError, Summary, quoted
 from forecastsys.feeds.files.table import Column, Table, without_brackets
 from forecastsys.feeds.files.time.stamps import to_number
@@ -47,6 +48,10 @@ def choose_layout(
     if not values:
         raise NoTableError(f"{table.source}: no column of numbers among {table.names(table.columns)}; give --column")
     if name_column:
+        if names.kind != "load" and not picked and len(values) > 1:
+            values = columns_of_variable(table, values, names) or values
+        if not picked and len(values) == 1 and names.quantity.name not in ("load", "temperature"):
+            values = keep_wanted(table, values, names, summary)
         return _long(table, values, name_column, picked[0][1] if picked else None, summary)
     if untitled := [c for c in values if not c.title and not dict(picked).get(c) and c.sample]:
         number = table.name(untitled[0])

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from forecastsys.errors import ForecastsysError
+from forecastsys.feeds.files.quantity import Quantity
 from forecastsys.feeds.files.summary import Summary, listed, quoted
 from forecastsys.feeds.files.table import without_brackets
 from forecastsys.feeds.files.words import key, tidy
@@ -25,6 +26,7 @@ class Names:
 
     def __init__(self, kind: Kind, reading: Reading, grid: Grid | None) -> None:
         self.kind = kind
+        self.quantity = Quantity.of(kind, reading, grid)
         self.noun = "zone" if kind == "load" else "station"
         self.known = None if grid is None else tuple(grid.zones) if kind == "load" else grid.station_names
         self._in_grid = {_folded(name): name for name in self.known or ()}

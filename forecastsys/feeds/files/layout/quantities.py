@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from forecastsys.feeds.files.layout.names import Names
+from forecastsys.feeds.files.layout.variables import choose_variable
 from forecastsys.feeds.files.summary import Summary, quoted
 from forecastsys.feeds.files.table import Column, Table, without_brackets
 from forecastsys.feeds.files.time.stamps import to_number
@@ -28,25 +29,28 @@ _MANY_ROWS = 12
 
 def keep_wanted(table: Table, columns: list[Column], names: Names, summary: Summary) -> list[Column]:
     """`columns` less those that plainly hold something else. A name in the grid or in `--rename` always stays."""
-    kind = names.kind
+    kind, family = names.kind, names.quantity.family
+    if names.quantity.name not in ("load", "temperature"):
+        others = [c for c in columns if not units.stated_unit(c, family) and _is_no_station(c, names)]
+        return choose_variable(table, columns, others, names, summary)
     others = [c for c in columns if not names.is_expected(c.title) and _holds_something_else(c, kind)]
     if len(columns) == 1:
         if others:
-            summary.warn(f"check that {quoted(table.name(columns[0]))} holds measured {units.quantity(kind)}")
+            summary.warn(f"check that {quoted(table.name(columns[0]))} holds measured {family}")
         return columns
     kept = [column for column in columns if column not in others]
-    sure = [column for column in kept if units.stated_unit(column, kind) or _is_titled_as(column, kind)]
+    sure = [column for column in kept if units.stated_unit(column, family) or _is_titled_as(column, kind)]
     # With a grid, its names decide.
     unsure = [] if names.known else [c for c in kept if c not in sure and c.sample and not names.is_expected(c.title)]
     if not kept or (unsure and _mixes_quantities(sure, unsure, others, kind)):
         raise table.error(
-            f"its columns hold different quantities, and the {units.quantity(kind)} could be in "
+            f"its columns hold different quantities, and the {family} could be in "
             f"{table.names([*sure, *unsure] or columns, 60)}; choose with --column"
         )
     if unsure and any(_is_titled_as(column, kind) for column in sure):
-        summary.warn(f"check that {table.names(unsure)} hold {units.quantity(kind)} too, or choose with --column")
+        summary.warn(f"check that {table.names(unsure)} hold {family} too, or choose with --column")
     if others:
-        summary.note(f"not measured {units.quantity(kind)}, unless --column says so: {table.names(others)}")
+        summary.note(f"not measured {family}, unless --column says so: {table.names(others)}")
     return kept
 
 
@@ -57,7 +61,7 @@ def _mixes_quantities(sure: list[Column], unsure: list[Column], others: list[Col
     if not sure:
         return False
     is_named = kind != "load" and any(_is_titled_as(column, kind) for column in sure)
-    has_unit = any(units.stated_unit(column, kind) not in (None, "MW", "C") for column in sure)
+    has_unit = any(units.stated_unit(column, _family(kind)) not in (None, "MW", "C") for column in sure)
     return bool(others) or is_named or has_unit or any(map(_is_constant_or_counter, unsure))
 
 
@@ -67,6 +71,17 @@ def _is_titled_as(column: Column, kind: Kind) -> bool:
     if kind == "load":
         return bool(LOAD.fullmatch(title) or VALUE.fullmatch(title))
     return title == "t" or bool(TEMPERATURE.fullmatch(re.sub(r"^air | (?:\d+ ?m|[cf])$", "", title)))
+
+
+def _family(kind: Kind) -> str:
+    return "load" if kind == "load" else "temperature"
+
+
+def _is_no_station(column: Column, names: Names) -> bool:
+    """A title such as `airport (EUR/MWh)` names a station, if that is the variable's own unit."""
+    is_own_unit = names.quantity.unit and f"({names.quantity.unit})" in column.title
+    is_temperature = units.stated_unit(column, "temperature")
+    return not is_own_unit and bool(is_temperature or _holds_something_else(column, names.kind))
 
 
 def _title(column: Column) -> str:
@@ -83,9 +98,14 @@ def _holds_something_else(column: Column, kind: Kind) -> bool:
         return True
     if kind != "load" and (WEATHER.search(title) or WIND_OR_SUN.search(title)):
         return True
-    if units.stated_unit(column, kind):
+    if units.stated_unit(column, _family(kind)):
         return False
-    if units.is_foreign(column) or units.other_kind(column, kind) or ELECTRICAL.search(title) or WEATHER.search(title):
+    if (
+        units.is_foreign(column)
+        or units.other_family(column, _family(kind))
+        or ELECTRICAL.search(title)
+        or WEATHER.search(title)
+    ):
         return True
     if TEMPERATURE.search(title) if kind == "load" else LOAD.fullmatch(title):
         return True

@@ -54,6 +54,7 @@ class TimeColumns:
     """In a table with a day a row, the columns of values, whose titles are times of day."""
     in_utc: bool = False
     """The column was preferred to one in local time, for being in UTC."""
+    known_at: Column | None = None
 
     @property
     def read(self) -> list[Column]:
@@ -63,7 +64,7 @@ class TimeColumns:
         """The same choice in a table with fewer rows."""
         clock, minute, end, zone = (column and to[column] for column in (self.clock, self.minute, self.end, self.zone))
         date, across = (tuple(to[column] for column in columns) for columns in (self.date, self.across))
-        return TimeColumns(date, clock, minute, end, zone, across, self.in_utc)
+        return TimeColumns(date, clock, minute, end, zone, across, self.in_utc, self.known_at and to[self.known_at])
 
     @property
     def title(self) -> str:
@@ -120,8 +121,15 @@ def _is_numeric_time(text: str) -> bool:
 
 
 def choose_time_columns(table: Table, reading: Reading, names: Names) -> TimeColumns:
-    chosen = _as_given(table, reading) if reading.time else _find(table)
-    free = [column for column in table.columns if column not in chosen.read and not names.in_grid(column.title)]
+    known_at = table.find(reading.known_at_column, "--known-at-column") if reading.known_at_column else None
+    rest = replace(table, columns=tuple(column for column in table.columns if column is not known_at))
+    chosen = (
+        _as_given(table, reading) if reading.time else _find(rest, names.kind == "weather-forecast" and not known_at)
+    )
+    if known_at in chosen.read:
+        raise table.error("--time and --known-at-column name the same column; give --time the time that is forecast")
+    chosen = replace(chosen, known_at=known_at)
+    free = [column for column in rest.columns if column not in chosen.read and not names.in_grid(column.title)]
     if not chosen.clock and not _is_timed(chosen.date[0]):
         if not reading.time:
             chosen = _with_clock(table, chosen, free, reading)
@@ -189,7 +197,7 @@ def _year_month_day(columns: Sequence[Column]) -> tuple[Column, ...]:
     return tuple(part for part in parts if part) if all(parts) else ()
 
 
-def _find(table: Table) -> TimeColumns:
+def _find(table: Table, may_be_archive: bool) -> TimeColumns:
     stamped = [column for column in table.columns if _is_stamped(column)]
     # An identifier can look like 20240131, so a title about time counts for more than the cells.
     stamped = [c for c in stamped if _title_contains(c, TIME) or not "".join(c.sample).isdecimal()] or stamped
@@ -208,7 +216,8 @@ def _find(table: Table) -> TimeColumns:
     fixed = next((column for column in start if zone_in_title(column.title) or _has_offset(column)), None)
     if fixed and all(_same_but_for_zone(fixed, other) for other in start if other is not fixed):
         return TimeColumns((fixed,), in_utc=True)
-    raise table.error(f"several columns hold times: {table.names(timed)}; choose one with --time")
+    advice = ", or give --known-at-column if one is the time of each run" if may_be_archive else ""
+    raise table.error(f"several columns hold times: {table.names(timed)}; choose one with --time{advice}")
 
 
 def _numeric_stamp_columns(table: Table, beside_dates: bool) -> list[Column]:

@@ -1,4 +1,4 @@
-"""One series, from intervals of any length to hours."""
+"""One series, from intervals of any length to the grid's steps."""
 
 from dataclasses import dataclass
 
@@ -8,39 +8,48 @@ from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.feeds.files.time.clocks import HOUR
 from forecastsys.feeds.files.time.dates import DAY
 
-STEP = HOUR
-"""The seconds to which values are averaged. An `hour` in this package counts such steps from 1970."""
-
-# A coarser step in the middle of a series counts once it has lasted a day. Until then it looks just like lost rows.
-_MIN_RUN_HOURS = 24
-_MIN_EDGE_RUN_HOURS = 2
+# A coarser step in the middle of a series counts once it has lasted this many hours, or rows. Until then it looks just
+# like lost rows.
+_MIN_RUN = 24
+_MIN_EDGE_RUN = 2
 
 
 class StepError(Exception):
-    """The intervals cannot make hours. The caller knows the file and the line."""
+    """The intervals cannot make steps. The caller knows the file and the line."""
+
+
+class UnalignedError(StepError):
+    """Intervals of `length` seconds start `off` seconds after those that would fill the steps."""
+
+    def __init__(self, edge: int, length: int) -> None:
+        self.off, self.length = edge % length, length
 
 
 @dataclass(frozen=True, eq=False)
-class HourlySeries:
-    hour: Ints
+class StepSeries:
+    step: Ints
     value: Floats
-    steps: frozenset[int] = frozenset({STEP})
-    """The lengths of the intervals, in seconds."""
+    lengths: frozenset[int] = frozenset({HOUR})
+    """Of the intervals, in seconds."""
     partial: int = 0
-    """Hours left out because only a part of each is there."""
+    """Steps left out because only a part of each is there."""
+    coarse: tuple[int, int] | None = None
+    """The number of values left out because their intervals are longer than a step, and their usual seconds."""
+    known_at: Ints | None = None
+    """In an archive of runs: microseconds, for each value."""
 
 
-def common_step(edges: Ints) -> int:
-    """The longest step that divides the hour and on which all `edges` lie."""
-    if (edges // STEP * STEP == edges).all():
-        return STEP
-    return int(np.gcd.reduce(np.flatnonzero(np.bincount(edges % STEP, minlength=1)), initial=STEP))
+def common_step(edges: Ints, step: int) -> int:
+    """The longest step that divides `step` and on which all `edges` lie."""
+    if (edges // step * step == edges).all():
+        return step
+    return int(np.gcd.reduce(np.flatnonzero(np.bincount(edges % step, minlength=1)), initial=step))
 
 
-def _group(hour: Ints) -> tuple[Ints, Ints]:
+def group(numbers: Ints) -> tuple[Ints, Ints]:
     """The start and the length of each run of equal numbers."""
-    starts = np.flatnonzero(np.diff(hour, prepend=hour[0] - 1))
-    return starts, np.diff(starts, append=len(hour))
+    starts = np.flatnonzero(np.diff(numbers, prepend=numbers[0] - 1))
+    return starts, np.diff(starts, append=len(numbers))
 
 
 def refuse_coarse(instant: Ints, longest: int) -> None:
@@ -57,67 +66,70 @@ def refuse_coarse(instant: Ints, longest: int) -> None:
         )
 
 
-def mean_readings(instant: Ints, value: Floats) -> HourlySeries:
-    """Temperatures: the mean of whatever readings an hour has. `instant` rises and `value` is finite."""
-    hour = instant // STEP
-    starts, counts = _group(hour)
-    return HourlySeries(
-        hour[starts], np.add.reduceat(value, starts) / counts, frozenset({STEP if counts.max() == 1 else 0})
-    )
+def coarse_rows(instant: Ints, step: int, ends: bool = False) -> Bools:
+    """The rows of the stretches whose stamps are further apart than `step`, and last too long to be lost rows."""
+    if len(instant) < 2:
+        return np.zeros(len(instant), bool)
+    wide = np.diff(instant) > step
+    starts, counts = group(wide.astype(np.int64))
+    lasting = counts >= _MIN_RUN
+    lasting[[0, -1]] |= (counts[[0, -1]] >= _MIN_EDGE_RUN) | (len(starts) == 1)
+    coarse = wide & np.repeat(lasting, counts)
+    return np.append(coarse[0], coarse) if ends else np.append(coarse, coarse[-1])
 
 
-def whole_hours(
-    instant: Ints, value: Floats, length: Ints | None, ends: bool, energy: bool, table_step: int
-) -> HourlySeries:
-    """Load: the mean power of each whole hour. `instant` rises, and `value` is NaN where blank.
+def whole_steps(
+    instant: Ints, value: Floats, length: Ints | None, ends: bool, energy: bool, table_step: int, step: int
+) -> StepSeries:
+    """Load: the mean power of each whole step. `instant` rises from a step's start, and `value` is NaN where blank.
 
     `table_step` is the finest step of the whole table, for a series that is too short to show its own.
     """
     blank = np.isnan(value)
-    if table_step == STEP and length is None and not blank.any():
-        return HourlySeries(instant // STEP, value * (HOUR / STEP) if energy else value)
-    blank_hours = instant[blank] // STEP
+    if table_step == step and length is None and not blank.any():
+        return StepSeries(instant // step, value * (HOUR / step) if energy else value, frozenset({step}))
+    blank_steps = instant[blank] // step
     instant, value = instant[~blank], value[~blank]
-    hour, edge = instant // STEP, (instant + ends) % STEP
-    starts, counts = _group(hour)
+    number, edge = instant // step, (instant + ends) % step
+    starts, counts = group(number)
     if length is None:
-        step = np.gcd(np.gcd.reduceat(edge, starts), STEP)
-        finest = common_step(edge) if len(starts) > 2 or (len(starts) == 2 and not blank.any()) else table_step
-        whole = (counts * step == STEP) & _is_true_step(step, finest, np.isin(hour[starts], blank_hours))
-        length = np.repeat(step, counts)
-        _refuse_unaligned(instant, edge, whole)
+        own = np.gcd(np.gcd.reduceat(edge, starts), step)
+        finest = common_step(edge, step) if len(starts) > 2 or (len(starts) == 2 and not blank.any()) else table_step
+        has_blank = np.isin(number[starts], blank_steps)
+        whole = (counts * own == step) & _is_true_step(own, finest, has_blank, HOUR // step)
+        length = np.repeat(own, counts)
+        _refuse_unaligned(instant, edge, whole, step)
     else:
         length = length[~blank]
-        if (crosses := edge % length != 0).any() or (STEP % length).any():
-            raise _unaligned_error(int(edge[np.argmax(crosses)]), int(length[np.argmax(crosses)]))
-        whole = np.add.reduceat(length, starts) == STEP
-    total = np.add.reduceat(value * (HOUR / STEP) if energy else value * (length / STEP), starts)
-    steps = frozenset(np.unique(length[starts[whole]]).tolist())
-    return HourlySeries(hour[starts[whole]], total[whole], steps, int(np.count_nonzero(~whole)))
+        if (step % length).any():
+            raise _uneven_error(step)
+        if (crosses := edge % length != 0).any():
+            raise UnalignedError(int(edge[np.argmax(crosses)]), int(length[np.argmax(crosses)]))
+        whole = np.add.reduceat(length, starts) == step
+    total = np.add.reduceat(value * (HOUR / step) if energy else value * (length / step), starts)
+    lengths = frozenset(np.unique(length[starts[whole]]).tolist())
+    return StepSeries(number[starts[whole]], total[whole], lengths, int(np.count_nonzero(~whole)))
 
 
-def _is_true_step(step: Ints, finest: int, has_blank: Bools) -> Bools:
-    """Whether each hour's own step is that of the series at the time, and not what is left of a finer one."""
-    starts, counts = _group(step)
-    lasting = counts >= _MIN_RUN_HOURS
+def _is_true_step(step: Ints, finest: int, has_blank: Bools, per_hour: int) -> Bools:
+    """Whether the interval within each step is that of the series at the time, and not what is left of a finer one."""
+    starts, counts = group(step)
+    lasting = counts >= _MIN_RUN * per_hour
     clean = ~np.logical_or.reduceat(has_blank, starts)
-    lasting[[0, -1]] |= ((counts >= _MIN_EDGE_RUN_HOURS) & clean)[[0, -1]]
+    lasting[[0, -1]] |= ((counts >= _MIN_EDGE_RUN * per_hour) & clean)[[0, -1]]
     return (step == finest) | np.repeat(lasting, counts)
 
 
-def _refuse_unaligned(instant: Ints, edge: Ints, whole: Bools) -> None:
+def _refuse_unaligned(instant: Ints, edge: Ints, whole: Bools, step: int) -> None:
     if len(instant) < 2 or 2 * whole.sum() >= len(whole):
         return
     gap = int(np.diff(instant).min())
-    if gap <= STEP and STEP % gap == 0 and (edge % gap != 0).all() and len(np.unique(edge % gap)) == 1:
-        raise _unaligned_error(int(edge[0]), gap)
-    if len(whole) > 3 and (np.diff(instant) % gap != 0).any() | (STEP % gap != 0):
-        raise StepError("its steps are uneven or do not divide the hour; export means over 1 to 60 minutes")
+    if gap <= step and step % gap == 0 and (edge % gap != 0).all() and len(np.unique(edge % gap)) == 1:
+        raise UnalignedError(int(edge[0]), gap)
+    if len(whole) > 3 and (np.diff(instant) % gap != 0).any() | (step % gap != 0):
+        raise _uneven_error(step)
 
 
-def _unaligned_error(edge: int, length: int) -> StepError:
-    return StepError(
-        f"its {length / 60:g}-minute intervals start {edge % length / 60:g} minutes off the hours of UTC, "
-        "as on a clock with a half-hour offset, and cannot be split; "
-        "export steps of 15 or 30 minutes, or check --timezone and --stamps"
-    )
+def _uneven_error(step: int) -> StepError:
+    whole = "the hour" if step == HOUR else f"{step // 60} minutes"
+    return StepError(f"its steps are uneven or do not divide {whole}; export means over a divisor of {whole}")

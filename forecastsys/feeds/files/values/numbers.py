@@ -13,10 +13,11 @@ import pyarrow.compute as pc
 from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.formats import arrow
+from forecastsys.feeds.files.quantity import Quantity
 from forecastsys.feeds.files.summary import Summary, quoted
 from forecastsys.feeds.files.table import Column, Table
 from forecastsys.feeds.files.words import key
-from forecastsys.grid.reading import Kind, Reading
+from forecastsys.grid.reading import Reading
 
 MISSING = frozenset((
     "", "-", "--", "---", "–", "—", "−", ".", "..", "...", "?", "*", "**", "***", "x", "m", "na", "n/a", "n.a.", "n.a",
@@ -25,7 +26,8 @@ MISSING = frozenset((
     "#n/a", "#nv", "#н/д", "#value!", "#wert!", "#div/0!", "#ref!", "#num!", "#name?", "#null!",
 ))  # fmt: skip
 _SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
-_TEMPERATURE_SENTINELS = (*_SENTINELS, -99, -99.9, 999, 999.9, 9999, 9999.9, 99999)
+_RADIATION_SENTINELS = (*_SENTINELS, -99, -99.9, 9999, 9999.9, 99999)
+_READING_SENTINELS = (*_RADIATION_SENTINELS, 999, 999.9)
 _COMMON_MISSING = arrow.from_texts([*MISSING, *(mark.upper() for mark in MISSING), "NaN"])
 
 _EXPONENT = r"(?:[eE][-+]?\d+)?$"
@@ -114,14 +116,15 @@ def _parse(column: Column, marks: Sequence[str]) -> _Parsed:
 
 
 def read_numbers(
-    table: Table, columns: Sequence[Column], kind: Kind, reading: Reading, summary: Summary
+    table: Table, columns: Sequence[Column], quantity: Quantity, reading: Reading, summary: Summary
 ) -> list[Floats]:
     """Each column's values, of shape (rows,), with NaN for a missing one."""
     parsed = [_parse(column, reading.missing) for column in columns]
-    mark = reading.decimal or _decimal_mark(table, parsed, kind, summary)
+    mark = reading.decimal or _decimal_mark(table, parsed, quantity, summary)
     if mark == "comma":
         summary.note("decimal comma")
-    sentinels = [*(_SENTINELS if kind == "load" else _TEMPERATURE_SENTINELS)]
+    usual = _RADIATION_SENTINELS if quantity.name == "radiation" else _SENTINELS
+    sentinels = [*(_READING_SENTINELS if quantity.is_instant else usual)]
     sentinels += [float(text) for text in reading.missing if re.fullmatch(r"-?\d+\.?\d*", text)]
     result = []
     for each in parsed:
@@ -158,7 +161,7 @@ def _convert(table: Table, parsed: _Parsed, mark: str) -> Floats:
     return values
 
 
-def _decimal_mark(table: Table, parsed: list[_Parsed], kind: Kind, summary: Summary) -> str:
+def _decimal_mark(table: Table, parsed: list[_Parsed], quantity: Quantity, summary: Summary) -> str:
     if table.separator == "," and all(each.plain is not None for each in parsed):
         return "point"
     point, comma = _example_cell(parsed, "point"), _example_cell(parsed, "comma")
@@ -169,16 +172,16 @@ def _decimal_mark(table: Table, parsed: list[_Parsed], kind: Kind, summary: Summ
     if comma:
         return "comma"
     commas = _first([each for each in parsed if each.plain is None], ",")
-    mark = "point" if point else _undecided_mark(table, parsed, commas, kind)
+    mark = "point" if point else _undecided_mark(table, parsed, commas, quantity)
     if commas and mark == "point":
         summary.note("commas mark thousands")
     return mark
 
 
-def _undecided_mark(table: Table, parsed: list[_Parsed], commas: tuple[Column, int] | None, kind: Kind) -> str:
+def _undecided_mark(table: Table, parsed: list[_Parsed], commas: tuple[Column, int] | None, quantity: Quantity) -> str:
     """The decimal mark where each point and comma is followed by just three digits."""
     ambiguous = commas or _first(parsed, r"\.")
-    if kind != "load":  # no temperature runs to thousands
+    if quantity.is_instant:  # no temperature, wind or percentage runs to thousands
         return "comma" if commas else "point"
     if table.separator == "," or ambiguous is None:
         return "point"

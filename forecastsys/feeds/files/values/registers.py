@@ -7,10 +7,10 @@ import numpy as np
 from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.feeds.files.time.clock_changes import last_digit
 from forecastsys.feeds.files.time.clocks import HOUR
-from forecastsys.feeds.files.values.intervals import STEP, HourlySeries, StepError
+from forecastsys.feeds.files.values.intervals import StepError, StepSeries
 
-_LONGEST_GAP = 1.5 * HOUR
-"""Across a longer silence, nothing tells when the energy was used."""
+_LONGEST_GAP = 1.5
+"""In steps. Across a longer silence, nothing tells when the energy was used."""
 _LONGEST_RAMP = 20 * HOUR
 """Load itself never rises for this long without once falling."""
 _CAPACITIES = np.sort([*10.0 ** np.arange(3, 13), 2.0**16, 2.0**32])
@@ -41,11 +41,13 @@ def resembles_register(instant: Ints, value: Floats, is_energy: bool) -> Literal
     return "perhaps" if is_energy and rises >= 24 else "no"
 
 
-def rise_by_step(instant: Ints, value: Floats, may_count_down: bool) -> tuple[HourlySeries, int]:
+def rise_by_step(instant: Ints, value: Floats, step: int, may_count_down: bool) -> tuple[StepSeries, int]:
     """The mean power of each whole step, and the number of resets. `instant` rises and `value` is finite.
 
     The register is interpolated at the edges of a step.
     """
+    if step < HOUR and len(instant) > 1 and (usual := int(np.median(np.diff(instant)))) > _LONGEST_GAP * step:
+        return StepSeries(instant[:0], value[:0], frozenset(), coarse=(len(value), usual)), 0
     sign = -1 if may_count_down and np.sign(_changes(value)).sum() < 0 else 1
     rise = _with_rollovers(instant, sign * value)
     falls = np.count_nonzero(rise < 0)
@@ -55,16 +57,16 @@ def rise_by_step(instant: Ints, value: Floats, may_count_down: bool) -> tuple[Ho
             "leave out --cumulative, or give --scale -1 if it counts down"
         )
     broken = (rise < 0) | _beside_stray_readings(sign * value, rise)
-    edges = np.arange(-(-instant[0] // STEP), instant[-1] // STEP + 1) * STEP
+    edges = np.arange(-(-instant[0] // step), instant[-1] // step + 1) * step
     total = np.interp(edges, instant, np.cumsum(np.append(0, np.where(broken, 0, rise))))
     whole = np.diff(np.interp(edges, instant, np.cumsum(np.append(0, broken)))) == 0
     # A logger that writes only changes is silent for as long as the last digit stands still.
-    silent = (np.diff(instant) > _LONGEST_GAP) & (rise > 1.5 * last_digit(value))
+    silent = (np.diff(instant) > _LONGEST_GAP * step) & (rise > 1.5 * last_digit(value))
     after = np.searchsorted(instant, edges)
     known = (instant[after] == edges) | ~np.append(False, silent)[after]
     whole &= known[:-1] & known[1:]
-    power = sign * np.diff(total)[whole] * (HOUR / STEP)
-    return HourlySeries(edges[:-1][whole] // STEP, power, partial=int(np.count_nonzero(~whole))), int(falls)
+    power = sign * np.diff(total)[whole] * (HOUR / step)
+    return StepSeries(edges[:-1][whole] // step, power, frozenset({step}), int(np.count_nonzero(~whole))), int(falls)
 
 
 def _with_rollovers(instant: Ints, value: Floats) -> Floats:

@@ -1,22 +1,25 @@
-"""The values of one zone or station, from the order of the file to hours."""
+"""The values of one zone or station, from the order of the file to steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from forecastsys.arrays import Bools, Floats, Ints
+from forecastsys.axis import TimeAxis
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.layout.header import is_word
-from forecastsys.feeds.files.summary import Summary, counted, quoted
+from forecastsys.feeds.files.quantity import Quantity
+from forecastsys.feeds.files.summary import OffsetError, Summary, counted, quoted
 from forecastsys.feeds.files.table import Table
 from forecastsys.feeds.files.time.clock_changes import resolve_clock_changes
 from forecastsys.feeds.files.time.clocks import HOUR
 from forecastsys.feeds.files.time.dates import DAY
+from forecastsys.feeds.files.time.runs import RUN_HOURS, Runs
 from forecastsys.feeds.files.time.time_columns import is_about_time
-from forecastsys.feeds.files.time.times import Times
-from forecastsys.feeds.files.values import intervals, registers, units
-from forecastsys.feeds.files.values.intervals import HourlySeries, StepError
-from forecastsys.grid.reading import Kind, Reading
+from forecastsys.feeds.files.time.times import LocalTimes, Times
+from forecastsys.feeds.files.values import intervals, registers, units, weather
+from forecastsys.feeds.files.values.intervals import StepError, StepSeries, UnalignedError
+from forecastsys.grid.reading import Reading
 from forecastsys.hours import format_hour
 
 
@@ -28,6 +31,7 @@ class Series:
     value: Floats
     unit: str
     scale: float
+    is_unit_assumed: bool
 
 
 def resolve_duplicates(instant: Ints, value: Floats, rule: str | None) -> tuple[Ints, Floats, tuple[int, int] | None]:
@@ -49,6 +53,20 @@ def resolve_duplicates(instant: Ints, value: Floats, rule: str | None) -> tuple[
     return order[chosen], ordered[chosen], conflict
 
 
+def _without_coarse(
+    instant: Ints, value: Floats, length: Ints | None, ends: bool, step: int
+) -> tuple[Floats, tuple[int, int] | None]:
+    """`value` with blanks for the intervals that are longer than `step`, and their number and usual seconds."""
+    known = np.flatnonzero(~np.isnan(value))
+    coarse = known[intervals.coarse_rows(instant[known], step, ends) if length is None else length[known] > step]
+    if not len(coarse):
+        return value, None
+    seconds = np.diff(instant[coarse]) if length is None else length[coarse]
+    value = value.copy()
+    value[coarse] = np.nan
+    return value, (len(coarse), int(np.median(seconds)))
+
+
 @dataclass(frozen=True, eq=False)
 class SeriesReader:
     """What the series of one table share."""
@@ -57,33 +75,73 @@ class SeriesReader:
     times: Times
     per_row: int
     """How many times each row of the table has."""
-    step: int
+    table_step: int
     """The finest step of the table, in seconds."""
-    kind: Kind
+    quantity: Quantity
+    axis: TimeAxis
+    runs: Runs | None
     reading: Reading
     summary: Summary
 
-    def hours(self, series: Series) -> HourlySeries:
-        """The series by the hour, still unscaled and in its own unit."""
+    def steps(self, series: Series) -> StepSeries:
+        """The series on the axis, still unscaled and in its own unit, but with an energy as that of an hour."""
         instant, value, position = self._in_order(series)
-        known = ~np.isnan(value)
-        if not known.any():
-            return HourlySeries(instant[:0], value[:0], frozenset())
+        if np.isnan(value).all():
+            return StepSeries(instant[:0], value[:0], frozenset())
         length = None if self.times.length is None else self.times.length[series.at][position]
         try:
-            is_energy = units.is_energy(series.unit)
-            if self.kind == "load" and self.reading.cumulative is None:
-                self._refuse_register(series, instant[known], value[known])
-            if length is None:
-                intervals.refuse_coarse(instant, intervals.STEP if self.kind == "load" else 12 * HOUR)
-            if self.kind != "load":
-                return intervals.mean_readings(instant[known], value[known])
-            if self.reading.cumulative:
-                read_at = instant + (1 if self.times.ends else 0 if length is None else length)
-                return self._from_register(series, read_at[known], value[known])
-            return intervals.whole_hours(instant, value, length, self.times.ends, is_energy, self.step)
+            return (self._load if self.quantity.is_load else self._weather)(series, instant, value, length)
+        except UnalignedError as error:
+            raise self._unaligned_error(series, error) from None
         except StepError as error:
             raise self.table.error(f"{quoted(series.name)}: {error}", self._row(series, 0)) from None
+
+    def _load(self, series: Series, instant: Ints, value: Floats, length: Ints | None) -> StepSeries:
+        known, ends, step = ~np.isnan(value), self.times.ends, 60 * self.axis.step_minutes
+        instant = instant - 60 * self.axis.offset_minutes
+        if self.reading.cumulative is None:
+            self._refuse_register(series, instant[known], value[known])
+        if length is None:
+            intervals.refuse_coarse(instant, HOUR)
+        if self.reading.cumulative:
+            read_at = instant + (1 if ends else 0 if length is None else length)
+            return self._from_register(series, read_at[known], value[known], step)
+        coarse = None
+        if step < HOUR:
+            value, coarse = _without_coarse(instant, value, length, ends, step)
+        if coarse and np.isnan(value).all():
+            return StepSeries(instant[:0], value[:0], frozenset(), coarse=coarse)
+        found = intervals.whole_steps(instant, value, length, ends, units.is_energy(series.unit), self.table_step, step)
+        return replace(found, coarse=coarse)
+
+    def _weather(self, series: Series, instant: Ints, value: Floats, length: Ints | None) -> StepSeries:
+        known, ends = ~np.isnan(value), self.times.ends
+        if length is None:
+            intervals.refuse_coarse(np.unique(self.times.instant[series.at]) if self.runs else instant, 12 * HOUR)
+        if self.quantity.family and units.is_energy(series.unit):
+            value = value * (HOUR / (weather.interval_seconds(instant[known]) if length is None else length))
+        is_hour_mean = not self.quantity.is_instant and (length is None or (length == HOUR).all())
+        if is_hour_mean and (offset := weather.seconds_off_the_hour(instant, ends)):
+            self.summary.note("each hour's value shared between the two hours of UTC that it overlaps")
+            found = weather.share_between_hours(instant[known], value[known], ends, offset)
+        else:
+            found = weather.mean_readings(instant[known], value[known])
+        if not self.runs:
+            return found
+        hour, known_at = self.runs.split(found.step)
+        return replace(found, step=hour, known_at=known_at)
+
+    def _unaligned_error(self, series: Series, error: UnalignedError) -> ForecastsysError:
+        what = (
+            f"{self.table.location(self._row(series, 0))}: {quoted(series.name)}: its {error.length / 60:g}-minute "
+            f"intervals start {error.off / 60:g} minutes off the grid's steps, and cannot be split; "
+            "check --timezone and --stamps"
+        )
+        offset = (error.off + 60 * self.axis.offset_minutes) % error.length
+        if offset % (HOUR // 4):
+            return ForecastsysError(what)
+        advice = f"on a clock with a half-hour offset or the like, the grid needs step_offset_minutes = {offset // 60}"
+        return OffsetError(f"{what}; {advice}", offset // 60)
 
     def _row(self, series: Series, position: int) -> int:
         return int(position if isinstance(series.at, slice) else series.at[position]) // self.per_row
@@ -96,11 +154,23 @@ class SeriesReader:
         if verdict == "perhaps":
             self.summary.warn(f"{quoted(series.name)} keeps rising: {advice}")
 
-    def _from_register(self, series: Series, instant: Ints, value: Floats) -> HourlySeries:
-        hours, resets = registers.rise_by_step(instant, value, may_count_down=series.scale < 0)
+    def _from_register(self, series: Series, instant: Ints, value: Floats, step: int) -> StepSeries:
+        found, resets = registers.rise_by_step(instant, value, step, may_count_down=series.scale < 0)
         if resets:
             self.summary.warn(f"{quoted(series.name)} falls {counted(resets, 'time')}, and has no load there")
-        return hours
+        return found
+
+    def _across_clock_changes(self, series: Series, local: LocalTimes, instant: Ints, kept: Bools) -> None:
+        """Mends `instant` and `kept` in place. Each run of an archive passes through a clock change of its own."""
+        at = np.arange(len(local.wall))[series.at] if isinstance(series.at, slice) else series.at
+        parts = [kept.copy()]
+        if self.runs:
+            run = self.runs.run[at]
+            parts = [kept & (run == each) for each in np.unique(run[local.ambiguous[at]])]
+        for real in parts:
+            instant[real], kept[real] = resolve_clock_changes(
+                local, at[real], instant[real], series.value[real], self.times.ends, self.summary
+            )
 
     def _in_order(self, series: Series) -> tuple[Ints, Floats, Ints | slice]:
         """Rising instants, their values, and their positions in `series`."""
@@ -108,14 +178,11 @@ class SeriesReader:
         instant, kept = times.instant[series.at], np.ones(len(value), bool)
         if times.outside_day is not None:
             kept = ~self._check_outside_day(series, times.outside_day[series.at])
-        if times.local and kept.all():
-            instant, kept = resolve_clock_changes(times.local, series.at, instant, value, times.ends, self.summary)
-        elif times.local:
-            real, instant = np.flatnonzero(kept), instant.copy()
-            at = real if isinstance(series.at, slice) else series.at[real]
-            instant[real], kept[real] = resolve_clock_changes(
-                times.local, at, instant[real], value[real], times.ends, self.summary
-            )
+        if times.local and times.local.ambiguous[series.at].any():
+            instant = instant.copy()
+            self._across_clock_changes(series, times.local, instant, kept)
+        if self.runs:
+            instant = instant + self.runs.run[series.at] * (RUN_HOURS * HOUR)
         if kept.all() and (instant[1:] > instant[:-1]).all():
             return instant, value, slice(None)
         if times.ends:
@@ -174,8 +241,9 @@ class SeriesReader:
                     f"tell the rows apart by {quoted(name)}, with --where {quoted(f'{name}={one}')} or --name-column"
                 )
                 break
+        hour = instant // HOUR % RUN_HOURS if self.runs else instant // HOUR
         return ForecastsysError(
             f"{locations}: {quoted(series.name)} has two values for one time in the hour from "
-            f"{format_hour(instant // HOUR)}, {series.value[first]:.12g} and {series.value[second]:.12g}; "
+            f"{format_hour(hour)}, {series.value[first]:.12g} and {series.value[second]:.12g}; "
             f"give --duplicates first, last or mean, or {advice}"
         )
