@@ -28,7 +28,9 @@ class _HealthCollector:
         yield GaugeMetricFamily(
             "forecastsys_data_problems", "Problems of single zones and stations.", len(health.data_problems)
         )
-        yield GaugeMetricFamily("forecastsys_missed_hours", "Hours with no forecast, in a week.", health.missed_hours)
+        yield GaugeMetricFamily(
+            "forecastsys_missed_hours", "Hours with a missed issue, in a week.", health.missed_hours
+        )
         for name, meaning, time in (
             ("issue", "The newest issue time.", health.issued_at),
             ("load", "The newest step of load.", health.newest_load),

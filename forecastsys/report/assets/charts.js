@@ -89,9 +89,10 @@ function drawFan(zone, series) {
   const labels = data.clocks[zone.timezone];
   const ahead = labels.slice(data.now);
   const bars = (name, y, color) => ({ name, type: "bar", x: ahead, y, marker: { color }, yaxis: "y3" });
+  const hourly = data.step_minutes === 60;
   const top = Math.max(...known([...series.peak_probability, ...series.probability])) > 0.5 ? 1 : 0.5;
   const strips = [
-    [[bars(data.step_minutes === 60 ? "Hour of the peak" : "Time of the peak", series.peak_probability, PEAK_COLOUR), bars("Over the limit", series.probability, colours.bad)],
+    [[bars("Over the limit", series.probability, colours.bad), bars(hourly ? "Hour of the peak" : "Time of the peak", series.peak_probability, PEAK_COLOUR)],
       "yaxis3", { title: titled("Chance"), tickformat: ".0%", range: [0, 1.05 * top], tickvals: [0, top / 2, top] }],
     [[line("Temperature", labels, series.temperature, { color: colours.warn, width: 1.4 }, { yaxis: "y2" })],
       "yaxis2", { title: titled("°C"), nticks: 4 }],
@@ -101,7 +102,8 @@ function drawFan(zone, series) {
     xaxis: { ...clockAxis(labels, labels.length * data.step_minutes <= 144 * 60), anchor: "free", position: 0 },
     yaxis: axis({ title: titled(data.unit), domain: [0.19 * strips.length, 1], tickformat: ",~r", hoverformat: ",~r" }),
     hoversubplots: "axis",
-    bargap: 0.15,
+    // Shorter steps leave no room for two bars side by side.
+    ...(hourly ? { bargap: 0.15 } : { bargap: 0, barmode: "overlay" }),
     shapes: [{ type: "line", yref: "paper", x0: now, x1: now, y0: 0, y1: 1, line: { color: colours.muted, width: 1, dash: "dot" } }],
   };
   strips.forEach(([, name, options], row) => (layout[name] = axis({ domain: [0.19 * row, 0.19 * row + 0.14], ...options })));

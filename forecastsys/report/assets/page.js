@@ -38,7 +38,7 @@ function showHeader() {
   ];
   const badges = troubles.filter(([n]) => n).map(([n, tone, text]) => badge(tone, text(n)));
   byId("summary").replaceChildren(...(badges.length || !data.live ? badges : [badge("good", "No alerts")]));
-  byId("warnings").replaceChildren(...data.warnings.map((text) => element("p", "warn", `Warning: ${text.replaceAll("`", "")}`)));
+  byId("warnings").replaceChildren(...data.warnings.map((text) => element("p", "warn", `Warning: ${text}`)));
 }
 
 // [zone, depth] from the top down, the branch with the worst zone first. A zone with two parents is listed once.
