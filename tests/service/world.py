@@ -28,7 +28,7 @@ def changed(grid, **tables):
 
 def fill(database, grid, load, temperature, start=START):
     apply_grid(database, grid)
-    ingest_table(database, "load", grid.zone_names, start, load)
+    ingest_table(database, "load", grid.zone_names, grid.axis.first_step_from(start), load)
     ingest_table(database, "temperature", grid.station_names, start, temperature)
 
 
