@@ -167,8 +167,8 @@ def test_a_days_energy_peak_and_risk_are_those_of_its_steps(database, timezone, 
 )
 def test_a_time_that_is_no_issue_time_is_refused(database, cli, command):
     apply_grid(database, grid_of(step_offset_minutes=30))
-    refused = cli(*command.split(), "2024-03-01", code=2)
-    assert "give 2024-02-29T23:30Z or 2024-03-01T00:30Z" in refused.stderr
+    refused = cli(*command.split(), "2024-03-01", check=False)
+    assert refused.exit_code == 2 and "give 2024-02-29T23:30Z or 2024-03-01T00:30Z" in refused.stderr
 
 
 def test_the_steps_are_fixed_once_load_is_stored(database):
