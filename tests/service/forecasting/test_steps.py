@@ -103,7 +103,8 @@ def test_leads_revisions_and_scores_follow_the_step(quarterly, cli):
     np.testing.assert_allclose(rows(quarterly, query, at=NOON + 3 * QUARTER), [(15, 2), (30, 2), (45, 2), (60, 2)])
 
     # Nine targets are past: 9 + 8 + 7 + 6 forecasts of the first hour, and 5 + 4 + 3 + 2 of the second.
-    table = [line.split(",")[:2] for line in cli("score", "--zone", "north", "--csv").stdout.splitlines()[1:]]
+    printed = cli("score", "--zone", "north", "--csv", url=quarterly.url).stdout
+    table = [line.split(",")[:2] for line in printed.splitlines()[1:]]
     assert table == [["1", "30"], ["2", "14"]]
     daily = "SELECT first_lead, last_lead, forecasts FROM forecast.daily_scores WHERE zone = 'north' ORDER BY 1"
     assert rows(quarterly, daily) == [(1, 1, 30), (2, 2, 14)]
