@@ -31,14 +31,14 @@ def bands(leads):
     return {band: slice(first * leads // 48, stop * leads // 48) for band, (first, stop) in BANDS.items()}
 
 
-def run(folder, settings, weather, checked, period):
+def run(folder, settings, weather, checked, period, further):
     """Arrays of (issues, zones, leads, ...), and the load that followed, flagged or not."""
     raw, hours = read_track(folder)
     if period:
         hours = raw.grid.axis.issues(*(raw.grid.axis.to_step(day.replace(tzinfo=UTC)) for day in period))
     first_run = {"runs": hours.start - 15 * WEEK, "runs-after-actual": hours.start}.get(weather)
     runs = None if first_run is None else simulated_runs(raw, range(first_run, hours.stop))
-    records, _ = read_track(folder, settings, checked=checked, runs=runs)
+    records, _ = read_track(folder, settings, checked=checked, runs=runs, further=further)
     live = "forecast" if runs else weather
     warm_up = "actual" if weather == "runs-after-actual" else live
     kept = defaultdict(list)
@@ -109,14 +109,17 @@ def describe(result, grid, last):
 @click.option("--baselines", type=click.Path(exists=True), help="CSV with the columns track, peer, leads and ncrps.")
 @click.option("--track", "names", multiple=True, help="Only this track.")
 @click.option("--set", "keys", multiple=True, metavar="KEY=VALUE", help="A line of [forecast], in TOML.")
-@click.option("--weather", type=click.Choice(["actual", "none", "runs", "runs-after-actual"]), default="actual")
+@click.option(
+    "--weather", type=click.Choice(["actual", "forecast", "none", "runs", "runs-after-actual"]), default="actual"
+)
 @click.option("--checks/--no-checks", default=True, help="Leave out what the quality checks flag.")
 @click.option("--period", nargs=2, type=click.DateTime(), help="Other days than the scored ones, to make choices on.")
-def main(tracks, baselines, names, keys, weather, checks, period):
+@click.option("--further/--temperature-only", default=True, help="Use the track's other weather variables.")
+def main(tracks, baselines, names, keys, weather, checks, period, further):
     settings, tables = tomllib.loads("\n".join(keys)), {}
     for name in names or sorted(path.parent.name for path in tracks.glob("*/track.toml")):
         started = time.perf_counter()
-        result, grid, last = run(tracks / name, settings, weather, checks, period)
+        result, grid, last = run(tracks / name, settings, weather, checks, period, further)
         print(f"\n{name}: {time.perf_counter() - started:.0f} s")
         describe(result, grid, last)
         tables[name] = score(result)

@@ -11,33 +11,50 @@ import pandas as pd
 from forecastsys.axis import HOURLY, TimeAxis
 from forecastsys.engine.records import Records
 from forecastsys.grid.model import Grid
+from forecastsys.grid.tables.variables import BUILT_IN, TEMPERATURE
 from forecastsys.quality.flagging import flag_load, flag_temperature
 from forecastsys.revisions import Revisions
 
 
 def read_track(
-    folder: Path, settings: dict | None = None, *, checked: bool = False, runs: Revisions | None = None
+    folder: Path,
+    settings: dict | None = None,
+    *,
+    checked: bool = False,
+    runs: Revisions | None = None,
+    further: bool = True,
 ) -> tuple[Records, range]:
-    """Its data, each value known when its hour ended, and the hours that are scored.
+    """Its data, each value known when its step ended, and the issue times that are scored.
 
-    `settings` go under [forecast]. With `checked`, what `ingest` would flag is left out.
+    `settings` go under [forecast]. With `checked`, the load and temperature that `ingest` would flag are left out.
+    `runs` take the place of the track's own temperature forecasts. Without `further` there is only temperature.
     """
     grid = Grid.model_validate(tomllib.loads((folder / "grid.toml").read_text()) | {"forecast": settings or {}})
     period = tomllib.loads((folder / "track.toml").read_text())
     load = read_revisions(folder / "load.csv", grid.zone_names, grid.axis)
-    temperature = read_revisions(folder / "temperature.csv", grid.station_names)
+    weather = {
+        name: [read_revisions(folder / f"{name}{ending}.csv", grid.station_names) for ending in ("", "_forecast")]
+        for name in BUILT_IN
+        if (folder / f"{name}.csv").exists()
+    }
+    temperature, own_runs = weather.pop(TEMPERATURE)
     if checked:
         load, temperature = _checked(grid, load, flag_load), _checked(grid, temperature, flag_temperature)
-    hours = grid.axis.issues(*(grid.axis.to_step(period[key]) for key in ("test_from", "test_to")))
-    return Records(grid, load, temperature, runs or Revisions.empty()), hours
+    issues = grid.axis.issues(*(grid.axis.to_step(period[key]) for key in ("test_from", "test_to")))
+    return Records(grid, load, temperature, runs or own_runs, further=weather if further else None), issues
 
 
 def read_revisions(path: Path, names: Sequence[str], axis: TimeAxis = HOURLY) -> Revisions:
+    if not path.exists():
+        return Revisions.empty()
     table = pd.read_csv(path, index_col="time")
     hours = ((pd.to_datetime(table.index, utc=True) - axis.to_time(0)) // axis.duration).to_numpy()
     values = table.reindex(columns=names).to_numpy(float).T
     series, column = np.nonzero(np.isfinite(values))
-    return Revisions(series, hours[column], values[series, column], axis.microseconds(hours[column] + 1))
+    known_at = axis.microseconds(hours + 1)
+    if "known_at" in table:
+        known_at = pd.to_datetime(table["known_at"], utc=True).dt.as_unit("us").astype("int64").to_numpy()
+    return Revisions(series, hours[column], values[series, column], known_at[column])
 
 
 def _checked(grid: Grid, rows: Revisions, flag) -> Revisions:

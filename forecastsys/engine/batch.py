@@ -12,11 +12,11 @@ from forecastsys.axis import Step
 from forecastsys.engine.coherence.grid_stage import GridStage
 from forecastsys.engine.engine import SHARD_ZONES, input_labels
 from forecastsys.engine.inputs.views import shard_view_builders
-from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models, Signatures, usable_models
 from forecastsys.engine.records import TickInput
 from forecastsys.engine.screening import Screen
+from forecastsys.engine.weather.model import WeatherModel
 from forecastsys.engine.zones.shard import Shard, ShardForecast
 from forecastsys.experts.base import View
 from forecastsys.grid.model import Grid
@@ -58,7 +58,7 @@ def run_ticks(
     weather, screen = WeatherModel(grid, models.stations), Screen(grid, models)
     labels = {past.issue: input_labels(past, screen, weather) for past in pasts if past.issue in wanted}
     pasts = [screen.clean(past) for past in pasts]
-    temperatures = [weather.fill(past) for past in pasts]
+    filled = [weather.fill(past) for past in pasts]
     combiners = {zone: unnest("combiner", states.get(zone, {})) for zone in grid.zone_names}
     half = max(4, -(-len(models.zones) // 2))
     builders = shard_view_builders(grid, models, SHARD_ZONES if workers is map else min(SHARD_ZONES, half))
@@ -68,7 +68,7 @@ def run_ticks(
             Signatures.of(grid).combiner,
             [models.zones[zone] for zone in builder.zones],
             [combiners[zone] for zone in builder.zones],
-            [builder.view(*tick) for tick in zip(pasts, temperatures, strict=True)],
+            [builder.view(*tick) for tick in zip(pasts, filled, strict=True)],
             [past.issue in wanted for past in pasts],
         )
         for builder in builders
@@ -82,7 +82,7 @@ def run_ticks(
     for tick, past in enumerate(pasts):
         parts = [(builder.rows, forecasts[tick]) for builder, forecasts in zip(builders, by_shard, strict=True)]
         if past.issue in wanted:
-            issues.append(grid_stage.issue(past, parts, weather.labels(past), labels[past.issue]))
+            issues.append(grid_stage.issue(past, parts, weather.labels(past, filled[tick]), labels[past.issue]))
         else:
             grid_stage.learn_only(past, parts)
     return issues, {z: nest("combiner", combiners[z]) | grid_stage.state(row) for row, z in enumerate(grid.zone_names)}

@@ -6,11 +6,11 @@ from itertools import chain
 from forecastsys.arrays import Arrays, Bools, Floats, nest, unnest
 from forecastsys.engine.coherence.grid_stage import GridStage
 from forecastsys.engine.inputs.views import ViewBuilder, shard_view_builders
-from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models, Signatures, usable_models
 from forecastsys.engine.records import TickInput
 from forecastsys.engine.screening import Screen
+from forecastsys.engine.weather.model import WeatherModel
 from forecastsys.engine.zones.shard import Shard
 from forecastsys.grid.model import Grid
 
@@ -56,9 +56,9 @@ class Engine:
         """Settle every hour whose load has arrived, then forecast. Issue times must increase."""
         self._issue = past.issue
         labels, past = input_labels(past, self._screen, self._weather), self._screen.clean(past)
-        temperatures = self._weather.fill(past)
-        parts = [(builder.rows, shard.tick(builder.view(past, temperatures))) for builder, shard in self._shards]
-        return self._grid_stage.issue(past, parts, self._weather.labels(past), labels)
+        weather = self._weather.fill(past)
+        parts = [(builder.rows, shard.tick(builder.view(past, weather))) for builder, shard in self._shards]
+        return self._grid_stage.issue(past, parts, self._weather.labels(past, weather), labels)
 
     def states(self) -> Iterator[tuple[str, Arrays]]:
         """All that each zone has learnt. A new engine that is given it continues exactly as this one would."""

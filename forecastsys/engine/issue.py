@@ -22,6 +22,8 @@ class Issue:
     """(zones, leads, 99) as float32, in order and within bounds."""
     weather: Ints
     """(zones, leads): positions in `WEATHER_LABELS`."""
+    solar: Floats
+    """(zones, leads): by how much sunshine is estimated to lower the load. NaN for a zone with no radiation."""
     status: list[str]
     """For each zone "ok", or the ways in which it is degraded, joined by commas."""
     skipped: dict[str, str]

@@ -3,27 +3,24 @@
 from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import astuple, dataclass, replace
-from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from forecastsys.arrays import Arrays, Bools, Floats, Ints
+from forecastsys.arrays import Arrays, Floats, Ints, nest, unnest
 from forecastsys.axis import HOURLY, Step, TimeAxis
 from forecastsys.engine.inputs.corrections import Corrections
 from forecastsys.engine.inputs.timeline import LATEST, Timeline
-from forecastsys.engine.issue import WEATHER_LABELS
-from forecastsys.experts.base import AHEAD, WINDOW
+from forecastsys.engine.inputs.variable import BRIDGED_HOURS, VariableInput, VariableRecords, Weather
+from forecastsys.experts.base import WINDOW
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.grid.model import Grid, remainder_name
+from forecastsys.grid.tables.variables import TEMPERATURE
 from forecastsys.hours import MICROSECONDS_PER_HOUR, Hour
 from forecastsys.revisions import Revisions
 
-Weather = Literal["forecast", "actual", "none"]
-ACTUAL, FORECAST, MODEL, NO_WEATHER = range(len(WEATHER_LABELS))
-BRIDGED_HOURS = 24
-"""Runs also stand in for this many hours before the issue time, whose readings may not be in yet."""
+__all__ = ["BRIDGED_HOURS", "Records", "TickInput", "Weather"]
 
 
 @dataclass(frozen=True)
@@ -33,15 +30,8 @@ class TickInput:
     issue: Step
     load: Floats
     """(zones, steps before the issue time), NaN where unknown, flagged or excluded."""
-    temperature: Floats
-    """(stations, hours + horizon + AHEAD) by the UTC hour, NaN where the temperature model must stand in."""
-    source: Ints
-    """(stations, horizon): where each target hour's temperature came from, as a position in `WEATHER_LABELS`."""
-    bad_weather: Bools
-    """(stations,): whether the checks rejected the newest weather forecast of some target hour."""
-    run_age: Floats
-    """(stations, BRIDGED_HOURS + horizon + AHEAD): for the last columns of `temperature`, the hours from the knowledge
-    time of the run that gave a value to the end of its hour. NaN where no run did."""
+    weather: dict[str, VariableInput]
+    """Temperature, and each other variable that has any data."""
     axis: TimeAxis = HOURLY
 
     @property
@@ -68,28 +58,34 @@ class TickInput:
         hours = self.axis.hour_of(self.issue + np.arange(hourly.shape[-1] * self.axis.per_hour))
         return hourly[..., np.minimum(hours - self.axis.hour_of(self.issue), hourly.shape[-1] - 1)]
 
+    @property
+    def temperature(self) -> Floats:
+        """(stations, hours + horizon + AHEAD): observed, else from the runs as they came, else NaN."""
+        return self.weather[TEMPERATURE].values
+
+    @property
+    def source(self) -> Ints:
+        """(stations, horizon): where each target hour's temperature comes from, in `WEATHER_LABELS`."""
+        return self.weather[TEMPERATURE].source
+
     def to_arrays(self) -> Arrays:
-        return {name: np.asarray(value) for name, value in (vars(self) | {"axis": astuple(self.axis)}).items()}
+        arrays: Arrays = {"issue": np.array(self.issue), "load": self.load, "axis": np.array(astuple(self.axis))}
+        for name, given in self.weather.items():
+            arrays |= nest(name, vars(given))
+        return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "TickInput":
-        # The journal of an earlier release lacks the later fields.
-        source = arrays["source"]
-        run_age = np.full((len(source), BRIDGED_HOURS + source.shape[1] + AHEAD), np.nan)
-        run_age[:, BRIDGED_HOURS:-AHEAD] = np.where(source == FORECAST, np.arange(1, source.shape[1] + 1), np.nan)
-        later = arrays.get("bad_weather", np.zeros(len(source), bool)), arrays.get("run_age", run_age)
-        return cls(
-            int(arrays["issue"]),
-            arrays["load"],
-            arrays["temperature"],
-            source,
-            *later,
-            TimeAxis(*map(int, arrays.get("axis", ()))),
-        )
+        names = [key.removesuffix("/observed") for key in arrays if key.endswith("/observed")]
+        weather = {name: VariableInput(**unnest(name, arrays)) for name in names}
+        if "source" in arrays:
+            # The first release's journal has runs and readings in one array. The learners are rebuilt after it.
+            weather = {TEMPERATURE: VariableInput.without_runs(arrays["temperature"], arrays["source"].shape[1])}
+        return cls(int(arrays["issue"]), arrays["load"], weather, TimeAxis(*map(int, arrays.get("axis", ()))))
 
 
 class Records:
-    """Load, temperature and weather-forecast runs, each value with the time at which it became known."""
+    """Load, weather and weather-forecast runs, each value with the time at which it became known."""
 
     def __init__(
         self,
@@ -102,14 +98,16 @@ class Records:
         further: Mapping[str, tuple[Revisions | Timeline, Revisions | Timeline]] | None = None,
     ) -> None:
         """`further` has the observations and runs, by station, of each other variable that has any."""
-        self._further = further or {}
         self.grid = grid
         self._load = _timeline(load, len(grid.all_zones))
         if grid.load_delays.any():
             self._load = self._load.changed(self._hold_back)
         self._corrections = corrections or Corrections()
-        self._temperature = _timeline(temperature, len(grid.station_names))
-        self._runs = _timeline(runs, len(grid.station_names))
+        count = len(grid.station_names)
+        self.weather = {
+            name: VariableRecords.of(_timeline(observed, count), _timeline(forecast, count), name in grid.variables)
+            for name, (observed, forecast) in {TEMPERATURE: (temperature, runs), **(further or {})}.items()
+        }
         row = grid.zone_rows
         self._splits = Hierarchy.of(grid).splits
         self._remainders = {row[name]: row[remainder_name(name)] for name, z in grid.zones.items() if z.remainder}
@@ -123,7 +121,7 @@ class Records:
     @property
     def first_hour(self) -> Hour:
         """The first with any load or temperature."""
-        timelines = ((self._load, self.grid.axis), (self._temperature, HOURLY))
+        timelines = ((self._load, self.grid.axis), (self.weather[TEMPERATURE].observations, HOURLY))
         return min((axis.hour_of(each.start) for each, axis in timelines if each.stop > each.start), default=0)
 
     def around(self, zones: Iterable[str]) -> "Records":
@@ -132,12 +130,15 @@ class Records:
             return self
         stations = [self.grid.station_rows[name] for name in part.station_names]
         load = self._load.take([self.grid.zone_rows[name] for name in part.zone_names])
-        return Records(part, load, self._temperature.take(stations), self._runs.take(stations))
+        records = Records(part, load, Revisions.empty(), Revisions.empty())
+        records.weather = {name: each.take(stations) for name, each in self.weather.items()}
+        return records
 
     def as_corrected(self, cutoff: int) -> "Records":
-        """As if load and temperature had come with the values that they had at `cutoff`."""
+        """As if load and weather had come with the values that they had at `cutoff`."""
         records = copy(self)
-        records._load, records._temperature = self._load.as_corrected(cutoff), self._temperature.as_corrected(cutoff)
+        records._load = self._load.as_corrected(cutoff)
+        records.weather = {name: each.as_corrected(cutoff) for name, each in self.weather.items()}
         return records
 
     def corrected(self, cutoff: int) -> dict[str, int]:
@@ -151,24 +152,12 @@ class Records:
     def past(
         self, issue: Step, weather: Weather = "forecast", cutoff: int | None = None, hours: int = WINDOW
     ) -> TickInput:
-        """What a forecast issued at `issue` sees. Only `weather="actual"` looks past the cutoff, at temperature."""
+        """What a forecast issued at `issue` sees. Only `weather="actual"` looks past the cutoff, at the weather."""
         cutoff = self.cutoff(issue) if cutoff is None else cutoff
-        axis, horizon = self.grid.axis, self.grid.forecast.horizon_hours
-        start, stop = axis.hour_of(issue) - hours, axis.hour_of(issue) + horizon + AHEAD
-        temperature = self._temperature.between(start, stop, LATEST if weather == "actual" else cutoff)
-        if weather != "actual":
-            temperature[:, hours:] = np.nan
-        targets = temperature[:, hours : hours + horizon]
-        source = np.where(np.isnan(targets), MODEL, ACTUAL).astype(np.int8)
-        run_age = np.full((len(source), BRIDGED_HOURS + horizon + AHEAD), np.nan)
-        bad_weather = np.zeros(len(source), bool)
-        if weather != "none" and self._runs.stop > start:
-            recent = temperature[:, max(hours - BRIDGED_HOURS, 0) :]
-            run_age[:, -recent.shape[1] :], rejected = self._fill_from_runs(recent, stop, cutoff)
-            bad_weather[:] = rejected[:, -horizon - AHEAD : -AHEAD].any(axis=1)
-            source[(source == MODEL) & ~np.isnan(targets)] = FORECAST
+        axis = self.grid.axis
+        span = (axis.hour_of(issue), hours, axis.horizon_hours, cutoff)
         load = self.load_between(issue - hours * axis.per_hour, issue, cutoff)
-        return TickInput(issue, load, temperature, source, bad_weather, run_age, axis)
+        return TickInput(issue, load, {name: each.at(*span, weather) for name, each in self.weather.items()}, axis)
 
     def load_between(self, start: Step, stop: Step, cutoff: int | None = None) -> Floats:
         """(zones, steps) as known at `cutoff`, or the newest values. Parents and remainders are filled in."""
@@ -185,28 +174,13 @@ class Records:
 
     def temperature_between(self, start: Hour, stop: Hour) -> Floats:
         """(stations, hours): the newest readings."""
-        return self._temperature.between(start, stop, LATEST)
+        return self.weather[TEMPERATURE].observations.between(start, stop, LATEST)
 
     def _hold_back(self, rows: Revisions) -> Revisions:
         """History is stored as known when its step ended, but a zone with a delay would have had it later."""
         delays = np.array([zone.load_delay_hours for zone in self.grid.all_zones.values()])[rows.series]
         delays[rows.known_at != self.grid.axis.microseconds(rows.hour + 1)] = 0
         return replace(rows, known_at=rows.known_at + delays * MICROSECONDS_PER_HOUR) if delays.any() else rows
-
-    @cached_property
-    def _sound_runs(self) -> Timeline:
-        return self._runs.changed(lambda rows: rows[sound] if not (sound := np.isfinite(rows.value)).all() else rows)
-
-    def _fill_from_runs(self, temperature: Floats, stop: Hour, cutoff: int) -> tuple[Floats, Bools]:
-        """Fill the gaps of `temperature`, (stations, hours before `stop`), in place from the newest sound runs.
-
-        Returns, in that shape, the age of each value filled in, and the gaps whose newest run was rejected.
-        """
-        span, gaps = (stop - temperature.shape[1], stop, cutoff), np.isnan(temperature)
-        np.copyto(temperature, self._sound_runs.between(*span), where=gaps)
-        known_at, newest = self._sound_runs.known_between(*span), self._runs.known_between(*span)
-        age = np.arange(span[0], stop) + 1 - known_at / MICROSECONDS_PER_HOUR
-        return np.where(gaps, age, np.nan), gaps & np.isfinite(newest) & (newest != known_at)
 
     def _exclude(self, load: Floats, start: Step) -> None:
         for row, first, last in self._excluded:

@@ -1,7 +1,7 @@
 """The interface of experts: their input, their forecasts and their families."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +15,8 @@ WINDOW = 360
 """Hours of the past that an expert sees when it forecasts."""
 AHEAD = 24
 """Hours past the last target for which there is a temperature and a calendar."""
+CLEAR_SKY = "clear sky"
+"""Where a view has "radiation", it has this too: the radiation that there would be with no cloud."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class View:
     """(stations, horizon): the error to expect in each target's temperature, in °C."""
     per_hour: int = 1
     """Steps in an hour."""
+    further: Mapping[str, Floats] = field(default_factory=dict)
+    """The other variables by name, each (zones, columns): the mean of a zone's stations, NaN if they have none."""
+    further_error: Mapping[str, Floats] = field(default_factory=dict)
+    """The error to expect in each of those, (zones, horizon)."""
 
     @property
     def per_day(self) -> int:
@@ -67,12 +73,17 @@ class View:
 
     def of_zones(self, rows: Ints) -> "View":
         stations = [self.stations[row] for row in rows]
-        return replace(self, load=self.load[rows], stations=stations, calendar=self.calendar[rows, :])
+        further, error = ({name: x[rows] for name, x in each.items()} for each in (self.further, self.further_error))
+        view = replace(self, load=self.load[rows], stations=stations, calendar=self.calendar[rows, :])
+        return replace(view, further=further, further_error=error)
 
     def since(self, column: int) -> "View":
         """The view without its first `column` steps."""
         load, temperature, calendar = self.load[:, column:], self.temperature[:, column:], self.calendar[:, column:]
-        return replace(self, start=self.start + column, load=load, temperature=temperature, calendar=calendar)
+        further = {name: values[:, column:] for name, values in self.further.items()}
+        return replace(
+            self, start=self.start + column, load=load, temperature=temperature, calendar=calendar, further=further
+        )
 
 
 @dataclass(frozen=True)
@@ -102,6 +113,10 @@ class Opinions:
     empirical: Empirical | None = None
     unseen_degrees: Floats | None = None
     """(zones, leads): how far the temperature lies beyond what the fit has seen. The engine fills this in."""
+    further_error: Floats | None = None
+    """(zones, leads): the standard error in load that the errors of the other variables alone would cause."""
+    solar: Floats | None = None
+    """(zones, leads): by how much sunshine lowers the load. NaN for a zone with no radiation."""
 
 
 class Panel(Protocol):

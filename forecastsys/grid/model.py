@@ -72,6 +72,11 @@ class Grid(Section):
     def all_variables(self) -> dict[str, Variable]:
         return BUILT_IN | self.variables
 
+    def variables_of(self, zone: str) -> list[str]:
+        """Those that the zone may use, if its stations have them."""
+        allowed = self.all_zones[zone].variables
+        return [name for name in self.all_variables if allowed is None or name in allowed]
+
     def excluded_steps(self, zone: str) -> list[tuple[Step, Step]]:
         """[start, stop) of each period whose load is not to be used."""
         return [self.axis.touching(period.start, period.end) for period in self.all_zones[zone].exclude]

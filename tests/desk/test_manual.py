@@ -13,9 +13,9 @@ import pytest
 from forecastsys.cli.main import main
 from forecastsys.engine.catalog import FAMILIES
 from forecastsys.engine.inputs.views import shard_view_builders
-from forecastsys.engine.inputs.weather import WeatherModel
 from forecastsys.engine.models import Models
 from forecastsys.engine.training.fitting import fit
+from forecastsys.engine.weather.model import WeatherModel
 from forecastsys.engine.zones.expert_pool import ExpertPool
 from forecastsys.grid.model import Grid
 from forecastsys.hours import to_hour, to_time

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from forecastsys.engine.backtest import backtest
-from forecastsys.engine.inputs import climate
 from forecastsys.engine.inputs.views import ViewBuilder
-from forecastsys.engine.inputs.weather import WeatherModel
+from forecastsys.engine.weather import climate
+from forecastsys.engine.weather.model import WeatherModel
 from forecastsys.experts.entropy.family import Entropy
 from forecastsys.hours import MICROSECONDS_PER_HOUR
 from forecastsys.revisions import Revisions
@@ -102,7 +102,7 @@ def test_doubt_about_the_weather_widens_the_forecast():
 def test_the_stand_in_follows_the_weather_and_knows_its_error():
     model, errors, expected = WeatherModel(GRID, STATIONS), [], []
     for hour in range(NOW, NOW + 24 * 40, 31):
-        filled = model.fill(RECORDS.past(hour, "none"))
+        filled = model.fill(RECORDS.past(hour, "none"))["temperature"]
         errors.append(filled.values[0, 360:408] - AIR[0, hour - START :][:48])
         expected.append(filled.error[0])
     size = np.sqrt(np.mean(np.square(errors), axis=0))
@@ -115,7 +115,7 @@ def test_the_stand_in_starts_where_a_weather_forecast_ends():
     hours = NOW + np.arange(10)
     run = Revisions(np.zeros(10, int), hours, AIR[0, hours - START], np.full(10, NOW * MICROSECONDS_PER_HOUR))
     past = records_of(GRID, LOAD, AIR, run).past(NOW)
-    filled, usual = (WeatherModel(grid, STATIONS).fill(past) for grid in (GRID, small_grid()))
+    filled, usual = (WeatherModel(grid, STATIONS).fill(past)["temperature"] for grid in (GRID, small_grid()))
     np.testing.assert_array_equal(filled.values[:, :370], usual.values[:, :370])
     np.testing.assert_array_equal(filled.error[:, :10], usual.error[:, :10])
     assert (filled.values[:, 370:] != usual.values[:, 370:]).all()
@@ -123,8 +123,8 @@ def test_the_stand_in_starts_where_a_weather_forecast_ends():
 
 def test_a_long_silent_station_is_left_to_the_climate_model():
     past = RECORDS.past(NOW, "none")
-    past.temperature[:, 100:] = np.nan
-    filled, usual = (WeatherModel(grid, STATIONS).fill(past) for grid in (GRID, small_grid()))
+    past.weather["temperature"].observed[:, 100:] = np.nan
+    filled, usual = (WeatherModel(grid, STATIONS).fill(past)["temperature"] for grid in (GRID, small_grid()))
     np.testing.assert_array_equal(filled.values, usual.values)
 
 

@@ -97,8 +97,8 @@ def seen(database):
         stored = current_grid(connection)
         past = ObservationCache(stored).read_past(connection, NOW, "forecast", cutoff)
         tested = read_records(connection, stored).past(NOW, cutoff=(NOW + 2) * MICROSECONDS_PER_HOUR)
-    np.testing.assert_equal(vars(past), vars(tested))
-    return past.temperature[0, WINDOW : WINDOW + 24], bool(past.bad_weather[0])
+    np.testing.assert_equal(past.to_arrays(), tested.to_arrays())
+    return past.temperature[0, WINDOW : WINDOW + 24], bool(past.weather["temperature"].rejected[0])
 
 
 @pytest.mark.parametrize("way", ["file", "statement", "value by value"])

@@ -84,6 +84,7 @@ class GridStage:
             base_mean=base.mean,
             quantiles=quantiles,
             weather=weather,
+            solar=self._solar(parts),
             status=statuses(base.labels, notes),
             skipped={self._hierarchy.names[row]: _NO_DATA for row in np.flatnonzero(base.skipped)},
             failed_families=sorted({name for _, part in parts for name, zones in part.failed.items() if zones.any()}),
@@ -170,6 +171,13 @@ class GridStage:
         samples[guessed] = 0
         lower, upper = _inner_bounds(self._hierarchy)
         return np.clip(quantiles, lower[:, None, None], upper[:, None, None], out=quantiles), samples
+
+    def _solar(self, parts: Parts) -> Floats:
+        solar = np.full(self._shape, np.nan, np.float32)
+        for rows, part in parts:
+            if part.solar is not None:
+                solar[rows] = part.solar
+        return solar
 
     def _diagnostics(self, parts: Parts) -> ExpertDiagnostics:
         shape = (*self._shape, len(self._experts))

@@ -6,6 +6,8 @@ from forecastsys.arrays import Bools, Floats
 from forecastsys.engine.models import Models
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.grid.model import Grid
+from forecastsys.grid.tables.variables import TEMPERATURE
+from forecastsys.grid.tables.zone import Zone
 
 SHORT_HISTORY_HOURS = 14 * 24
 
@@ -16,8 +18,14 @@ def model_labels(grid: Grid, models: Models) -> dict[str, Bools]:
     return {
         "untrained": np.array([model is None for _, model in pairs]),
         "short-history": np.array([m is not None and m["hours"] < SHORT_HISTORY_HOURS for _, m in pairs]),
-        "no-temperature": np.array([m is not None and bool(z.stations) and not len(m["stations"]) for z, m in pairs]),
+        "no-temperature": np.array(
+            [m is not None and _wants_temperature(z) and not len(m["stations"]) for z, m in pairs]
+        ),
     }
+
+
+def _wants_temperature(zone: Zone) -> bool:
+    return bool(zone.stations) and (zone.variables is None or TEMPERATURE in zone.variables)
 
 
 def is_late(grid: Grid, load: Floats) -> Bools:

@@ -1,1 +1,1 @@
-"""What a tick is given: observations as they were known, filled-in weather, and each expert's view."""
+"""What a tick is given: observations as they were known, and each expert's view."""

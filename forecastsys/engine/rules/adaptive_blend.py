@@ -104,7 +104,12 @@ def _typical_share(view: View) -> Floats:
 
 
 def _weather_error(opinions: Opinions, view: View) -> Floats:
-    """The absolute error in load that the error in temperature alone would cause."""
+    """The absolute error in load that the errors in the weather alone would cause."""
+    temperature = _temperature_error(opinions, view)
+    return temperature if opinions.further_error is None else np.hypot(temperature, 0.7 * opinions.further_error)
+
+
+def _temperature_error(opinions: Opinions, view: View) -> Floats:
     if opinions.sensitivity is None or view.temperature_error is None or not view.temperature_error.any():
         return np.zeros(opinions.point.shape[:2])
     degrees = np.stack([view.temperature_error[rows].sum(axis=0) / max(len(rows), 1) for rows in view.stations])

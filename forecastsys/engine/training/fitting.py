@@ -1,4 +1,4 @@
-"""Fitting the zones' experts and the stations' temperature models on what was known at one time."""
+"""Fitting the zones' experts and the stations' weather models on what was known at one time."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -11,18 +11,21 @@ from forecastsys.axis import Step
 from forecastsys.engine.batch import Progress, Workers
 from forecastsys.engine.catalog import families
 from forecastsys.engine.coherence.statuses import SHORT_HISTORY_HOURS
-from forecastsys.engine.inputs import climate
+from forecastsys.engine.inputs.variable import VariableInput
 from forecastsys.engine.inputs.views import ViewBuilder
-from forecastsys.engine.inputs.weather import Temperatures, WeatherModel
-from forecastsys.engine.models import FORMAT, RETIRED, Models, Signatures, compatible_models
+from forecastsys.engine.models import RETIRED, Models, Signatures, compatible_models
 from forecastsys.engine.records import Records, TickInput
 from forecastsys.engine.screening import screen_history
 from forecastsys.engine.training.model_check import fault
+from forecastsys.engine.weather.fitting import archive_days, fit_stations
+from forecastsys.engine.weather.model import WeatherModel
+from forecastsys.engine.weather.variable_model import Filled, arrays_of
 from forecastsys.engine.zones.extrapolation import seen_range
-from forecastsys.experts.base import AHEAD, WINDOW, View, is_stale
+from forecastsys.experts.base import AHEAD, WINDOW, View
 from forecastsys.grid.model import Grid
 from forecastsys.grid.settings import Settings
 from forecastsys.grid.tables.checks import rules_of
+from forecastsys.grid.tables.variables import TEMPERATURE
 
 log = logging.getLogger(__name__)
 
@@ -64,15 +67,19 @@ def fit(
     previous = compatible_models(grid, previous)
     hours = int(np.clip(grid.axis.hour_of(as_of) - records.first_hour, WINDOW, HISTORY_HOURS))
     past = records.past(as_of, "none", cutoff, hours)
-    past = replace(past, temperature=past.temperature[:, : hours + AHEAD], source=past.source[:, :0])
+    observed = {name: each.observed[:, : hours + AHEAD] for name, each in past.weather.items()}
+    past = replace(past, weather={name: VariableInput.without_runs(values, 0) for name, values in observed.items()})
     names = list(grid.zone_names if zones is None else zones)
     refused = {zone: why for zone in names if (why := too_little(grid, past.load, zone))}
     names = [zone for zone in names if zone not in refused]
 
-    stations = _fit_stations(grid, past, previous, {s for zone in names for s in grid.all_zones[zone].stations})
+    needed = {station for zone in names for station in grid.all_zones[zone].stations}
+    stations = fit_stations(
+        records, past, records.cutoff(as_of) if cutoff is None else cutoff, previous.stations, needed
+    )
     known = previous.stations | stations
-    temperatures = WeatherModel(grid, known).fill(past)
-    tasks = (_task(grid, past, temperatures, zone, known, previous.zones.get(zone)) for zone in names)
+    weather = WeatherModel(grid, known).fill(past)
+    tasks = (_task(grid, past, weather, zone, known, previous.zones.get(zone)) for zone in names)
     models = {}
     for done, (zone, (model, failures)) in enumerate(zip(names, workers(_fit_zone, tasks), strict=True), 1):
         if failures:
@@ -113,33 +120,31 @@ def too_little(grid: Grid, load: Floats, zone: str) -> str | None:
     return None
 
 
-def _fit_stations(grid: Grid, past: TickInput, previous: Models, needed: set[str]) -> dict[str, Arrays]:
-    models, now = {}, past.first_hour + past.hours
-    for name in sorted(needed):
-        readings = past.temperature[grid.station_rows[name], : past.hours]
-        count = int(np.isfinite(readings).sum())
-        old = previous.stations.get(name)
-        if count >= climate.MIN_READINGS and (old is None or is_stale(int(old["fitted_at"]), now, count)):
-            header = {"format": np.array(FORMAT), "fitted_at": np.array(now)}
-            models[name] = climate.fit_climate(past.first_hour, readings) | header
-    return models
+def further_series(grid: Grid, zone: str, stations: dict[str, Arrays]) -> list[tuple[str, str]]:
+    """The pairs of another variable and a station that the zone may use, of those that have a model."""
+    own = grid.all_zones[zone]
+    variables = [name for name in grid.variables_of(zone) if name != TEMPERATURE]
+    return [(name, s) for name in variables for s in own.stations if arrays_of(stations.get(s, {}), name)]
 
 
 def _task(
     grid: Grid,
     past: TickInput,
-    temperatures: Temperatures,
+    weather: dict[str, Filled],
     zone: str,
     known: dict[str, Arrays],
     previous: Arrays | None,
 ) -> _Task:
-    stations = [name for name in grid.all_zones[zone].stations if name in known]
-    view = ViewBuilder(grid, [grid.zone_rows[zone]], [stations]).view(past, temperatures)
+    stations = [name for name in grid.all_zones[zone].stations if "normal" in known.get(name, {})]
+    stations *= TEMPERATURE in grid.variables_of(zone)
+    further = further_series(grid, zone, known)
+    view = ViewBuilder(grid, [grid.zone_rows[zone]], [stations], [further]).view(past, weather)
     k, rules = view.per_hour, rules_of(grid.checks, grid.all_zones[zone].checks)
     screened = screen_history(view.load[0], view.start, rules, k)
     view.load[0] = screened.load
     # Load with only a modelled temperature beside it would flatten the fitted response, so it goes if enough is left.
-    measured = np.isfinite(past.temperature[[grid.station_rows[name] for name in stations], : past.hours]).any(axis=0)
+    rows = [grid.station_rows[name] for name in stations]
+    measured = np.isfinite(past.weather[TEMPERATURE].observed[rows, : past.hours]).any(axis=0)
     measured = np.convolve(measured, np.ones(13), "same") > 0
     # Stations that have gone silent must not freeze the model at that day.
     measured[len(measured) - int(measured[::-1].argmax()) + SHORT_HISTORY_HOURS :] = True
@@ -152,6 +157,8 @@ def _task(
         "signature": Signatures.of(grid).experts,
         "zone": grid.zone_signatures[zone],
         "stations": np.array(stations, dtype=str),
+        "further": np.array(further, dtype=str).reshape(-1, 2),
+        "archive_days": max((archive_days(known[name]) for name in stations), default=0),
         "fitted_at": past.issue,
         "due_at": past.issue + view.per_day * _days_to_refit(grid.forecast, hours),
         "hours": hours,

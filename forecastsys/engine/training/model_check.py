@@ -27,6 +27,8 @@ def fault(family: Family, model: Arrays, history: View) -> str | None:
         load=history.load[:, now - window : now],
         temperature=history.temperature[:, columns],
         calendar=history.calendar[:, columns],
+        further={name: values[:, columns] for name, values in history.further.items()},
+        further_error={},
         temperature_error=np.zeros((len(history.temperature), horizon)),
     )
     opinions = checked_opinions(family, family.panel([model]), view)

@@ -13,6 +13,9 @@ from forecastsys.grid.settings import Settings
 
 log = logging.getLogger(__name__)
 
+_BY_ZONE = {"sensitivity": 0.0, "spread": np.nan, "further_error": 0.0, "solar": np.nan}
+"""The fields of `Opinions` that are (zones, leads), and their value where no family gives one."""
+
 
 @dataclass(frozen=True)
 class _FamilyPanel:
@@ -43,7 +46,7 @@ class ExpertPool:
         zones = len(view.load)
         shape = (zones, view.horizon, len(self.names))
         point, competence, quantiles = np.full(shape, np.nan), np.zeros(shape), None
-        sensitivity, spread = np.zeros(shape[:2]), np.full(shape[:2], np.nan)
+        by_zone: Arrays = {}
         failed, empirical = {member.name: np.ones(zones, bool) for member in self._panels}, None
         for member in self._panels:
             for rows, part in _answers(member, view):
@@ -52,28 +55,21 @@ class ExpertPool:
                 if part.quantiles is not None:
                     quantiles = np.full((*shape, len(LEVELS)), np.nan) if quantiles is None else quantiles
                     quantiles[rows, :, member.columns] = part.quantiles
-                if part.sensitivity is not None:
-                    sensitivity[rows] = part.sensitivity
-                if part.spread is not None:
-                    spread[rows] = part.spread
+                for name, blank_value in _BY_ZONE.items():
+                    if (array := getattr(part, name)) is not None:
+                        by_zone.setdefault(name, np.full(shape[:2], blank_value))[rows] = array
                 if part.empirical is not None:
                     blank = np.full((*shape[:2], len(LEVELS)), np.nan, np.float32)
                     empirical = empirical or Empirical(member.columns.start + part.empirical.expert, blank)
                     empirical.quantiles[rows] = part.empirical.quantiles
-        return Opinions(point, competence, quantiles, sensitivity, spread, empirical), failed
+        return Opinions(point, competence, quantiles, empirical=empirical, **by_zone), failed
 
 
 def checked_opinions(family: Family, panel: Panel, view: View) -> Opinions:
     """The panel's opinions. Raises a ValueError that says what is wrong with their form."""
     opinions, cells = panel.predict(view), (len(view.load), view.horizon)
     each = (*cells, len(family.names))
-    shapes = {
-        "point": each,
-        "competence": each,
-        "quantiles": (*each, len(LEVELS)),
-        "sensitivity": cells,
-        "spread": cells,
-    }
+    shapes = {"point": each, "competence": each, "quantiles": (*each, len(LEVELS))} | dict.fromkeys(_BY_ZONE, cells)
     for name, shape in shapes.items():
         array = getattr(opinions, name)
         if (array is not None or name in ("point", "competence")) and not _fits(np.shape(array), shape, name):

@@ -29,6 +29,7 @@ class ShardForecast:
     unseen_weather: Bools
     """(zones,)."""
     empirical: EmpiricalPart | None
+    solar: Floats | None
     quantiles: Floats | None
     """Left out where nobody reads them: they are most of what a worker would send back."""
     diagnostics: ExpertDiagnostics | None
@@ -64,6 +65,7 @@ class Shard:
             failed={name: zones | ~has_forecast.all(axis=1) for name, zones in failed.items()},
             unseen_weather=unseen_degrees.max(axis=1) > extrapolation.LABELLED_DEGREES,
             empirical=base.empirical if quantiles else None,
+            solar=opinions.solar if quantiles else None,
             quantiles=base.quantiles.astype(np.float32) if quantiles and self._keeps_shape else None,
             diagnostics=self._combiner.diagnostics(opinions) if diagnostics else None,
         )

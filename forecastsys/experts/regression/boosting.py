@@ -8,6 +8,7 @@ from forecastsys.arrays import Arrays, Floats, Ints
 from forecastsys.experts import trees
 from forecastsys.experts.regression.filters import earlier
 from forecastsys.experts.regression.terms import Inputs
+from forecastsys.grid.tables.variables import BUILT_IN, TEMPERATURE
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +21,10 @@ def _features(series: Inputs, step: Ints, fitted: Floats, columns: slice | Ints)
     rows = [step[:, : fitted.shape[1]], series.weekday, series.rest, series.holidays[0], *series.year]
     rows += [*series.temperature, *series.neighbours[[0, 3]], series.sky[2] - series.sky[3], *series.sky[[4, 7, 8]]]
     rows += [fitted, fitted - earlier(fitted, 1)]
+    if series.variables:
+        # Every zone has each at the same place, whatever those beside it have.
+        given = dict(zip(series.variables, series.further[:, 0], strict=True))
+        rows += [given.get(name, np.zeros_like(fitted)) for name in BUILT_IN if name != TEMPERATURE]
     return np.stack([row[:, columns] for row in rows], axis=-1, dtype=np.float32)
 
 

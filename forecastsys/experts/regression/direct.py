@@ -66,7 +66,9 @@ def features(errors: Floats, series: Inputs, issues: Ints, horizon: int, per_hou
     similar += [daily[0] * ~alike[..., 0], *(error * np.minimum(abs(change) / 5, 1) for error, change in pairs)]
 
     # The response to temperature drifts, with the season's humidity and as people put their heating on.
-    for degrees in (np.maximum(now - 18, 0) / 10, np.maximum(13 - now, 0) / 10):
+    # So does the response to the sun, as panels are added.
+    drivers = [np.maximum(now - 18, 0) / 10, np.maximum(13 - now, 0) / 10, series.solar]
+    for degrees in (driver for driver in drivers if driver is not None):
         departure = at(degrees, window)
         usual = np.vecdot(departure, week_weights)
         departure -= usual[..., None]

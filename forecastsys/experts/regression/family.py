@@ -1,18 +1,30 @@
 """The "regression" family, and its forecasts for many zones at once."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from forecastsys.arrays import LEVELS, Arrays, Floats, Ints, unnest
 from forecastsys.experts import trees
 from forecastsys.experts.base import WINDOW, Empirical, Opinions, View
-from forecastsys.experts.regression import boosting, direct, empirical, lags, levels, recent_days, terms, variants
+from forecastsys.experts.regression import (
+    boosting,
+    direct,
+    empirical,
+    further,
+    lags,
+    levels,
+    recent_days,
+    terms,
+    variants,
+)
 from forecastsys.experts.regression.ridge import ByTimeOfDay
 from forecastsys.experts.regression.training import SLOPE_TEMPERATURES, fit_zone
 from forecastsys.grid.settings import Settings
+from forecastsys.grid.tables.variables import RADIATION
 
-_STACKED = ("temperature_range", "holidays", "origin", "changed_at", "reference", "size", "slopes", "terms", "curve")
+_STACKED = ("temperature_range", "holidays", "origin", "changed_at", "reference", "size", "slopes", "curve")
 _STRUCTURES = _SHIFTED = len(variants.DIRECT)
 
 
@@ -40,7 +52,9 @@ class Regression:
 
 class _Panel:
     def __init__(self, models: Sequence[Arrays], settings: Settings, boosted: bool) -> None:
-        self._model = {name: np.stack([model[name] for model in models]) for name in _STACKED}
+        self._variables, self._model = further.stacked(models)
+        self._model |= {name: np.stack([model[name] for model in models]) for name in _STACKED}
+        self._has_solar = np.array([RADIATION in model.get("variables", ()) for model in models])
         self._per_hour = k = self._model["terms"].shape[1] // 24
         self._reach = lags.REACH * k
         self._mode = settings.competence
@@ -54,7 +68,10 @@ class _Panel:
         self._weights = np.stack([lags.lag_weights(model["lags"][..., self._recursions].mT) for model in models])
         self._trees = trees.join([unnest("trees", model) for model in models]) if boosted else None
         leads = max(settings.horizon_hours, 48) * k
-        self._direct = np.stack([direct.up_to(model["direct"], leads, 24 * k) for model in models], axis=1)
+        # A zone with radiation has one more feature.
+        count = max(model["direct"].shape[-1] for model in models)
+        padded = [np.pad(model["direct"], ((0, 0), (0, 0), (0, count - model["direct"].shape[-1]))) for model in models]
+        self._direct = np.stack([direct.up_to(each, leads, 24 * k) for each in padded], axis=1)
         self._direct = np.ascontiguousarray(np.moveaxis(self._direct[self._structures[: _SHIFTED + 1]], -1, 0))
         self._growth = np.stack([direct.growth_to(model["growth"], leads + WINDOW * k, k) for model in models])
         widest = max(model["mix"].shape[1] for model in models)
@@ -69,10 +86,11 @@ class _Panel:
 
     def predict(self, view: View) -> Opinions:
         model, k, first = self._model, view.per_hour, view.now - self._reach
-        series = terms.inputs(view, self._mixed(view), model, first)
+        series = terms.inputs(view, self._mixed(view), model, first, self._variables)
         step = view.calendar.step[:, first : view.now + view.horizon]
         by_time = ByTimeOfDay(step, view.per_day)
-        outputs = by_time.ungroup(terms.design(series, by_time)[0].mT @ model["terms"])
+        design = terms.design(series, by_time)[0]
+        outputs = by_time.ungroup(design.mT @ model["terms"])
         fitted, drift, error_size = np.split(outputs, [_STRUCTURES, len(outputs) - 2])
 
         # Load from before a change of level no longer belongs with the model.
@@ -106,7 +124,24 @@ class _Panel:
         )
         point, competence = np.concatenate([point, simple], axis=-1), np.concatenate([competence, awake], axis=-1)
         distribution = None if own is None else Empirical(point.shape[-1] - 1, own)
-        return Opinions(point, competence, sensitivity=level * slopes, spread=spread, empirical=distribution)
+        opinions = Opinions(point, competence, sensitivity=level * slopes, spread=spread, empirical=distribution)
+        return replace(opinions, further_error=self._further_error(view), solar=self._solar(design, by_time))
+
+    def _further_error(self, view: View) -> Floats | None:
+        if not self._variables:
+            return None
+        model, steps = self._model, view.calendar.step[:, view.targets]
+        errors = np.stack([view.further_error.get(name, np.zeros(steps.shape)) for name in self._variables], axis=1)
+        effects = np.take_along_axis(model["gains"], steps[:, None], axis=2) * errors / model["units"][..., None]
+        return model["reference"][:, 1:] * np.sqrt(np.nansum(effects**2, axis=1))
+
+    def _solar(self, design: Floats, by_time: ByTimeOfDay) -> Floats | None:
+        """What the level fit's radiation terms take off the load."""
+        if RADIATION not in self._variables:
+            return None
+        part = further.columns(self._variables)[RADIATION]
+        effect = by_time.ungroup(design[:, :, part].mT @ self._model["terms"][:, :, part, [variants.LEVEL]])[0]
+        return np.where(self._has_solar[:, None], -effect[:, self._reach :] * self._model["reference"][:, 1:], np.nan)
 
     def _own_distribution(self, view: View) -> Floats | None:
         """The empirical expert's, (zones, leads, 99), if it is awake in any zone."""

@@ -30,7 +30,7 @@ class ByTimeOfDay:
         self._place = place.reshape(zones, steps)
 
     def group(self, series: Floats) -> Floats:
-        return series.reshape(*series.shape[:-2], -1).take(self._source, axis=-1)
+        return series.reshape(*series.shape[:-2], self._place.size).take(self._source, axis=-1)
 
     def ungroup(self, grouped: Floats) -> Floats:
         """From (zones, per_day, days, outputs) to (outputs, zones, steps)."""

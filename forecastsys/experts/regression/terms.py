@@ -1,15 +1,18 @@
 """The calendar and weather terms of the regressions, and how far each kind is trusted."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from forecastsys.arrays import Arrays, Bools, Floats, Ints
 from forecastsys.experts.base import View
+from forecastsys.experts.regression import further
 from forecastsys.experts.regression.filters import earlier, smoothed
 from forecastsys.experts.regression.ridge import ByTimeOfDay
+from forecastsys.grid.tables.variables import RADIATION
 
 HOLIDAY_SLOTS = 14
 YEAR_HOURS = 8766
@@ -42,6 +45,11 @@ PENALTIES = {
     "degrees-by-trend": Penalty(1, 100, _OFF),
     "degrees-by-day": Penalty(0.3, 0.5, 3),
     "neighbours": Penalty(0.1, 0.2, 3),
+    "solar": Penalty(0.01, 0.01, 0.03),
+    "solar-growth": Penalty(0.3, 1, 3),
+    "solar-fine": Penalty(0.1, 0.3, _OFF),
+    "variable": Penalty(0.3, 0.5, _OFF),
+    "variable-by-weather": Penalty(0.3, 1, _OFF),
     "sky": Penalty(0.3, 0.5, _OFF),
 }
 
@@ -73,12 +81,21 @@ class Inputs:
     """The cosine and sine of the time of year."""
     trend: Floats
     """Years since the fit."""
+    further: Floats
+    """(variables, rows): see `further.inputs`."""
+    variables: Sequence[str] = ()
 
-    def between(self, first: int, stop: int) -> "Inputs":
-        return Inputs(*(series[..., first:stop] for series in vars(self).values()))
+    @property
+    def solar(self) -> Floats | None:
+        """Radiation, if there is any."""
+        return self.further[self.variables.index(RADIATION), 0] if RADIATION in self.variables else None
+
+    def each(self, change: Callable[[Floats], Floats]) -> "Inputs":
+        changed: dict[str, Any] = {name: change(x) for name, x in vars(self).items() if name != "variables"}
+        return replace(self, **changed)
 
 
-def inputs(view: View, mixed: Floats, model: Arrays, first: int) -> Inputs:
+def inputs(view: View, mixed: Floats, model: Arrays, first: int, variables: Sequence[str] = ()) -> Inputs:
     """The series from column `first` to the last target.
 
     `mixed` is (1 + CONTRASTS, zones, steps), by `station_mix`. `model` has its zones on the first axis.
@@ -116,7 +133,9 @@ def inputs(view: View, mixed: Floats, model: Arrays, first: int) -> Inputs:
         holidays=_holidays(view, model["holidays"]),
         year=np.stack([np.cos(2 * np.pi * phase), np.sin(2 * np.pi * phase)]),
         trend=np.minimum(years, 0.25).astype(np.float32),
-    ).between(first - skipped, view.now + view.horizon)
+        further=further.inputs(view, variables, model),
+        variables=variables,
+    ).each(lambda series: series[..., first - skipped : view.now + view.horizon])
 
 
 def special_days(series: Inputs) -> Bools:
@@ -151,7 +170,7 @@ def _holidays(view: View, named: Ints) -> Floats:
 
 def design(series: Inputs, by_time: ByTimeOfDay) -> tuple[Floats, list[str]]:
     """The terms as (zones, per_day, terms, days), and the kind of each."""
-    s = Inputs(*(by_time.group(array) for array in vars(series).values()))
+    s = series.each(by_time.group)
     cooling, heating = _soft_hinge(s.temperature - _COOLING_KNOTS), _soft_hinge(_HEATING_KNOTS - s.temperature)
     (_, cool, cool_day, cool_days), (_, heat, heat_day, heat_days) = cooling[0], heating[0]
     degrees = np.stack([cool, heat, cool_day, heat_day])
@@ -184,6 +203,8 @@ def design(series: Inputs, by_time: ByTimeOfDay) -> tuple[Floats, list[str]]:
         ("neighbours", seasons * s.neighbours),
         ("sky", seasons * s.sky),
     ]
+    for name, rows in zip(s.variables, s.further, strict=True):
+        groups += further.design(name, rows, degrees, s.year, s.trend, rest)
     blocks = [block.reshape(-1, *rest.shape) for _, block in groups]
     kinds = [kind for (kind, _), block in zip(groups, blocks, strict=True) for _ in range(len(block))]
     return np.concatenate(blocks, dtype=np.float32).transpose(1, 2, 0, 3), kinds

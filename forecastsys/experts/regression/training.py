@@ -6,7 +6,7 @@ import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, Ints, nest, unnest
 from forecastsys.experts.base import View, is_stale
-from forecastsys.experts.regression import boosting, direct, empirical, lags, levels, terms, variants
+from forecastsys.experts.regression import boosting, direct, empirical, further, lags, levels, terms, variants
 from forecastsys.experts.regression.filters import earlier
 from forecastsys.experts.regression.ridge import ByTimeOfDay, TimeOfDayRidge, huber_weights
 from forecastsys.experts.regression.stations import station_mix
@@ -50,7 +50,10 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
     k = view.per_hour
     hours = int(np.isfinite(load).sum()) // k
     kept = previous if previous and not is_stale(int(previous["chosen_at"]) // k, view.issue // k, hours) else None
-    model = _choose(view, kept)
+    variables = further.choose(view)
+    if kept and list(kept.get("variables", ())) != list(variables["variables"]):
+        kept = None
+    model = _choose(view, kept) | variables
     data = _data(view, model, hours)
 
     data, load, ridge = _without_temporary_changes(data, load)
@@ -67,6 +70,7 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
     if (departed := levels.departures(errors[:1], model["size"], k)[0] > 0).mean() < 0.2:
         errors[:, departed] = np.nan
     errors[:, levels.outage_share(errors[variants.LOG], model["size"]) > 0.5] = np.nan
+    model["gains"] = further.gains(data.series.variables, data.terms, structure[..., variants.LEVEL])
     model["slopes"] = _slopes(data, fitted[variants.LOG])
 
     recursions, one_step_error = _fit_recursions(data, fitted, errors, model["origin"])
@@ -105,7 +109,7 @@ def _mixed(view: View, mix: Floats) -> Floats:
 
 def _data(view: View, model: Arrays, hours: int) -> _Data:
     alone = {name: array[None] for name, array in model.items()}
-    series = terms.inputs(view, _mixed(view, model["mix"]), alone, 0)
+    series = terms.inputs(view, _mixed(view, model["mix"]), alone, 0, model["variables"].tolist())
     by_time = ByTimeOfDay(view.calendar.step[:, : view.now], view.per_day)
     x, kinds = terms.design(series, by_time)
     age = np.maximum(model["origin"] - view.start - np.arange(view.now), 0)

@@ -11,7 +11,7 @@ HOURS = 6000
 def weather():
     zero = np.zeros((1, HOURS), np.float32)
     temperature = np.random.default_rng(0).normal(15, 6, (4, 1, HOURS)).astype(np.float32)
-    return Inputs(temperature, zero, zero, zero, zero + (np.arange(HOURS) // 24 % 7 > 4), zero, zero, zero)
+    return Inputs(temperature, zero, zero, zero, zero + (np.arange(HOURS) // 24 % 7 > 4), zero, zero, zero, zero)
 
 
 def autoregression(share, lag=1, seed=1):

@@ -27,8 +27,8 @@ def dates(row, year):
 
 
 def test_a_forecast_sees_the_same_series_as_the_fit():
-    whole, late = inputs(AIR)[0].between(NOW - 240, NOW), inputs(AIR, NOW - 240)[0]
-    for name, series in vars(late).items():
+    whole, late = inputs(AIR)[0].each(lambda x: x[..., NOW - 240 : NOW]), inputs(AIR, NOW - 240)[0]
+    for name, series in [item for item in vars(late).items() if item[0] != "variables"]:
         # The running means start afresh, so the oldest hours differ a little.
         np.testing.assert_allclose(series, getattr(whole, name), atol=0.5, err_msg=name)
         np.testing.assert_allclose(series[..., 120:], getattr(whole, name)[..., 120:], atol=1e-3, err_msg=name)
@@ -58,9 +58,9 @@ def test_the_commonest_holidays_get_the_slots():
 @pytest.mark.parametrize(("air", "cooling", "heating"), [(33.0, 1.5, 0), (-7.0, 0, 2)])
 def test_degrees_are_tens_above_18_and_below_13(air, cooling, heating):
     series, year = inputs(np.full(len(AIR), air))
-    x, kinds = terms.design(series.between(0, 48), ByTimeOfDay(year.calendar.hour[:, :48]))
+    x, kinds = terms.design(series.each(lambda x: x[..., :48]), ByTimeOfDay(year.calendar.hour[:, :48]))
     assert x.shape == (1, 24, len(kinds), 2)
-    assert set(kinds) == set(terms.PENALTIES)
+    assert set(kinds) == {kind for kind in terms.PENALTIES if not kind.startswith(("solar", "variable"))}
     assert x[0, 0, np.array(kinds) == "degrees", 0] == pytest.approx([cooling] * 4 + [heating] * 4, abs=0.01)
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from forecastsys.engine.inputs import climate
-from forecastsys.engine.inputs.weather import WeatherModel
-from forecastsys.engine.records import FORECAST, MODEL
+from forecastsys.engine.inputs.variable import FORECAST, MODEL
+from forecastsys.engine.weather import climate
+from forecastsys.engine.weather.model import WeatherModel
 from forecastsys.experts.base import WINDOW
 from forecastsys.grid.model import Grid
 from forecastsys.hours import MICROSECONDS_PER_HOUR
@@ -24,7 +24,7 @@ def test_the_model_beats_persistence_and_knows_its_own_error(world):
     load, temperature, model = world
     records, errors, naive = records_of(GRID, load, temperature), [], []
     for column in range(FITTED, 24 * 690, 17):
-        filled = model.fill(records.past(START + column, "none"))
+        filled = model.fill(records.past(START + column, "none"))["temperature"]
         errors.append(filled.values[0, WINDOW : WINDOW + 48] - temperature[0, column : column + 48])
         naive.append(np.tile(temperature[0, column - 24 : column], 2) - temperature[0, column : column + 48])
     assert np.std(errors) < 0.85 * np.std(naive)
@@ -35,7 +35,7 @@ def test_a_dead_station_follows_its_neighbour_and_a_gap_is_bridged(world):
     load, temperature, model = world
     broken = temperature.copy()
     broken[1, FITTED - 100 :] = broken[:, FITTED - 200 : FITTED - 197] = np.nan
-    filled = model.fill(records_of(GRID, load, broken).past(START + FITTED, "actual"))
+    filled = model.fill(records_of(GRID, load, broken).past(START + FITTED, "actual"))["temperature"]
     assert np.abs(filled.values - temperature[:, FITTED - WINDOW : FITTED + 72]).max() < 2
 
 
@@ -56,7 +56,7 @@ def test_a_dead_station_is_filled_alike_in_the_whole_grid_and_around_its_zone():
     whole, filled = records_of(grid, load, temperature), []
     for records in (whole, whole.around(["a"])):
         model = WeatherModel(records.grid, {name: models[name] for name in records.grid.station_names})
-        filled.append(model.fill(records.past(START + 140)).values[0])
+        filled.append(model.fill(records.past(START + 140))["temperature"].values[0])
     np.testing.assert_allclose(*filled)
 
 
@@ -67,10 +67,12 @@ def test_a_run_errs_more_with_age_until_the_model_takes_over(world, age, is_used
     runs.known_at[:] = (START + FITTED - age) * MICROSECONDS_PER_HOUR
     records = records_of(GRID, load, temperature, runs)
     past = records.past(START + FITTED)
-    filled, without = model.fill(past), model.fill(records.past(START + FITTED, "none"))
-    assert (model.labels(past) == (FORECAST if is_used else MODEL)).all()
-    np.testing.assert_allclose(filled.values, past.temperature if is_used else without.values)
-    np.testing.assert_allclose(filled.error[0], 1 + 0.02 * (age + np.arange(1, 49)) if is_used else without.error[0])
+    filled, without = model.fill(past)["temperature"], model.fill(records.past(START + FITTED, "none"))["temperature"]
+    assert (model.labels(past, model.fill(past)) == (FORECAST if is_used else MODEL)).all()
+    errors = [np.abs(each.values - past.temperature).mean() for each in (filled, without)]
+    assert errors[0] < 0.6 * errors[1] if is_used else errors[0] == errors[1]
+    expected = np.minimum(1.4 + 0.02 * (age + np.arange(1, 49)), without.error[0])
+    np.testing.assert_allclose(filled.error[0], expected)
 
 
 def test_a_rejected_run_marks_the_zones_of_its_station(world):

@@ -1,4 +1,4 @@
-"""The built-in temperature model: climatology, plus the recent departure from it, decaying with distance."""
+"""The built-in weather model: climatology, plus the recent departure from it, decaying with distance."""
 
 import numpy as np
 
@@ -21,17 +21,21 @@ def seasonal_terms(start: Hour, stop: Hour) -> Floats:
     return np.vstack([np.ones(len(hours)), np.stack([waves.real, waves.imag], axis=1).reshape(-1, len(hours))])
 
 
-def fit_climate(start: Hour, temperature: Floats) -> Arrays:
+def unfitted() -> Arrays:
+    return {"normal": np.zeros(len(seasonal_terms(0, 1))), "decay": np.zeros((REACH, 3)), "error": np.zeros(REACH)}
+
+
+def fit_climate(start: Hour, readings: Floats) -> Arrays:
     """One station's model from its readings, (hours,) with NaN for gaps."""
-    seen = np.isfinite(temperature)
-    terms = seasonal_terms(start, start + len(temperature))
+    seen = np.isfinite(readings)
+    terms = seasonal_terms(start, start + len(readings))
     x = terms[:, seen]
     # Part of a year cannot tell the yearly wave from the weather, and would extrapolate it wildly.
     ridge = np.full(len(terms), 1e-6 * seen.sum() + 0.01 * max(_HOURS_PER_YEAR - seen.sum(), 0))
     ridge[:5] = 1e-3
     ridge[7:] *= 10
-    normal = np.linalg.solve(x @ x.T + np.diag(ridge), x @ temperature[seen])
-    departure = temperature - normal @ terms
+    normal = np.linalg.solve(x @ x.T + np.diag(ridge), x @ readings[seen])
+    departure = readings - normal @ terms
     decay, error = _fit_decay(departure[-3 * 8766 :])
     return {"normal": normal, "decay": decay, "error": error}
 
