@@ -185,3 +185,12 @@ def test_the_steps_are_fixed_once_load_is_stored(database):
 def test_the_delay_must_fit_between_two_issues():
     with pytest.raises(ValueError, match="issue_delay_minutes must be less than issue_every_minutes, 15"):
         grid_of(step_minutes=15, issue_every_minutes=15, issue_delay_minutes=15)
+
+
+def test_a_backtest_keeps_every_nth_issue_and_writes_its_page(database, cli, tmp_path):
+    store_history(database, grid_of(step_minutes=15, issue_every_minutes=30, horizon_hours=1), NOON)
+    period = ("--from", "2024-03-03T12:30", "--to", "2024-03-03T15:30")
+    cli("backtest", *period, "--every", 3, "--out", tmp_path / "b.parquet")
+    found = pd.read_parquet(tmp_path / "b.parquet")
+    assert sorted(set(found.issued_at.dt.strftime("%H:%M"))) == ["12:30", "14:00"]
+    assert set(found.lead_minutes) == {15, 30, 45, 60} and (tmp_path / "b.html").exists()
