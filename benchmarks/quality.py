@@ -3,16 +3,19 @@
 import sys
 import time
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.tracks import read_revisions, read_track
-from forecastsys.axis import HOURLY
 from forecastsys.grid.model import Grid
+from forecastsys.grid.tables.variables import BUILT_IN, TEMPERATURE
 from forecastsys.hours import MICROSECONDS_PER_HOUR
-from forecastsys.quality.flagging import flag_load, flag_temperature, plainly_sound, probe_steps
-from forecastsys.quality.flags import FLAG_NAMES
+from forecastsys.quality.flagging import flag_load, flag_weather, plainly_sound, probe_steps
+from forecastsys.quality.flags import FLAG_NAMES, Codes
+from forecastsys.quality.variables import VariableChecks
+from forecastsys.quality.weather_runs import flag_runs
 from forecastsys.revisions import Revisions
 
 
@@ -44,17 +47,29 @@ def time_checks() -> None:
 
 
 def count_flags(folder: Path) -> None:
-    records, _ = read_track(folder)
-    grid = records.grid
-    for kind, names, check, axis in (
-        ("load", grid.zone_names, flag_load, grid.axis),
-        ("temperature", grid.station_names, flag_temperature, HOURLY),
-    ):
-        rows = read_revisions(folder / f"{kind}.csv", names, axis)
-        codes = check(grid, rows.series, rows.hour, rows.value, rows.known_at)
-        found = Counter(f"{names[rows.series[at]]} {FLAG_NAMES[codes[at]]}" for at in np.flatnonzero(codes))
-        details = ", ".join(f"{what} {count}" for what, count in found.most_common())
-        print(f"{folder.name} {kind}: {found.total()} of {len(codes):,} flagged. {details}")
+    grid = read_track(folder)[0].grid
+    load = read_revisions(folder / "load.csv", grid.zone_names, grid.axis)
+    report(f"{folder.name} load", grid.zone_names, load, flag_load(grid, *vars(load).values()))
+    stations = grid.station_names
+    for name, variable in BUILT_IN.items():
+        if not (path := folder / f"{name}.csv").exists():
+            continue
+        rows = read_revisions(path, stations)
+        report(f"{folder.name} {name}", stations, rows, flag_weather(grid, *vars(rows).values(), variable=name))
+        if (path := folder / f"{name}_forecast.csv").exists():
+            check = None if name == TEMPERATURE else VariableChecks(name, variable).of_run
+            runs = read_revisions(path, stations)
+            codes = np.zeros(len(runs), np.uint8)
+            for row in np.unique(runs.series):
+                own = runs.series == row
+                codes[own] = flag_runs(runs[own], Revisions.empty(), rows[rows.series == row], check)
+            report(f"{folder.name} {name} runs", stations, runs, codes)
+
+
+def report(title: str, names: Sequence[str], rows: Revisions, codes: Codes) -> None:
+    found = Counter(f"{names[rows.series[at]]} {FLAG_NAMES[codes[at]]}" for at in np.flatnonzero(codes))
+    details = ", ".join(f"{what} {count}" for what, count in found.most_common())
+    print(f"{title}: {found.total()} of {len(codes):,} flagged. {details}")
 
 
 if __name__ == "__main__":

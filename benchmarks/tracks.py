@@ -12,7 +12,7 @@ from forecastsys.axis import HOURLY, TimeAxis
 from forecastsys.engine.records import Records
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.variables import BUILT_IN, TEMPERATURE
-from forecastsys.quality.flagging import flag_load, flag_temperature
+from forecastsys.quality.flagging import flag_load, flag_weather
 from forecastsys.revisions import Revisions
 
 
@@ -39,7 +39,7 @@ def read_track(
     }
     temperature, own_runs = weather.pop(TEMPERATURE)
     if checked:
-        load, temperature = _checked(grid, load, flag_load), _checked(grid, temperature, flag_temperature)
+        load, temperature = _checked(grid, load, flag_load), _checked(grid, temperature, flag_weather)
     issues = grid.axis.issues(*(grid.axis.to_step(period[key]) for key in ("test_from", "test_to")))
     return Records(grid, load, temperature, runs or own_runs, further=weather if further else None), issues
 

@@ -9,7 +9,7 @@ from jobs.job import Job, Setup
 
 def prune(database: Database) -> str | None:
     pruned = apply_retention(database)
-    return str(pruned) if pruned.weeks or pruned.weeks_left else None
+    return str(pruned) if pruned.weeks or pruned.weeks_left or pruned.run_values else None
 
 
 def jobs(setup: Setup) -> list[Job]:

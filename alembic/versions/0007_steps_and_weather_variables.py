@@ -22,6 +22,12 @@ def upgrade() -> None:
         ALTER TABLE forecastsys.batch ADD variable text NOT NULL DEFAULT 'temperature';
     """)
     op.create_table("declared_variable", sa.Column("name", sa.Text, primary_key=True), schema=SCHEMA)
+    op.create_table(
+        "thinned",
+        sa.Column("until", Timestamp, primary_key=True),
+        sa.Column("batch", sa.Integer, nullable=False),
+        schema=SCHEMA,
+    )
     _create_weather(
         "weather",
         "revision",

@@ -1,4 +1,4 @@
-"""`ingest load`, `ingest temperature`, `ingest weather-forecast` and `ingest undo`."""
+"""`ingest load`, `ingest weather`, `ingest temperature`, `ingest weather-forecast` and `ingest undo`."""
 
 from collections.abc import Callable, Sequence
 from datetime import datetime
@@ -9,7 +9,15 @@ import click
 from forecastsys.cli.dry_run import print_dry_run
 from forecastsys.cli.options import TIME
 from forecastsys.cli.output import say
-from forecastsys.cli.reading import FILE, read_file, reading_options, step_option, to_reading
+from forecastsys.cli.reading import (
+    FILE,
+    known_at_column_option,
+    read_file,
+    reading_options,
+    step_option,
+    to_reading,
+    variable_option,
+)
 
 if TYPE_CHECKING:
     from forecastsys.grid.reading import Kind, Reading
@@ -24,17 +32,15 @@ _HOW = """
 
 @click.group()
 def ingest() -> None:
-    """Store load, temperature or weather forecasts from files, or undo that."""
+    """Store load, weather or weather forecasts from files, or undo that."""
 
 
-def _add_command(kind: "Kind", purpose: str, *own_options: Callable[[Any], Any]) -> None:
-    @ingest.command(kind, help=purpose + _HOW.replace("\n    ", "\n"))
+def _add_command(name: str, kind: "Kind", purpose: str, *own_options: Callable[[Any], Any]) -> None:
+    @ingest.command(name, help=purpose + _HOW.replace("\n    ", "\n"))
     @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=FILE)
     @reading_options
     @click.option("--known-at", type=TIME, help="When the values became known. Default: now.")
-    @click.option(
-        "--dry-run", is_flag=True, help="Store nothing: print hour,name,value in UTC and the grid's unit or °C."
-    )
+    @click.option("--dry-run", is_flag=True, help="Store nothing: print hour,name,value in UTC and the unit stored.")
     def command(files: tuple[str, ...], known_at: datetime | None, dry_run: bool, **options: Any) -> None:
         step_minutes = options.pop("step_minutes", None)
         reading = to_reading(options)
@@ -49,9 +55,16 @@ def _add_command(kind: "Kind", purpose: str, *own_options: Callable[[Any], Any])
         option(command)
 
 
-_add_command("load", "Store measured load.", step_option)
-_add_command("temperature", "Store measured temperatures.")
-_add_command("weather-forecast", "Store one run of temperature forecasts.")
+_add_command("load", "load", "Store measured load.", step_option)
+_add_command("weather", "temperature", "Store measured weather, or a variable that the grid declares.", variable_option)
+_add_command("temperature", "temperature", "Store measured temperatures.")
+_add_command(
+    "weather-forecast",
+    "weather-forecast",
+    "Store one run of weather forecasts, or an archive of runs.",
+    variable_option,
+    known_at_column_option,
+)
 
 
 @ingest.command()
@@ -59,7 +72,7 @@ _add_command("weather-forecast", "Store one run of temperature forecasts.")
 def undo(batch: int) -> None:
     """Take back what one ingest, file or poll stored.
 
-    BATCH is the number that `ingest` printed; the view forecast.batches lists them all. Each hour gets its earlier
+    BATCH is the number that `ingest` printed; the view forecast.batches lists them all. Each step gets its earlier
     value back, or has none. Values that a later batch has replaced stay as they are, and nothing is deleted.
     """
     from forecastsys.service.admin.database import open_database

@@ -1,6 +1,7 @@
 """The checks of a grid that go beyond the type of each key."""
 
 import math
+import re
 import unicodedata
 import zoneinfo
 from collections import Counter
@@ -16,6 +17,7 @@ from forecastsys.grid.keys import key_path
 from forecastsys.grid.model import Grid, remainder_name
 from forecastsys.grid.reconcilers import reconciler_problems
 from forecastsys.grid.tables.feeds import check_feed
+from forecastsys.grid.tables.variables import BUILT_IN
 from forecastsys.grid.tables.zone import Zone, split_holiday_code
 
 MAX_NAME_LENGTH = 200
@@ -28,6 +30,8 @@ def check_grid(grid: Grid) -> None:
         _check_calendar(name, zone)
         _check_lists(grid, name, zone)
         _check_remainder(grid, name, zone)
+        _check_zone_variables(grid, name, zone)
+    _check_variables(grid)
     _check_names("zone", grid.all_zones)
     _check_names("station", grid.station_names)
     for name, feed in grid.feeds.items():
@@ -48,6 +52,11 @@ def grid_warnings(grid: Grid) -> list[str]:
         for country, subdivision in places
         if not subdivision and (regions := holidays.country_holidays(country).subdivisions)
     ]
+
+
+def require_known_variable(grid: Grid, name: str) -> None:
+    if name not in grid.all_variables:
+        raise ForecastsysError(_unknown_variable(grid, name))
 
 
 def folded(name: str) -> str:
@@ -119,6 +128,36 @@ def _check_lists(grid: Grid, name: str, zone: Zone) -> None:
     for first, second in permutations(map(set, zone.children), 2):
         if first <= second:
             raise _fault(name, "children", "one split repeats or contains another: each must be the whole zone")
+
+
+def _unknown_variable(grid: Grid, name: str) -> str:
+    return (
+        f'unknown variable "{name}"{did_you_mean(name, grid.all_variables)}: choose from '
+        f"{', '.join(grid.all_variables)}, or declare it in the grid file as [{key_path(['variables', name])}]"
+    )
+
+
+def _check_zone_variables(grid: Grid, name: str, zone: Zone) -> None:
+    for variable, count in Counter(zone.variables or ()).items():
+        if variable not in grid.all_variables:
+            raise _fault(name, "variables", _unknown_variable(grid, variable))
+        if count > 1:
+            raise _fault(name, "variables", f'"{variable}" is listed twice: remove one')
+
+
+def _check_variables(grid: Grid) -> None:
+    for name, variable in grid.variables.items():
+        key = key_path(["variables", name])
+        if folded(name) in BUILT_IN:
+            raise ForecastsysError(f'{key}: "{folded(name)}" is built in: remove the table, or choose another name')
+        # These would be mistaken for another kind of data in forecast.batches and forecast.faults.
+        if folded(name) in ("load", "weather") or folded(name).endswith("-forecast"):
+            raise ForecastsysError(f'{key}: "load", "weather" and names that end in "-forecast" are taken: rename it')
+        if not re.fullmatch(r"[\w-]+", name):
+            raise ForecastsysError(f"{key}: a variable's name has only letters, digits, _ and -: rename it")
+        if variable.min is not None and variable.max is not None and variable.min > variable.max:
+            raise ForecastsysError(f"{key}.min: {variable.min:g} is above max, {variable.max:g}: correct one of them")
+    _check_names("variable", grid.variables)
 
 
 def _check_remainder(grid: Grid, name: str, zone: Zone) -> None:

@@ -7,11 +7,13 @@ import numpy as np
 from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.checks import Rules, rules_of
+from forecastsys.grid.tables.variables import TEMPERATURE
 from forecastsys.hours import MICROSECONDS_PER_HOUR
 from forecastsys.quality.arrivals import check_as_known
 from forecastsys.quality.flags import Codes, Flag
 from forecastsys.quality.load import LoadChecks
 from forecastsys.quality.temperature import check_temperature
+from forecastsys.quality.variables import VariableChecks
 from forecastsys.revisions import Revisions
 
 CLOCK_SLACK = 5 * 60_000_000
@@ -36,15 +38,23 @@ def flag_load(
     return codes
 
 
-def flag_temperature(
-    grid: Grid, series: Ints, hour: Ints, value: Floats, known_at: Ints, wanted: Bools | None = None
+def flag_weather(
+    grid: Grid,
+    series: Ints,
+    hour: Ints,
+    value: Floats,
+    known_at: Ints,
+    wanted: Bools | None = None,
+    variable: str = TEMPERATURE,
 ) -> Codes:
-    """As `flag_load`. A temperature is the reading at the start of its hour, so it may be known from then."""
-    past = known_at + CLOCK_SLACK >= hour * MICROSECONDS_PER_HOUR
+    """As `flag_load`. A reading may be known from the start of its hour, and a declared variable at any time."""
+    past = (known_at + CLOCK_SLACK >= hour * MICROSECONDS_PER_HOUR) | (variable in grid.variables)
     codes = np.where(past, np.uint8(Flag.SOUND), np.uint8(Flag.FUTURE))
     if grid.checks.checks_stations:
+        further = VariableChecks(variable, grid.all_variables[variable])
+        check = check_temperature if variable == TEMPERATURE else further.of_readings
         rows = Revisions(series, hour, np.clip(value, -LARGEST, LARGEST), known_at)
-        codes[past] = check_as_known(rows[past], (past if wanted is None else wanted)[past], check_temperature)
+        codes[past] = check_as_known(rows[past], (past if wanted is None else wanted)[past], check)
     return codes
 
 

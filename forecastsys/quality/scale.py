@@ -39,6 +39,8 @@ def wrong_sign(values: Floats, axis: TimeAxis) -> Bools:
             lowest = _or_first_days(np.fmin.reduce(weekly(load, np.fmin, axis)[1:]), load, np.fmin, axis)
             before = _previous(load, axis)
             leap = (before > 0) & (load < -0.6 * before) & (load > -before / 0.6)
+            # In short steps, a net load that sinks through zero lands on its mirror image by chance.
+            leap &= ~(load >= -0.6 * earlier(load, axis.per_hour))
             leap |= (before > 0) & (load < 0) & np.isnan(earlier(load, 1))
             since = steps_since(leap)
             lasts = since < np.minimum(steps_since(load >= 0), _LONGEST_FAULT_DAYS * axis.per_day)

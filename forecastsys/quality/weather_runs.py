@@ -1,6 +1,6 @@
-"""Checks of one station's temperature forecasts, in °C. A run is judged as a whole, by what was known when it came."""
+"""Judges a station's weather runs, each as a whole and by what was known when it came. The checks here are for °C."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -20,29 +20,39 @@ _LARGE_STEP = 10.0
 """°C by which no forecast leaps and comes back, or leaps to a value that then stands still."""
 
 
-def flag_runs(new: Revisions, earlier: Revisions, readings: Revisions) -> Codes:
-    """A `Flag` for each `new` value, given the station's `earlier` sound forecasts and its `readings`.
+RunCheck = Callable[[Floats, Ints, Floats, Floats], Codes]
+"""The flags of a run's values, from their places in the newest sound forecasts and readings, and from those two."""
+
+
+def flag_runs(new: Revisions, others: Revisions, readings: Revisions, check: RunCheck | None = None) -> Codes:
+    """A `Flag` for each `new` value, given the station's sound `others` and its `readings`. The default is for °C.
 
     The readings are sorted by hour and revision, and NaN where flagged.
     """
     first = int(new.hour.min()) - LOOKBACK_HOURS
-    forecast = _by_hour(earlier, first, int(new.hour.max()) + 1)
+    forecast = np.full(int(new.hour.max()) + 1 - first, np.nan)
+    others = others[(others.hour >= first) & (others.hour < first + len(forecast))]
+    others, seen = others[np.argsort(others.known_at, kind="stable")], 0
     codes = np.zeros(len(new), np.uint8)
     for rows in _runs(new):
         run = new[rows]
+        earlier = slice(seen, seen := int(others.known_at.searchsorted(run.known_at[0])))
+        forecast[others.hour[earlier] - first] = others.value[earlier]
         start, stop = int(run.hour[0]) - LOOKBACK_HOURS, int(run.hour[-1]) + 1
-        near = readings[np.arange(*np.searchsorted(readings.hour, [start, stop]))]
-        observed = _by_hour(near[near.known_at <= run.known_at[0]], start, stop)
-        codes[rows] = _check_run(run.value, run.hour - start, forecast[start - first : stop - first], observed)
+        observed = _as_known(readings, start, stop, int(run.known_at[0]))
+        codes[rows] = (check or _check_run)(
+            run.value, run.hour - start, forecast[start - first : stop - first], observed
+        )
         sound = run[codes[rows] == Flag.SOUND]
         forecast[sound.hour - first] = sound.value
     return codes
 
 
-def _by_hour(rows: Revisions, start: int, stop: int) -> Floats:
-    """(hours,): the last of the `rows` for each hour of [start, stop)."""
-    values, rows = np.full(stop - start, np.nan), rows[(rows.hour >= start) & (rows.hour < stop)]
-    values[rows.hour - start] = rows.value
+def _as_known(rows: Revisions, start: int, stop: int, known_by: int) -> Floats:
+    """(hours,): the last of the sorted `rows` for each hour of [start, stop), of those known by then."""
+    values, near = np.full(stop - start, np.nan), slice(*rows.hour.searchsorted([start, stop]))
+    known = rows.known_at[near] <= known_by
+    values[rows.hour[near][known] - start] = rows.value[near][known]
     return values
 
 

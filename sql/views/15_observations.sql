@@ -74,15 +74,72 @@ COMMENT ON COLUMN forecast.weather_forecasts.known_at IS 'When the run became kn
 COMMENT ON COLUMN forecast.weather_forecasts.flag IS
     'Why the value is kept out of forecasts: a fault, or withdrawn after an undo. NULL if it is sound.';
 
+-- Temperature has tables of its own. These two views hide that.
+CREATE OR REPLACE VIEW forecastsys.all_weather AS
+SELECT text 'temperature' AS variable, station_id, hour, revision, value, known_at, checked, flag
+FROM forecastsys.temperature
+UNION ALL
+SELECT variable, station_id, hour, revision, value, known_at, checked, flag FROM forecastsys.weather;
+
+CREATE OR REPLACE VIEW forecastsys.all_weather_runs AS
+SELECT text 'temperature' AS variable, station_id, hour, value, known_at, checked, flag FROM forecastsys.weather_forecast
+UNION ALL
+SELECT variable, station_id, hour, value, known_at, checked, flag FROM forecastsys.weather_run;
+
+-- The first are BUILT_IN of grid/tables/variables.py.
+CREATE OR REPLACE VIEW forecastsys.variable AS
+SELECT unnest(ARRAY['temperature', 'radiation', 'wind', 'humidity', 'cloud']) AS name
+UNION ALL
+SELECT name FROM forecastsys.declared_variable;
+
+CREATE OR REPLACE VIEW forecast.weather AS
+SELECT s.name AS station, o.variable, o.hour, o.value, o.known_at, o.flag
+FROM forecastsys.all_weather o
+JOIN forecastsys.station s ON s.id = o.station_id
+WHERE o.value IS NOT NULL AND NOT EXISTS (
+    SELECT FROM forecastsys.all_weather later
+    WHERE (later.variable, later.station_id, later.hour) = (o.variable, o.station_id, o.hour)
+        AND later.revision > o.revision AND later.revision > 0
+    OFFSET 0
+);
+
+COMMENT ON VIEW forecast.weather IS 'The newest revision of each observation of weather, and of declared variables.';
+COMMENT ON COLUMN forecast.weather.station IS 'The station''s name.';
+COMMENT ON COLUMN forecast.weather.variable IS 'temperature, radiation, wind, humidity, cloud, or a declared one.';
+COMMENT ON COLUMN forecast.weather.hour IS 'The start of the hour.';
+COMMENT ON COLUMN forecast.weather.value IS 'The mean over the hour, in °C, W/m², m/s, % or the declared unit.';
+COMMENT ON COLUMN forecast.weather.known_at IS 'When this value became known.';
+COMMENT ON COLUMN forecast.weather.flag IS 'Why the value is kept out of forecasts; NULL if it is sound.';
+
+CREATE OR REPLACE VIEW forecast.weather_runs AS
+SELECT s.name AS station, w.variable, w.hour, w.value, w.known_at, w.flag
+FROM forecastsys.all_weather_runs w
+JOIN forecastsys.station s ON s.id = w.station_id;
+
+COMMENT ON VIEW forecast.weather_runs IS 'Every stored run of weather forecasts, of all variables.';
+COMMENT ON COLUMN forecast.weather_runs.station IS 'The station''s name.';
+COMMENT ON COLUMN forecast.weather_runs.variable IS 'temperature, radiation, wind, humidity, cloud, or a declared one.';
+COMMENT ON COLUMN forecast.weather_runs.hour IS 'The start of the hour that is forecast.';
+COMMENT ON COLUMN forecast.weather_runs.value IS 'The mean over the hour, in °C, W/m², m/s, % or the declared unit.';
+COMMENT ON COLUMN forecast.weather_runs.known_at IS 'When the run became known. It is the same for a whole run.';
+COMMENT ON COLUMN forecast.weather_runs.flag IS
+    'Why the value is kept out of forecasts: a fault, or withdrawn after an undo. NULL if it is sound.';
+
+CREATE OR REPLACE FUNCTION forecastsys.label(kind text, variable text) RETURNS text LANGUAGE sql IMMUTABLE
+RETURN CASE
+    WHEN variable = 'temperature' THEN kind WHEN kind = 'weather-forecast' THEN variable || '-forecast' ELSE variable
+END;
+
 CREATE OR REPLACE VIEW forecast.batches AS
-SELECT id AS batch, kind, source, stored_at,
+SELECT id AS batch, forecastsys.label(kind, variable) AS kind, source, stored_at,
     CASE WHEN new IS NOT NULL THEN jsonb_build_object('new', new, 'revised', revised, 'flagged', flagged) END AS counts,
     undone_at, first_hour, last_hour
 FROM forecastsys.batch;
 
 COMMENT ON VIEW forecast.batches IS 'Each ingest, file, poll and SQL transaction that changed something.';
 COMMENT ON COLUMN forecast.batches.batch IS 'A rising number, which `forecastsys ingest undo` takes.';
-COMMENT ON COLUMN forecast.batches.kind IS 'load, temperature or weather-forecast.';
+COMMENT ON COLUMN forecast.batches.kind IS
+    'load, a variable such as wind, or its runs: wind-forecast, and weather-forecast for temperature.';
 COMMENT ON COLUMN forecast.batches.source IS 'The file, the feed, or the login that wrote by SQL.';
 COMMENT ON COLUMN forecast.batches.stored_at IS 'When its transaction began.';
 COMMENT ON COLUMN forecast.batches.counts IS

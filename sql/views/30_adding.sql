@@ -13,6 +13,7 @@ FROM forecastsys.station s WHERE s.in_grid;
 -- Earlier releases had these with other parameters.
 DROP FUNCTION IF EXISTS forecastsys.check_observation(text, text, integer, timestamptz, double precision);
 DROP FUNCTION IF EXISTS forecastsys.known_at(timestamptz, timestamptz, timestamptz);
+DROP FUNCTION IF EXISTS forecastsys.batch_of(text);
 DROP FUNCTION IF EXISTS forecastsys.has_come_due(text, timestamptz);
 
 CREATE OR REPLACE FUNCTION forecastsys.check_observation(
@@ -56,16 +57,17 @@ RETURN greatest(previous, CASE
 END);
 
 -- The batch of this transaction. The checks count its values later: a row updated for each value would be slow.
-CREATE OR REPLACE FUNCTION forecastsys.batch_of(kind text) RETURNS integer LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION forecastsys.batch_of(kind text, variable text) RETURNS integer LANGUAGE plpgsql AS $$
 #variable_conflict use_variable
 DECLARE
     source text := 'SQL by ' || session_user;
     number integer;
 BEGIN
     SELECT b.id INTO number FROM forecastsys.batch b
-    WHERE b.stored_at = now() AND b.kind = kind AND b.source = source AND b.new IS NULL;
+    WHERE b.stored_at = now() AND b.kind = kind AND b.variable = variable AND b.source = source AND b.new IS NULL;
     IF number IS NULL THEN
-        INSERT INTO forecastsys.batch AS b (kind, source) VALUES (kind, source) RETURNING b.id INTO number;
+        INSERT INTO forecastsys.batch AS b (kind, variable, source) VALUES (kind, variable, source)
+        RETURNING b.id INTO number;
     END IF;
     RETURN number;
 END $$;
@@ -99,66 +101,116 @@ BEGIN
     INSERT INTO forecastsys.load (zone_id, hour, revision, value, known_at, arrival, checked, batch)
     VALUES (series.id, hour, coalesce(newest.revision + 1, 0), value,
             forecastsys.known_at(hour, axis.step, series.live_from, newest.known_at), nextval('forecastsys.arrival'),
-            false, forecastsys.batch_of('load'));
+            false, forecastsys.batch_of('load', 'temperature'));
     RETURN CASE WHEN newest.value IS NULL THEN 'new' ELSE 'revised' END;
 END $$;
 
 COMMENT ON FUNCTION forecast.add_load IS
     'Stores a zone''s mean power over a step, in the grid''s unit. Returns new, revised, unchanged, or blank for NULL.';
 
-CREATE OR REPLACE FUNCTION forecast.add_temperature(station text, hour timestamptz, value double precision) RETURNS text
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
+CREATE OR REPLACE FUNCTION forecastsys.check_weather(
+    station text, variable text, hour timestamptz, value double precision
+) RETURNS forecastsys.temperature_series LANGUAGE plpgsql AS $$
 #variable_conflict use_variable
 DECLARE
     series forecastsys.temperature_series;
-    newest forecastsys.temperature;
 BEGIN
-    PERFORM forecastsys.wait_for_turn(4);
+    IF NOT EXISTS (SELECT FROM forecastsys.variable v WHERE v.name = variable) THEN
+        RAISE 'the grid has no variable "%": choose from %, or declare it and run `forecastsys grid apply`', variable,
+            (SELECT string_agg(v.name, ', ') FROM forecastsys.variable v) USING ERRCODE = 'invalid_parameter_value';
+    END IF;
     SELECT * INTO series FROM forecastsys.temperature_series s WHERE s.name = station;
     PERFORM forecastsys.check_observation('station', station, series.id, hour, value, 60, 0);
+    RETURN series;
+END $$;
+
+CREATE OR REPLACE FUNCTION forecast.add_weather(station text, variable text, hour timestamptz, value double precision)
+RETURNS text
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off
+SET plan_cache_mode = force_generic_plan AS $$
+#variable_conflict use_variable
+DECLARE
+    series forecastsys.temperature_series;
+    newest forecastsys.all_weather;
+    revision integer;
+    known_at timestamptz;
+    batch integer;
+BEGIN
+    PERFORM forecastsys.wait_for_turn(4);
+    series := forecastsys.check_weather(station, variable, hour, value);
     IF value IS NULL THEN
         RETURN 'blank';
     END IF;
-    SELECT * INTO newest FROM forecastsys.temperature o
-    WHERE o.station_id = series.id AND o.hour = hour ORDER BY o.revision DESC LIMIT 1;
+    SELECT * INTO newest FROM forecastsys.all_weather o
+    WHERE o.variable = variable AND o.station_id = series.id AND o.hour = hour ORDER BY o.revision DESC LIMIT 1;
     IF newest.value = value AND NOT forecastsys.has_come_due(newest.flag, hour, '1 hour') THEN
         RETURN 'unchanged';
     END IF;
-    INSERT INTO forecastsys.temperature (station_id, hour, revision, value, known_at, arrival, checked, batch)
-    VALUES (series.id, hour, coalesce(newest.revision + 1, 0), value,
-            forecastsys.known_at(hour, '1 hour', series.live_from, newest.known_at), nextval('forecastsys.arrival'),
-            false, forecastsys.batch_of('temperature'));
+    revision := coalesce(newest.revision + 1, 0);
+    known_at := forecastsys.known_at(hour, '1 hour', series.live_from, newest.known_at);
+    batch := forecastsys.batch_of('temperature', variable);
+    IF variable = 'temperature' THEN
+        INSERT INTO forecastsys.temperature (station_id, hour, revision, value, known_at, arrival, checked, batch)
+        VALUES (series.id, hour, revision, value, known_at, nextval('forecastsys.arrival'), false, batch);
+    ELSE
+        INSERT INTO forecastsys.weather (variable, station_id, hour, revision, value, known_at, arrival, checked, batch)
+        VALUES (variable, series.id, hour, revision, value, known_at, nextval('forecastsys.arrival'), false, batch);
+    END IF;
     RETURN CASE WHEN newest.value IS NULL THEN 'new' ELSE 'revised' END;
 END $$;
 
-COMMENT ON FUNCTION forecast.add_temperature IS
-    'Stores a station''s temperature for an hour, in °C. Returns new, revised, unchanged, or blank for NULL.';
+COMMENT ON FUNCTION forecast.add_weather IS
+    'Stores a station''s value of a variable for an hour. Returns new, revised, unchanged, or blank for NULL.';
 
-CREATE OR REPLACE FUNCTION forecast.add_weather_forecast(station text, hour timestamptz, value double precision)
-RETURNS text
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
+CREATE OR REPLACE FUNCTION forecast.add_weather_run(
+    station text, variable text, hour timestamptz, value double precision
+) RETURNS text
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off
+SET plan_cache_mode = force_generic_plan AS $$
 #variable_conflict use_variable
 DECLARE
     series forecastsys.temperature_series;
-    newest forecastsys.weather_forecast;
+    newest forecastsys.all_weather_runs;
+    batch integer;
 BEGIN
     PERFORM forecastsys.wait_for_turn(5);
-    SELECT * INTO series FROM forecastsys.temperature_series s WHERE s.name = station;
-    PERFORM forecastsys.check_observation('station', station, series.id, hour, value, 60, 0);
+    series := forecastsys.check_weather(station, variable, hour, value);
     IF value IS NULL THEN
         RETURN 'blank';
     END IF;
-    SELECT * INTO newest FROM forecastsys.weather_forecast w
-    WHERE w.station_id = series.id AND w.hour = hour AND w.known_at <= statement_timestamp()
+    SELECT * INTO newest FROM forecastsys.all_weather_runs w
+    WHERE w.variable = variable AND w.station_id = series.id AND w.hour = hour AND w.known_at <= statement_timestamp()
         AND w.flag IS DISTINCT FROM 'withdrawn'
     ORDER BY w.known_at DESC LIMIT 1;
     IF newest.value = value THEN
         RETURN 'unchanged';
     END IF;
-    INSERT INTO forecastsys.weather_forecast (station_id, hour, known_at, value, checked, batch)
-    VALUES (series.id, hour, statement_timestamp(), value, false, forecastsys.batch_of('weather-forecast'));
+    batch := forecastsys.batch_of('weather-forecast', variable);
+    IF variable = 'temperature' THEN
+        INSERT INTO forecastsys.weather_forecast (station_id, hour, known_at, value, checked, batch)
+        VALUES (series.id, hour, statement_timestamp(), value, false, batch);
+    ELSE
+        INSERT INTO forecastsys.weather_run (variable, station_id, hour, known_at, value, checked, batch)
+        VALUES (variable, series.id, hour, statement_timestamp(), value, false, batch);
+    END IF;
     RETURN CASE WHEN newest.value IS NULL THEN 'new' ELSE 'revised' END;
 END $$;
+
+COMMENT ON FUNCTION forecast.add_weather_run IS
+    'Stores a forecast of a variable, known from now. Returns new, revised, unchanged, or blank for NULL.';
+
+CREATE OR REPLACE FUNCTION forecast.add_temperature(station text, hour timestamptz, value double precision) RETURNS text
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT forecast.add_weather(station, 'temperature', hour, value);
+$$;
+
+COMMENT ON FUNCTION forecast.add_temperature IS
+    'Stores a station''s temperature for an hour, in °C. Returns new, revised, unchanged, or blank for NULL.';
+
+CREATE OR REPLACE FUNCTION forecast.add_weather_forecast(station text, hour timestamptz, value double precision)
+RETURNS text LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT forecast.add_weather_run(station, 'temperature', hour, value);
+$$;
 
 COMMENT ON FUNCTION forecast.add_weather_forecast IS
     'Stores a temperature forecast in °C, known from now. Returns new, revised, unchanged, or blank for NULL.';

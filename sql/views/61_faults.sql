@@ -9,19 +9,20 @@ WITH recent AS (
         SELECT FROM forecastsys.exclusion e WHERE e.zone_id = o.zone_id AND o.hour >= e.start AND o.hour < e.stop
     )
     UNION ALL
-    SELECT 'temperature', s.name, o.flag, o.hour, NULL
-    FROM forecastsys.temperature o JOIN forecastsys.station s ON s.id = o.station_id AND s.in_grid
+    SELECT o.variable, s.name, o.flag, o.hour, NULL
+    FROM forecastsys.all_weather o JOIN forecastsys.station s ON s.id = o.station_id AND s.in_grid
     WHERE o.flag IS NOT NULL AND o.hour >= now() - interval '168 hours' AND NOT EXISTS (
-        SELECT FROM forecastsys.temperature later
-        WHERE later.station_id = o.station_id AND later.hour = o.hour AND later.revision > o.revision
+        SELECT FROM forecastsys.all_weather later
+        WHERE (later.variable, later.station_id, later.hour) = (o.variable, o.station_id, o.hour)
+            AND later.revision > o.revision
     )
     UNION ALL
-    SELECT DISTINCT 'weather-forecast', s.name, o.flag, o.hour, NULL::double precision
-    FROM forecastsys.weather_forecast o JOIN forecastsys.station s ON s.id = o.station_id AND s.in_grid
+    SELECT DISTINCT forecastsys.label('weather-forecast', o.variable), s.name, o.flag, o.hour, NULL::double precision
+    FROM forecastsys.all_weather_runs o JOIN forecastsys.station s ON s.id = o.station_id AND s.in_grid
     WHERE o.flag <> 'withdrawn' AND o.hour >= now() - interval '168 hours' AND NOT EXISTS (
-        SELECT FROM forecastsys.weather_forecast later
-        WHERE later.station_id = o.station_id AND later.hour = o.hour AND later.known_at > o.known_at
-            AND later.checked AND later.flag IS DISTINCT FROM 'withdrawn'
+        SELECT FROM forecastsys.all_weather_runs later
+        WHERE (later.variable, later.station_id, later.hour) = (o.variable, o.station_id, o.hour)
+            AND later.known_at > o.known_at AND later.checked AND later.flag IS DISTINCT FROM 'withdrawn'
     )
     UNION ALL
     SELECT 'load', z.name, 'mismatch', m.hour, m.share
@@ -31,10 +32,15 @@ WITH recent AS (
 SELECT kind, name, flag, count(DISTINCT clock_hour)::integer AS hours, min(hour) AS first_hour, max(hour) AS last_hour,
     CASE flag
         WHEN 'future' THEN 'sent before its step was over: check the time zone and stamps of the source'
-        WHEN 'out_of_bounds' THEN CASE kind
-            WHEN 'load' THEN 'outside the bounds: check the unit, and a zone''s min and max'
-            ELSE 'no temperature of air: check whether the source sends such numbers for missing values' END
-        WHEN 'wrong_unit' THEN 'looks like Fahrenheit or kelvin: send it again with its unit'
+        WHEN 'out_of_bounds' THEN CASE
+            WHEN kind = 'load' THEN 'outside the bounds: check the unit, and a zone''s min and max'
+            WHEN kind IN ('temperature', 'weather-forecast')
+                THEN 'no temperature of air: check whether the source sends such numbers for missing values'
+            ELSE 'outside the variable''s bounds: check the unit, and whether the source marks missing values so' END
+        WHEN 'wrong_unit' THEN CASE
+            WHEN kind IN ('temperature', 'weather-forecast') THEN 'looks like Fahrenheit or kelvin'
+            WHEN kind IN ('radiation', 'radiation-forecast') THEN 'too small for W/m², as kW/m² or MJ/m² would be'
+            ELSE 'looks like fractions of 1, not percent' END || ': send it again with its unit'
         WHEN 'dead' THEN 'near zero: check the meter, and that the unit is not too large (GW sent for MW); '
             'set checks.dead = false if this is real'
         WHEN 'wrong_scale' THEN 'many times the usual size, as when kW is sent for MW or a decimal mark slips: '
@@ -57,7 +63,8 @@ FROM recent, date_bin('1 hour', hour, 'epoch') AS clock_hour
 GROUP BY kind, name, flag;
 
 COMMENT ON VIEW forecast.faults IS 'What the quality checks found in the last seven days and nobody has corrected.';
-COMMENT ON COLUMN forecast.faults.kind IS 'load, temperature or weather-forecast.';
+COMMENT ON COLUMN forecast.faults.kind IS
+    'load, a variable such as wind, or its runs: wind-forecast, and weather-forecast for temperature.';
 COMMENT ON COLUMN forecast.faults.name IS 'The zone or station.';
 COMMENT ON COLUMN forecast.faults.flag IS
     'future, out_of_bounds, wrong_unit, dead, spike, stuck, wrong_scale, wrong_sign or mismatch.';

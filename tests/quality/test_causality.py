@@ -6,7 +6,7 @@ import pytest
 from forecastsys.grid.model import Grid
 from forecastsys.hours import MICROSECONDS_PER_HOUR
 from forecastsys.quality.arrivals import lookback_start
-from forecastsys.quality.flagging import flag_load, flag_temperature, plainly_sound, probe_steps
+from forecastsys.quality.flagging import flag_load, flag_weather, plainly_sound, probe_steps
 from forecastsys.quality.flags import Flag
 from forecastsys.revisions import Revisions
 
@@ -56,7 +56,7 @@ def alone(check, rows, index):
     ]
 
 
-@pytest.mark.parametrize(("check", "level"), [(flag_load, 100), (flag_temperature, 12)])
+@pytest.mark.parametrize(("check", "level"), [(flag_load, 100), (flag_weather, 12)])
 def test_a_history_at_once_equals_hour_by_hour(check, level):
     rows = faulty_rows(0, level)
     at_once = flag(check, rows)

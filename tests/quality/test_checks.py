@@ -5,7 +5,7 @@ import pytest
 
 from forecastsys.grid.model import Grid
 from forecastsys.hours import MICROSECONDS_PER_HOUR
-from forecastsys.quality.flagging import flag_load, flag_temperature
+from forecastsys.quality.flagging import flag_load, flag_weather
 from forecastsys.quality.flags import FLAG_NAMES
 
 HOURS = np.arange(24 * 60) + 24 * 20_000
@@ -202,7 +202,7 @@ def test_switching_off_the_dead_check_lets_zeros_through():
 
 @pytest.mark.parametrize(
     ("check", "minutes", "flag"),
-    [(flag_load, 30, "future"), (flag_load, 58, None), (flag_temperature, 0, None), (flag_temperature, -30, "future")],
+    [(flag_load, 30, "future"), (flag_load, 58, None), (flag_weather, 0, None), (flag_weather, -30, "future")],
 )
 def test_a_value_that_comes_too_early_is_in_the_future(check, minutes, flag):
     grid = Grid(zones={"a": {"timezone": "UTC", "stations": ["s"]}})
@@ -215,12 +215,12 @@ def test_a_value_that_comes_too_early_is_in_the_future(check, minutes, flag):
 def test_a_spell_in_another_unit_is_flagged_throughout(mean, convert):
     temperature = weather() + mean
     temperature[AT : AT + 100] = convert(temperature[AT : AT + 100])
-    assert flags(temperature, flag_temperature) == span("wrong_unit", AT, 100)
-    assert flags(temperature, flag_temperature, defaults={"temperature": False}) == {}
+    assert flags(temperature, flag_weather) == span("wrong_unit", AT, 100)
+    assert flags(temperature, flag_weather, defaults={"temperature": False}) == {}
 
 
 def test_cool_nights_in_fahrenheit_are_flagged_with_the_warm_days():
-    assert flags(55 + 12 * DAILY, flag_temperature).keys() >= set(range(12, len(HOURS)))
+    assert flags(55 + 12 * DAILY, flag_weather).keys() >= set(range(12, len(HOURS)))
 
 
 @pytest.mark.parametrize("hours", [1, 2, 3])
@@ -228,7 +228,7 @@ def test_the_way_back_from_a_glitch_is_not_taken_for_fahrenheit(hours):
     temperature = weather() + 20
     # The hottest hour of the week follows, and read as Fahrenheit it would equal the glitch.
     temperature[AT : AT + hours], temperature[AT + hours] = -2.8, 27.8
-    assert flags(temperature, flag_temperature) == span("spike", AT, hours)
+    assert flags(temperature, flag_weather) == span("spike", AT, hours)
 
 
 def test_a_station_with_a_glitch_a_fill_value_and_a_frozen_sensor():
@@ -237,10 +237,10 @@ def test_a_station_with_a_glitch_a_fill_value_and_a_frozen_sensor():
     temperature[AT + 50] = -999
     temperature[AT + 100 : AT + 140] = 3
     expected = {AT: "spike", AT + 50: "out_of_bounds"} | span("stuck", AT + 123, 17)
-    assert flags(temperature, flag_temperature) == expected
+    assert flags(temperature, flag_weather) == expected
 
 
 def test_a_cold_front_and_fog_in_whole_degrees_are_weather():
     temperature = weather() + np.interp(np.arange(len(HOURS)), [AT, AT + 1, AT + 6], [20, 6, -5])
     temperature[AT + 100 : AT + 118] = 0
-    assert flags(np.round(temperature), flag_temperature) == {}
+    assert flags(np.round(temperature), flag_weather) == {}

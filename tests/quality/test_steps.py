@@ -8,7 +8,6 @@ import pytest
 
 from forecastsys.engine.inputs.corrections import WHOLE_HOUR
 from forecastsys.errors import ForecastsysError
-from forecastsys.grid.model import Grid
 from forecastsys.hours import to_microseconds
 from forecastsys.quality.flagging import flag_load, plainly_sound, probe_steps
 from forecastsys.quality.flags import FLAG_NAMES
@@ -55,6 +54,13 @@ def test_the_durations_of_the_checks_stay_hours(minutes, offset):
         assert flagged(grid, faulty) == dict.fromkeys(range(at + first, at + 8 * per_hour), flag)
     load[at:] *= 3
     assert flagged(grid, load) == dict.fromkeys(range(at, at + 3 * per_hour), "spike")
+
+
+def test_a_net_load_that_sinks_through_zero_has_no_wrong_sign():
+    grid = small_grid({"total": {"min": None, "checks": {"dead": False, "spike": False}}}, 15)
+    load = north(grid, 40)
+    load[-40:-31] = 150, 100, 50, 5, -5, -9, 5, 60, 130
+    assert flagged(grid, load) == {}
 
 
 @STEPS
@@ -107,7 +113,7 @@ def test_exclusions_mismatches_and_faults_at_15_minutes(database):
     axis = small_grid(step_minutes=15).axis
     first = axis.first_step_from(axis.hour_of(axis.to_step(datetime.now(UTC))) - 5)
     period = {"start": axis.to_time(first + 1), "end": axis.to_time(first + 2) + timedelta(minutes=1)}
-    grid: Grid = small_grid({"south": {"exclude": [period]}}, 15)
+    grid = small_grid({"south": {"exclude": [period]}}, 15)
     apply_grid(database, grid)
     for zone, values in {"north": [1] * 8, "south": [2] * 8, "total": [3] * 5 + [4, 4, 3]}.items():
         put(database, zone, values, first)

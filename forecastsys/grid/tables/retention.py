@@ -10,3 +10,5 @@ class Retention(Section):
 
     days: int = Field(90, ge=8, le=36_500)
     """Before the newest issue. At least the longest horizon and a day, so that every forecast lives to be scored."""
+    weather_run_days: int | None = Field(None, ge=8, le=36_500)
+    """Before the newest issue. Weather runs for older hours are thinned to what training needs; None keeps all."""

@@ -6,12 +6,16 @@ from datetime import datetime
 import psycopg
 from sqlalchemy import Connection, text
 
-from forecastsys.hours import Hour, format_hour, to_time
+from forecastsys.hours import Hour, format_hour, to_hour, to_time
 from forecastsys.store.db.connection import Database
+from forecastsys.store.db.locks import Lock, hold
 from forecastsys.store.forecasts import outlook, partitions
 from forecastsys.store.forecasts.losses import keep_daily_scores
 from forecastsys.store.forecasts.partitions import WEEK
 from forecastsys.store.grids import current_grid
+from forecastsys.store.observations import thinning
+from forecastsys.store.observations.read import FIRST_HOUR
+from forecastsys.store.observations.storage import RUNS, storage_of
 from forecastsys.store.state.last_tick import LastTick, lock_last_tick, read_last_tick
 from forecastsys.store.state.runs import drop_runs_before
 
@@ -25,6 +29,8 @@ class Pruned:
     """The issue times of those forecasts, in order."""
     weeks_left: int = 0
     """Weeks that have expired, but could not be dropped."""
+    run_values: int = 0
+    """Values of weather runs that were deleted."""
 
     def __str__(self) -> str:
         done = "dropped no forecast" if self.weeks else "dropped nothing"
@@ -35,11 +41,13 @@ class Pruned:
             done += f"; runs before {format_hour(self.weeks[-1] + WEEK)} are gone ({_weeks(len(self.weeks))})"
         if self.weeks_left:
             done += f"; {_weeks(self.weeks_left)} expired, but a query or backup is reading forecasts: try again later"
+        if self.run_values:
+            done += f"; thinned old weather runs by {self.run_values:,} values"
         return done
 
 
 def apply_retention(database: Database) -> Pruned:
-    """Drop each week that ended `retention.days` before the newest issue.
+    """Drop each week that ended `retention.days` before the newest issue, and thin old weather runs.
 
     A week that is being read, by a long query or a backup, is left for the next time.
     """
@@ -59,7 +67,32 @@ def apply_retention(database: Database) -> Pruned:
         pruned.weeks.append(week)
         pruned.issues += counts
         pruned.forecasts += sum(counts.values())
+    pruned.run_values = thin_weather_runs(database)
     return pruned
+
+
+def thin_weather_runs(database: Database) -> int:
+    """Apply `retention.weather_run_days`, and return the number of values deleted."""
+    with database.transaction() as connection:
+        stored, issue = current_grid(connection), read_last_tick(connection).issue
+        grid = stored.grid
+        if grid.retention.weather_run_days is None or issue is None:
+            return 0
+        hold(connection, Lock.WEATHER_FORECAST)
+        until, newest_batch = thinning.thinned_until(connection)
+    start = FIRST_HOUR if until is None else to_hour(until)
+    stop = grid.axis.hour_of(issue) - 24 * grid.retention.weather_run_days
+    deleted = 0
+    for station_id in stored.station_ids.values() if start < stop else ():
+        # A transaction for each station, so that no ingest waits long.
+        with database.transaction() as connection:
+            hold(connection, Lock.WEATHER_FORECAST)
+            for name in grid.all_variables:
+                deleted += thinning.delete_unneeded(connection, grid, storage_of(RUNS, name), station_id, start, stop)
+    with database.transaction() as connection:
+        hold(connection, Lock.WEATHER_FORECAST)
+        thinning.mark_thinned(connection, stop, newest_batch)
+    return deleted
 
 
 def _weeks(count: int) -> str:

@@ -41,7 +41,7 @@ def read_period(database: Database, times: range) -> Records:
         stored = current_grid(connection)
         axis = stored.grid.axis
         start = times.start - (HISTORY_HOURS + 100 * 24) * axis.per_hour
-        return read_records(connection, stored, start, times.stop + axis.horizon + AHEAD * axis.per_hour)
+        return read_records(connection, stored, start, times.stop + axis.horizon + AHEAD * axis.per_hour, times)
 
 
 def write_backtest(

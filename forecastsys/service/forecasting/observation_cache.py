@@ -8,12 +8,18 @@ from forecastsys.arrays import Floats
 from forecastsys.axis import Step
 from forecastsys.engine.records import BRIDGED_HOURS, Records, TickInput, Weather
 from forecastsys.experts.base import AHEAD, WINDOW
-from forecastsys.grid.reading import Kind
+from forecastsys.grid.tables.variables import TEMPERATURE
 from forecastsys.hours import to_microseconds
 from forecastsys.revisions import Revisions
 from forecastsys.store.grids import StoredGrid
-from forecastsys.store.observations.read import first_change, newest_arrival, read_load, read_revisions
-from forecastsys.store.observations.storage import STORAGE
+from forecastsys.store.observations.read import (
+    first_change,
+    newest_arrival,
+    read_load,
+    read_revisions,
+    variables_with_data,
+)
+from forecastsys.store.observations.storage import RUNS, STORAGE, SeriesStorage, storage_of
 
 
 class ObservationCache:
@@ -21,7 +27,8 @@ class ObservationCache:
 
     def __init__(self, stored: StoredGrid) -> None:
         self.stored = stored
-        self._load, self._temperature = _Window(stored, "load"), _Window(stored, "temperature")
+        self._load = _Window(stored, STORAGE["load"])
+        self._weather: dict[str, _Window] = {}
         self._records = Records(stored.grid, Revisions.empty(), Revisions.empty(), Revisions.empty())
 
     @property
@@ -34,11 +41,17 @@ class ObservationCache:
         hour = grid.axis.hour_of(issue)
         start, stop = hour - WINDOW, hour + grid.forecast.horizon_hours + AHEAD
         load = self._load.move(connection, range(issue - WINDOW * grid.axis.per_hour, issue))
-        temperature = self._temperature.move(connection, range(start, stop))
-        runs = Revisions.empty()
-        if weather != "none":
-            runs = read_revisions(connection, self.stored, "weather-forecast", hour - BRIDGED_HOURS, stop, known_by)
-        self._records = Records(grid, load, temperature, runs)
+        names = variables_with_data(connection, self.stored, range(start, stop))
+        self._weather = {
+            name: self._weather.get(name) or _Window(self.stored, storage_of("temperature", name)) for name in names
+        }
+        further = {}
+        for name, window in self._weather.items():
+            runs, span = Revisions.empty(), (hour - BRIDGED_HOURS, stop)
+            if weather != "none":
+                runs = read_revisions(connection, self.stored, storage_of(RUNS, name), *span, known_by)
+            further[name] = window.move(connection, range(start, stop)), runs
+        self._records = Records(grid, load, *further.pop(TEMPERATURE), further=further)
         return self._records.past(issue, weather, known_by)
 
     def read_load(self, connection: Connection, start: Step, stop: Step) -> Floats:
@@ -49,10 +62,10 @@ class ObservationCache:
 
 
 class _Window:
-    """All the revisions of one kind, for a span of steps that moves forward."""
+    """All the revisions of load or of one variable, for a span of steps that moves forward."""
 
-    def __init__(self, stored: StoredGrid, kind: Kind) -> None:
-        self._stored, self._kind = stored, kind
+    def __init__(self, stored: StoredGrid, storage: SeriesStorage) -> None:
+        self._stored, self._storage = stored, storage
         self._rows = Revisions.empty()
         self.steps = range(0)
         self.arrival = 0
@@ -61,15 +74,15 @@ class _Window:
         # The arrival is read before any value, so that what commits meanwhile is read again.
         arrival, unread = self._find_changes(connection, steps)
         kept = self._rows[(self._rows.hour >= steps.start) & (self._rows.hour < unread)]
-        self._rows = kept + read_revisions(connection, self._stored, self._kind, unread, steps.stop)
+        self._rows = kept + read_revisions(connection, self._stored, self._storage, unread, steps.stop)
         self.steps, self.arrival = steps, arrival
         return self._rows
 
     def _find_changes(self, connection: Connection, steps: range) -> tuple[int, Step]:
         """The newest arrival, and the step from which `steps` must be read."""
-        axis = STORAGE[self._kind].axis(self._stored)
+        axis = self._storage.axis(self._stored)
         # All is read once a day, in case the tables were changed by hand or replaced from a backup.
         if steps.start not in self.steps or steps.start // axis.per_day != self.steps.start // axis.per_day:
-            return newest_arrival(connection, self._kind), steps.start
-        arrival, changed = first_change(connection, self._kind, self.arrival, steps.start, axis)
+            return newest_arrival(connection, self._storage), steps.start
+        arrival, changed = first_change(connection, self._storage, self.arrival, steps.start, axis)
         return arrival, min(changed, self.steps.stop, steps.stop) if arrival >= self.arrival else steps.start

@@ -7,7 +7,6 @@ from sqlalchemy import Connection
 
 from forecastsys.arrays import Ints
 from forecastsys.engine.inputs.corrections import ALWAYS_KNOWN
-from forecastsys.grid.reading import Kind
 from forecastsys.quality.arrivals import lookback_start
 from forecastsys.quality.flags import FLAG_NAMES, Flag
 from forecastsys.quality.recent_history import LOOKBACK_DAYS
@@ -17,7 +16,7 @@ from forecastsys.service.ingestion.stored_rows import StoredRows, flag_rows, pos
 from forecastsys.store.db.binary import Labels
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.read import series_batches
-from forecastsys.store.observations.storage import STORAGE
+from forecastsys.store.observations.storage import SeriesStorage
 from forecastsys.store.observations.write import repeat_observations
 
 _REACH_DAYS = LOOKBACK_DAYS + 1
@@ -25,19 +24,21 @@ _REACH_DAYS = LOOKBACK_DAYS + 1
 _UNTOUCHED = np.iinfo(np.int64).min
 
 
-def follow_up(connection: Connection, stored: StoredGrid, kind: Kind, new: Revisions, revision: Ints) -> None:
+def follow_up(
+    connection: Connection, stored: StoredGrid, storage: SeriesStorage, new: Revisions, revision: Ints
+) -> None:
     """Do all that follows from these values, which are stored and checked."""
-    axis = STORAGE[kind].axis(stored)
+    axis = storage.axis(stored)
     changed, revised, revision = [new], new[revision > 0], revision[revision > 0]
     for some in series_batches(np.unique(revised.series)):
         own = np.isin(revised.series, some)
         series, hour = revised.series[own], revised.hour[own]
         span = int(lookback_start(hour.min(), axis)), int(hour.max()) + _REACH_DAYS * axis.per_day
-        history = StoredRows.read(connection, stored, kind, some, *span)
+        history = StoredRows.read(connection, stored, storage, some, *span)
         at = positions(history.rows, series, hour, revision[own])
         _record(history, at)
         changed.append(history.rows[_judge_later_steps(history, at)])
-    if kind == "load":
+    if storage.kind == "load":
         series, hour = np.concatenate([(each.series, each.hour) for each in changed], axis=1)
         compare_parents(connection, stored, series, hour)
 
@@ -69,11 +70,11 @@ def _judge_as_of(history: StoredRows, at: Ints, known_at: Ints) -> Ints:
     """Values that came before the correction get a changed flag as a new revision, so that no cutoff sees ahead."""
     rows, again = history.rows, replace(history.rows[at], known_at=known_at)
     wanted = np.arange(len(rows) + len(at)) >= len(rows)
-    codes = flag_rows(history.stored.grid, history.kind, rows + again, wanted)[wanted]
+    codes = flag_rows(history.stored.grid, history.storage, rows + again, wanted)[wanted]
     differs = codes != history.codes[at]
     at, again, codes = at[differs], again[differs], codes[differs]
     if len(at):
         labels = Labels(codes, FLAG_NAMES)
-        repeat_observations(history.connection, history.stored, history.kind, again, history.revision(at), labels)
+        repeat_observations(history.connection, history.stored, history.storage, again, history.revision(at), labels)
         history.record(at, history.in_use(at), history.in_use(at, codes), again.known_at)
     return at

@@ -45,8 +45,19 @@ def ingest_hourly(
     connection: Connection, kind: Kind, rows: Hourly, known_at: datetime | None = None, now: datetime | None = None
 ) -> IngestSummary:
     """Store one table's rows within the caller's transaction."""
+    if known_at and rows.known_at is not None:
+        raise ForecastsysError("--known-at and --known-at-column both say when the runs became known: give one")
     names = pd.Categorical.from_codes(rows.series, pd.Index(rows.names, dtype=object))
     summary = ingest_into(
-        connection, kind, rows.hour, names, rows.value, known_at=known_at, now=now, source=rows.source, axis=rows.axis
+        connection,
+        kind,
+        rows.hour,
+        names,
+        rows.value,
+        variable=rows.variable,
+        known_at=known_at or rows.known_at,
+        now=now,
+        source=rows.source,
+        axis=rows.axis,
     )
     return replace(summary, blank=rows.blank)

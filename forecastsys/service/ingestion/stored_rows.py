@@ -1,6 +1,7 @@
-"""Stored load or temperature with all its revisions and flags, to be checked again."""
+"""Stored load or weather with all its revisions and flags, to be checked again."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from sqlalchemy import Connection
@@ -9,9 +10,9 @@ from forecastsys.arrays import Bools, Floats, Ints
 from forecastsys.axis import Step, TimeAxis
 from forecastsys.engine.inputs.corrections import ALWAYS_KNOWN, correction_sizes
 from forecastsys.grid.model import Grid
-from forecastsys.grid.reading import Kind
-from forecastsys.quality.flagging import flag_load, flag_temperature
+from forecastsys.quality.flagging import flag_load, flag_weather
 from forecastsys.quality.flags import FLAG_NAMES, Codes, Flag
+from forecastsys.quality.variables import TOLERANCES
 from forecastsys.revisions import Revisions
 from forecastsys.store.db.binary import Labels
 from forecastsys.store.grids import StoredGrid
@@ -19,21 +20,21 @@ from forecastsys.store.observations.corrections import record_corrections
 from forecastsys.store.observations.quality import stored_flags
 from forecastsys.store.observations.read import read_revisions
 from forecastsys.store.observations.revising import cells
-from forecastsys.store.observations.storage import STORAGE
+from forecastsys.store.observations.storage import SeriesStorage
 from forecastsys.store.observations.write import set_flags
 
-FLAGGERS = {"load": flag_load, "temperature": flag_temperature}
 _ROUTINE_LOAD_SHARE = 0.05
 _ROUTINE_DEGREES, _WHOLLY_WRONG_DEGREES = 3.0, 20.0
 
 
-def flag_rows(grid: Grid, kind: Kind, rows: Revisions, wanted: Bools | None = None) -> Codes:
+def flag_rows(grid: Grid, storage: SeriesStorage, rows: Revisions, wanted: Bools | None = None) -> Codes:
     """The flags of the `wanted` rows, or all. A step's revisions come in order, and a withdrawal is NaN."""
     codes = np.zeros(len(rows), np.uint8)
     # Corrected history would otherwise be checked a step at a time.
     seen = ~is_hidden(rows)
     shown, asked = (rows, wanted) if seen.all() else (rows[seen], None if wanted is None else wanted[seen])
-    codes[seen] = FLAGGERS[kind](grid, shown.series, shown.hour, shown.value, shown.known_at, asked)
+    flag = flag_load if storage.kind == "load" else partial(flag_weather, variable=storage.variable)
+    codes[seen] = flag(grid, shown.series, shown.hour, shown.value, shown.known_at, asked)
     codes[np.isnan(rows.value)] = Flag.SOUND
     return codes
 
@@ -58,23 +59,25 @@ class StoredRows:
 
     connection: Connection
     stored: StoredGrid
-    kind: Kind
+    storage: SeriesStorage
     rows: Revisions
     codes: Codes
 
     @classmethod
-    def read(cls, connection: Connection, stored: StoredGrid, kind: Kind, series: Ints, *span: Step) -> "StoredRows":
+    def read(
+        cls, connection: Connection, stored: StoredGrid, storage: SeriesStorage, series: Ints, *span: Step
+    ) -> "StoredRows":
         """All of these series, or the steps from a start to a stop."""
-        rows = read_revisions(connection, stored, kind, *span, series=series, with_flagged=True)
+        rows = read_revisions(connection, stored, storage, *span, series=series, with_flagged=True)
         codes = np.zeros(len(rows), np.uint8)
         if len(rows):
-            *where, flags = stored_flags(connection, stored, kind, series, rows.hour.min(), rows.hour.max())
+            *where, flags = stored_flags(connection, stored, storage, series, rows.hour.min(), rows.hour.max())
             codes[positions(rows, *where)] = flags
-        return cls(connection, stored, kind, rows, codes)
+        return cls(connection, stored, storage, rows, codes)
 
     @property
     def axis(self) -> TimeAxis:
-        return STORAGE[self.kind].axis(self.stored)
+        return self.storage.axis(self.stored)
 
     @property
     def is_newest(self) -> Bools:
@@ -89,29 +92,36 @@ class StoredRows:
 
     def sizes(self, at: Ints, old: Floats, new: Floats) -> Ints:
         """The size of a correction from `old` to `new` at each of these rows."""
-        if self.kind != "load":
+        if usual_for := TOLERANCES.get(self.storage.variable):
+            return correction_sizes(old, new, 2 * usual_for.routine, 0.5)
+        if self.storage.label == "temperature":
             return correction_sizes(old, new, _WHOLLY_WRONG_DEGREES, _ROUTINE_DEGREES / _WHOLLY_WRONG_DEGREES)
-        # Near zero, a change counts against the zone's usual load and not against itself.
+        # Near zero, a change counts against the series' usual size and not against itself.
         newest = self.rows[self.is_newest & np.isfinite(self.rows.value) & (self.codes == Flag.SOUND)]
         usual = np.zeros(self.rows.series.max() + 1)
         for row in np.unique(newest.series):
             usual[row] = np.median(np.abs(newest.value[newest.series == row]))
         scale = np.maximum(np.minimum(np.abs(old), np.abs(new)), usual[self.rows.series[at]])
-        return correction_sizes(old, new, scale, _ROUTINE_LOAD_SHARE)
+        sizes = correction_sizes(old, new, scale, _ROUTINE_LOAD_SHARE)
+        if self.storage.kind != "load":
+            # A plan that changes before its hour is over was not wrong.
+            sizes[self.rows.known_at[at] < self.axis.microseconds(self.rows.hour[at] + 1)] = 0
+        return sizes
 
     def record(self, at: Ints, old: Floats, new: Floats, known_at: Ints) -> None:
         """Put these changes on the record of corrections, which counts in hours' worth."""
-        storage = STORAGE[self.kind]
-        ids = storage.id_array(self.stored)[self.rows.series[at]]
-        record_corrections(self.connection, storage.noun, ids, known_at, self.sizes(at, old, new) / self.axis.per_hour)
+        ids = self.storage.id_array(self.stored)[self.rows.series[at]]
+        record_corrections(
+            self.connection, self.storage.noun, ids, known_at, self.sizes(at, old, new) / self.axis.per_hour
+        )
 
     def check_again(self, wanted: Bools) -> Ints:
         """Give these rows the flag that they would get now by what was known at their time. Returns those changed."""
-        codes = flag_rows(self.stored.grid, self.kind, self.rows, wanted)
+        codes = flag_rows(self.stored.grid, self.storage, self.rows, wanted)
         at = np.flatnonzero(wanted & (codes != self.codes) & ~is_hidden(self.rows))
         if len(at):
             where = self.rows.series[at], self.rows.hour[at], self.revision(at)
-            set_flags(self.connection, self.stored, self.kind, *where, Labels(codes[at], FLAG_NAMES))
+            set_flags(self.connection, self.stored, self.storage, *where, Labels(codes[at], FLAG_NAMES))
             self.record(at, self.in_use(at), self.in_use(at, codes[at]), np.full(len(at), ALWAYS_KNOWN))
             self.codes[at] = codes[at]
         return at

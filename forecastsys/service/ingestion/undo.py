@@ -12,31 +12,31 @@ from forecastsys.store.db.locks import hold
 from forecastsys.store.grids import current_grid
 from forecastsys.store.observations import batches
 from forecastsys.store.observations.corrections import record_corrections
-from forecastsys.store.observations.storage import RUNS, STORAGE
+from forecastsys.store.observations.storage import RUNS
 
 
 def undo_batch(database: Database, number: int) -> str:
     """Bring back the values from before a batch, or none, and say what was done. Later batches keep their values."""
     with database.transaction() as connection:
-        kind = _find(connection, number).kind
-        hold(connection, STORAGE[kind].lock)
+        storage = _find(connection, number).storage
+        hold(connection, storage.lock)
         stored = current_grid(connection)
-        check_waiting(connection, stored, kind)
+        check_waiting(connection, stored, storage)
         # Read again, now that no other undo is under way and a batch from SQL is counted.
         batch = _find(connection, number)
         if batch.undone_at is not None:
             return f"batch {number} is undone already: to bring its values back, ingest them again"
         batches.mark_undone(connection, batch)
-        if kind == RUNS:
+        if storage.kind == RUNS:
             restored, withdrawn = 0, _withdraw_runs(connection, batch)
         else:
-            restored, withdrawn = batches.restore_observations(connection, batch, STORAGE[kind].axis(stored))
-            check_waiting(connection, stored, kind)
-    if kind == "load":
+            restored, withdrawn = batches.restore_observations(connection, batch, storage.axis(stored))
+            check_waiting(connection, stored, storage)
+    if storage.kind == "load":
         settle_arrivals(database)
     outcome = f"{restored:,} restored, {withdrawn:,} withdrawn"
     reason = "" if restored or withdrawn else ", as later batches have replaced all its values"
-    return f"undid batch {number} ({kind} from {batch.source}): {outcome}{reason}"
+    return f"undid batch {number} ({storage.label} from {batch.source}): {outcome}{reason}"
 
 
 def _find(connection: Connection, number: int) -> batches.Batch:

@@ -17,11 +17,13 @@ from forecastsys.engine.training.train import Trained, train
 from forecastsys.errors import ForecastsysError
 from forecastsys.experts.base import AHEAD
 from forecastsys.grid.model import Grid
+from forecastsys.grid.tables.variables import TEMPERATURE
 from forecastsys.hours import EPOCH, to_microseconds
 from forecastsys.store.forecasts.issues import write_diagnostics
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.corrections import read_corrections
-from forecastsys.store.observations.read import read_timeline
+from forecastsys.store.observations.read import read_timeline, read_weather
+from forecastsys.store.observations.thinning import NeededRuns
 from forecastsys.store.state import learning
 from forecastsys.store.state.last_tick import LastTick, write_last_tick
 from forecastsys.store.state.runs import record_run
@@ -86,15 +88,13 @@ def read_input(
     # Read before the values, so that a correction which commits meanwhile is not taken for healed.
     corrections = read_corrections(connection, stored)
     load = read_timeline(connection, stored, "load", as_of - HISTORY_HOURS * axis.per_hour, as_of, known_by)
-    temperature = read_timeline(connection, stored, "temperature", start, stop)
-    # Only a warm-up looks at weather forecasts, and it ends within a few months of the newest load.
-    runs = read_timeline(
-        connection, stored, "weather-forecast", max(axis.hour_of(load.stop - 1), start) - 120 * 24, stop
-    )
+    needed = NeededRuns.since(hour, axis.hour_of(load.stop or as_of), known_by)
+    further = read_weather(connection, stored, range(start, stop), needed)
+    temperature, runs = further.pop(TEMPERATURE)
     known_until = EPOCH + timedelta(
         microseconds=max(load.last_known_at(as_of, known_by), temperature.last_known_at(hour, known_by))
     )
-    records = Records(stored.grid, load, temperature, runs, corrections=corrections)
+    records = Records(stored.grid, load, temperature, runs, corrections=corrections, further=further)
     previous = learning.read_models(connection, after, zones)
     return TrainingInput(stored, as_of, cutoff, weather, records, known_until, now, previous, zones)
 

@@ -9,29 +9,30 @@ from forecastsys.arrays import Ints
 from forecastsys.axis import TimeAxis
 from forecastsys.grid.reading import Kind
 from forecastsys.store.db.connection import raw
-from forecastsys.store.observations.storage import STORAGE
+from forecastsys.store.observations.storage import SeriesStorage, storage_of
 from forecastsys.store.tables.observations import batch
 
 # The rows are found through the primary key, since an index on `batch` would slow every bulk ingest.
 _ROWS = """
     SELECT own.* FROM {owner} AS s, LATERAL (
         SELECT * FROM {table}
-        WHERE {key} = s.id AND hour BETWEEN %(first_hour)s AND %(last_hour)s AND batch = %(id)s OFFSET 0
+        WHERE {own} AND {key} = s.id AND hour BETWEEN %(first_hour)s AND %(last_hour)s AND batch = %(id)s OFFSET 0
     ) AS own
 """
 _RESTORE = f"""
-    INSERT INTO {{table}} ({{key}}, hour, revision, value, known_at, arrival, checked, batch)
-    SELECT cell.{{key}}, cell.hour, newest.revision + 1, kept.value,
+    INSERT INTO {{table}} ({{identity}}, hour, revision, value, known_at, arrival, checked, batch)
+    SELECT cell.*, newest.revision + 1, kept.value,
            forecastsys.known_at(cell.hour, %(step)s, series.live_from, newest.known_at),
            (SELECT nextval('forecastsys.arrival')), false, %(id)s
-    FROM (SELECT DISTINCT {{key}}, hour FROM ({_ROWS}) AS own) AS cell
+    FROM (SELECT DISTINCT {{identity}}, hour FROM ({_ROWS}) AS own) AS cell
     LEFT JOIN {{series}} AS series ON series.id = cell.{{key}}
     CROSS JOIN LATERAL (
-        SELECT * FROM {{table}} o WHERE o.{{key}} = cell.{{key}} AND o.hour = cell.hour ORDER BY revision DESC LIMIT 1
+        SELECT * FROM {{table}} o WHERE {{own}} AND o.{{key}} = cell.{{key}} AND o.hour = cell.hour
+        ORDER BY revision DESC LIMIT 1
     ) AS newest
     LEFT JOIN LATERAL (
         SELECT value FROM {{table}} o
-        WHERE o.{{key}} = cell.{{key}} AND o.hour = cell.hour
+        WHERE {{own}} AND o.{{key}} = cell.{{key}} AND o.hour = cell.hour
             AND (SELECT undone_at FROM forecastsys.batch WHERE id = o.batch) IS NULL
         ORDER BY revision DESC LIMIT 1
     ) AS kept ON true
@@ -47,15 +48,22 @@ class Batch:
     first_hour: datetime | None
     last_hour: datetime | None
     undone_at: datetime | None
+    variable: str
+
+    @property
+    def storage(self) -> SeriesStorage:
+        return storage_of(self.kind, self.variable)
 
 
-def add_batch(connection: Connection, kind: Kind, source: str, steps: Ints, axis: TimeAxis, **counts: int) -> int:
+def add_batch(
+    connection: Connection, storage: SeriesStorage, source: str, steps: Ints, axis: TimeAxis, **counts: int
+) -> int:
     """Returns its number. `counts` are `new`, `revised` and `flagged`."""
     # A file's name may hold what PostgreSQL's text cannot.
     source = source.encode(errors="backslashreplace").decode().replace("\0", "")
     span = {"first_hour": axis.to_time(steps.min()), "last_hour": axis.to_time(steps.max())}
-    statement = insert(batch).values(kind=kind, source=source, **span, **counts).returning(batch.c.id)
-    return int(connection.execute(statement).scalar_one())
+    statement = insert(batch).values(kind=storage.kind, variable=storage.variable, source=source, **span, **counts)
+    return int(connection.execute(statement.returning(batch.c.id)).scalar_one())
 
 
 def find_batch(connection: Connection, number: int) -> Batch | None:
@@ -64,18 +72,19 @@ def find_batch(connection: Connection, number: int) -> Batch | None:
     return Batch(*found) if found else None
 
 
-def count_unchecked(connection: Connection, kind: Kind) -> None:
+def count_unchecked(connection: Connection, storage: SeriesStorage) -> None:
     """Fill in the counts of the batches that SQL has written, whose values are about to be marked as checked."""
-    statement = STORAGE[kind].compose("""
+    statement = storage.compose("""
         UPDATE forecastsys.batch AS b
         SET new = stored - had_one, revised = had_one, flagged = faulty, first_hour = first, last_hour = last
         FROM (
             SELECT batch, count(*) AS stored, count(flag) AS faulty, min(hour) AS first, max(hour) AS last, count((
                 SELECT value FROM {table} AS earlier
-                WHERE earlier.{key} = o.{key} AND earlier.hour = o.hour AND earlier.{version} < o.{version}
+                WHERE {own} AND earlier.{key} = o.{key} AND earlier.hour = o.hour
+                    AND earlier.{version} < o.{version}
                 ORDER BY {version} DESC LIMIT 1
             )) AS had_one
-            FROM {table} AS o WHERE NOT checked GROUP BY batch
+            FROM {table} AS o WHERE {own} AND NOT checked GROUP BY batch
         ) AS counted
         WHERE b.id = counted.batch AND b.new IS NULL
     """)
@@ -93,16 +102,17 @@ def restore_observations(connection: Connection, undone: Batch, axis: TimeAxis) 
     """
     statement = f"WITH added AS ({_RESTORE} RETURNING value) SELECT count(value), count(*) - count(value) FROM added"
     values = vars(undone) | {"step": axis.duration}
-    [(restored, withdrawn)] = raw(connection).execute(STORAGE[undone.kind].compose(statement), values)
+    [(restored, withdrawn)] = raw(connection).execute(undone.storage.compose(statement), values)
     return restored, withdrawn
 
 
 def withdraw_runs(connection: Connection, undone: Batch) -> tuple[int, list[int]]:
     """Take a batch of runs out of use. Returns the number of its values, and the stations that had a sound one."""
-    statement = STORAGE[undone.kind].compose(f"""
+    statement = undone.storage.compose(f"""
         WITH changed AS (
-            UPDATE {{table}} AS o SET flag = 'withdrawn', checked = true FROM ({_ROWS}) AS own
-            WHERE (o.{{key}}, o.hour, o.known_at) = (own.{{key}}, own.hour, own.known_at)
+            UPDATE {{table}} AS o SET flag = 'withdrawn', checked = true
+            FROM (SELECT {{key}}, hour, known_at, flag FROM ({_ROWS}) AS own) AS own
+            WHERE {{own}} AND (o.{{key}}, o.hour, o.known_at) = (own.{{key}}, own.hour, own.known_at)
             RETURNING own.{{key}} AS id, own.flag
         )
         SELECT count(*), array_agg(DISTINCT id) FILTER (WHERE flag IS NULL) FROM changed

@@ -7,21 +7,40 @@ from sqlalchemy import Connection, delete, insert
 
 from forecastsys.arrays import Floats, Ints
 from forecastsys.axis import Step, TimeAxis
-from forecastsys.grid.reading import Kind
 from forecastsys.quality.flags import FLAG_NAMES, Codes
 from forecastsys.revisions import Revisions
 from forecastsys.store.db.binary import copy_in, copy_out
 from forecastsys.store.db.connection import raw
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.read import steps_of, times_of
-from forecastsys.store.observations.storage import STORAGE, rows_of
+from forecastsys.store.observations.storage import STORAGE, SeriesStorage, rows_of, storage_of
+from forecastsys.store.tables.observations import declared_variable
 from forecastsys.store.tables.quality import exclusion, mismatch
 
 
-def series_unchecked(connection: Connection, kind: Kind) -> list[int]:
+def waiting_for_checks(connection: Connection) -> list[SeriesStorage]:
+    """Where there are values that no check has seen, of a series and variable that the grid has."""
+    query = """
+        SELECT 'load', 'temperature' FROM forecastsys.zone
+        WHERE in_grid AND id IN (SELECT DISTINCT zone_id FROM forecastsys.load WHERE NOT checked)
+        UNION
+        SELECT kind, variable FROM (
+            SELECT DISTINCT 'temperature' AS kind, variable, station_id FROM forecastsys.all_weather WHERE NOT checked
+            UNION ALL
+            SELECT DISTINCT 'weather-forecast', variable, station_id FROM forecastsys.all_weather_runs WHERE NOT checked
+        ) AS waiting
+        WHERE station_id IN (SELECT id FROM forecastsys.station WHERE in_grid)
+            AND variable IN (SELECT name FROM forecastsys.variable)
+        ORDER BY 1, 2
+    """
+    return [storage_of(*found) for found in raw(connection).execute(query, prepare=False)]
+
+
+def series_unchecked(connection: Connection, storage: SeriesStorage) -> list[int]:
     """The ids of the series with values that no check has seen. One that is out of the grid waits for its return."""
-    statement = STORAGE[kind].compose("""
-        SELECT id FROM {owner} WHERE in_grid AND id IN (SELECT DISTINCT {key} FROM {table} WHERE NOT checked)
+    statement = storage.compose("""
+        SELECT id FROM {owner}
+        WHERE in_grid AND id IN (SELECT DISTINCT {key} FROM {table} WHERE {own} AND NOT checked)
     """)
     return [found for (found,) in raw(connection).execute(statement, prepare=False)]
 
@@ -43,14 +62,13 @@ def load_at(connection: Connection, stored: StoredGrid, series: Ints, steps: Int
 
 
 def stored_flags(
-    connection: Connection, stored: StoredGrid, kind: Kind, series: Ints, first: Step, last: Step
+    connection: Connection, stored: StoredGrid, storage: SeriesStorage, series: Ints, first: Step, last: Step
 ) -> tuple[Ints, Ints, Ints, Codes]:
     """The series, step, revision and flag of each flagged value of these series, from `first` to `last`."""
-    storage = STORAGE[kind]
     axis = storage.axis(stored)
     statement = storage.compose("""
         SELECT {key}, hour, revision, array_position(%(names)s::text[], flag) - 1
-        FROM {table} WHERE flag IS NOT NULL AND {key} = ANY(%(ids)s::integer[])
+        FROM {table} WHERE {own} AND flag IS NOT NULL AND {key} = ANY(%(ids)s::integer[])
             AND hour BETWEEN %(first)s AND %(last)s
     """)
     values = {
@@ -92,6 +110,12 @@ def replace_mismatches(
 
 def clear_mismatches(connection: Connection) -> None:
     connection.execute(delete(mismatch))
+
+
+def store_declared_variables(connection: Connection, stored: StoredGrid) -> None:
+    connection.execute(delete(declared_variable))
+    if stored.grid.variables:
+        connection.execute(insert(declared_variable), [{"name": name} for name in stored.grid.variables])
 
 
 def store_exclusions(connection: Connection, stored: StoredGrid) -> None:

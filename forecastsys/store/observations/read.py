@@ -12,17 +12,19 @@ import numpy as np
 from sqlalchemy import Connection
 
 from forecastsys.arrays import Floats, Ints
-from forecastsys.axis import Step, TimeAxis
+from forecastsys.axis import HOURLY, Step, TimeAxis
 from forecastsys.engine.inputs.timeline import Timeline
 from forecastsys.engine.records import Records
 from forecastsys.grid.reading import Kind
+from forecastsys.grid.tables.variables import TEMPERATURE
 from forecastsys.hours import EPOCH, Hour, to_hour
 from forecastsys.revisions import Revisions
 from forecastsys.store.db.binary import array_length, copy_out, join_arrays
 from forecastsys.store.db.connection import raw
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.corrections import read_corrections
-from forecastsys.store.observations.storage import RUNS, STORAGE, rows_of
+from forecastsys.store.observations.storage import RUNS, SeriesStorage, rows_of, storage_of
+from forecastsys.store.observations.thinning import IS_NEEDED, RANKED, NeededRuns, rule_values
 
 FIRST_HOUR: Hour = to_hour(datetime(1900, 1, 1, tzinfo=EPOCH.tzinfo))
 STOP_HOUR: Hour = to_hour(datetime(2200, 1, 1, tzinfo=EPOCH.tzinfo))
@@ -39,24 +41,26 @@ _PACKED = """
 """
 _VALUE = "coalesce(CASE WHEN flag IS NULL OR %(with_flagged)s THEN value END, 'NaN') AS value"
 _CHECKED = "(checked OR %(with_flagged)s)"
+_SPAN = "{own} AND {key} = wanted.id AND hour >= %(start)s AND hour < %(stop)s"
 _OBSERVATIONS = f"""
     SELECT hour, {_VALUE}, known_at
     FROM {{table}}
-    WHERE {{key}} = wanted.id AND hour >= %(start)s AND hour < %(stop)s AND known_at <= %(known_by)s AND {_CHECKED}
+    WHERE {_SPAN} AND known_at <= %(known_by)s AND {_CHECKED}
     ORDER BY hour, revision
 """
 _RUN_ROWS = f"""
     SELECT hour, {_VALUE}, known_at FROM {{table}}
-    WHERE {{key}} = wanted.id AND {_CHECKED} AND flag IS DISTINCT FROM 'withdrawn'
+    WHERE {{own}} AND {{key}} = wanted.id AND {_CHECKED} AND flag IS DISTINCT FROM 'withdrawn'
 """
 _RUNS = _RUN_ROWS + "AND hour >= %(start)s AND hour < %(stop)s ORDER BY hour, known_at"
+_NEEDED_RUNS = f"SELECT hour, {_VALUE}, known_at FROM ({RANKED}) AS ranked WHERE {IS_NEEDED} ORDER BY hour, known_at"
 # An hourly feed leaves each hour in a hundred runs. Probing for the newest of each hour reads just one, and the
 # newest sound one if that is flagged.
 _NEWEST_RUNS = f"""
     SELECT found.*
     FROM generate_series(
-        (SELECT min(hour) FROM {{table}} WHERE {{key}} = wanted.id AND hour >= %(start)s AND hour < %(stop)s),
-        (SELECT max(hour) FROM {{table}} WHERE {{key}} = wanted.id AND hour >= %(start)s AND hour < %(stop)s),
+        (SELECT min(hour) FROM {{table}} WHERE {_SPAN}),
+        (SELECT max(hour) FROM {{table}} WHERE {_SPAN}),
         interval '1 hour'
     ) AS target,
     LATERAL ({_RUN_ROWS} AND hour = target AND known_at <= %(known_by)s ORDER BY known_at DESC LIMIT 1) AS newest,
@@ -75,27 +79,60 @@ def read_records(
     stored: StoredGrid,
     start: Step | None = None,
     stop: Step | None = None,
-    known_by: int | None = None,
+    issues: range | None = None,
 ) -> Records:
-    """All that is stored for the steps of [start, stop), and the weather of their hours. See `read_revisions`."""
-    axis = stored.grid.axis
-    hours = None if start is None else axis.hour_of(start), None if stop is None else axis.hour_of(stop - 1) + 1
-    load = read_timeline(connection, stored, "load", start, stop, known_by)
-    temperature = read_timeline(connection, stored, "temperature", *hours, known_by)
-    runs = read_timeline(connection, stored, RUNS, *hours, known_by)
-    return Records(stored.grid, load, temperature, runs, corrections=read_corrections(connection, stored))
+    """All that is stored for the steps of [start, stop), and the weather of their hours.
+
+    With `issues`, the weather runs are only those that these forecasts and their trainings need.
+    """
+    axis, needed = stored.grid.axis, None
+    first = FIRST_HOUR if start is None else axis.hour_of(start)
+    hours = range(first, STOP_HOUR if stop is None else axis.hour_of(stop - 1) + 1)
+    load = read_timeline(connection, stored, "load", start, stop)
+    if issues is not None:
+        last_cutoff = axis.microseconds(issues.stop) + stored.grid.forecast.issue_delay_minutes * 60_000_000
+        needed = NeededRuns.since(axis.hour_of(issues.start), axis.hour_of(load.stop or issues.start), last_cutoff)
+    weather = read_weather(connection, stored, hours, needed)
+    corrections = read_corrections(connection, stored)
+    return Records(stored.grid, load, *weather.pop(TEMPERATURE), corrections=corrections, further=weather)
+
+
+def read_weather(
+    connection: Connection, stored: StoredGrid, hours: range, needed: NeededRuns | None
+) -> dict[str, tuple[Timeline, Timeline]]:
+    """The observations and the runs, all or those `needed`, of each of `variables_with_data`."""
+    return {
+        name: (
+            read_timeline(connection, stored, storage_of("temperature", name), hours.start, hours.stop),
+            read_timeline(connection, stored, storage_of(RUNS, name), hours.start, hours.stop, needed),
+        )
+        for name in variables_with_data(connection, stored, hours)
+    }
+
+
+def variables_with_data(connection: Connection, stored: StoredGrid, hours: range) -> list[str]:
+    """Temperature, and each other variable of the grid that has an observation or a run for these hours."""
+    span = "variable = name AND station_id = ANY(%(ids)s::integer[]) AND hour >= %(start)s AND hour < %(stop)s"
+    query = f"""
+        SELECT name FROM unnest(%(names)s::text[]) AS name
+        WHERE (SELECT true FROM forecastsys.weather WHERE {span} ORDER BY station_id, hour LIMIT 1)
+            OR (SELECT true FROM forecastsys.weather_run WHERE {span} ORDER BY station_id, hour LIMIT 1)
+    """
+    values = {"names": list(stored.grid.all_variables), "ids": list(stored.station_ids.values())}
+    found = raw(connection).execute(query, values | _span(HOURLY, hours.start, hours.stop), prepare=False)
+    return [TEMPERATURE, *(name for (name,) in found)]
 
 
 def read_timeline(
     connection: Connection,
     stored: StoredGrid,
-    kind: Kind,
+    kind: Kind | SeriesStorage,
     start: Step | None = None,
     stop: Step | None = None,
-    known_by: int | None = None,
+    known_by: int | NeededRuns | None = None,
 ) -> Timeline:
     """`read_revisions` for a long history, a few series at a time: rows take eight times a timeline's memory."""
-    rows = np.arange(len(STORAGE[kind].ids(stored)))
+    rows = np.arange(len(storage_of(kind).ids(stored)))
     parts = (
         read_revisions(connection, stored, kind, start, stop, known_by, series=some) for some in series_batches(rows)
     )
@@ -116,10 +153,10 @@ def read_load(connection: Connection, stored: StoredGrid, start: Step, stop: Ste
 def read_revisions(
     connection: Connection,
     stored: StoredGrid,
-    kind: Kind,
+    kind: Kind | SeriesStorage,
     start: Step | None = None,
     stop: Step | None = None,
-    known_by: int | None = None,
+    known_by: int | NeededRuns | None = None,
     *,
     series: Sequence[int] | Ints | None = None,
     with_flagged: bool = False,
@@ -129,30 +166,30 @@ def read_revisions(
     Withdrawn ones are NaN. So are flagged ones, and unchecked ones are left out, unless `with_flagged`
     asks for all as they were sent.
     `known_by`, in microseconds, leaves out what became known later, and weather forecasts replaced by then.
+    For runs it may instead say which are needed.
     `series` picks rows of the grid, in rising order.
     """
-    storage = STORAGE[kind]
+    storage = storage_of(kind)
     ids, axis = storage.id_array(stored), storage.axis(stored)
-    limits = storable(axis)
     rows = np.arange(len(ids)) if series is None else np.asarray(series, np.int64)
     if not len(rows):
         return Revisions.empty()
-    selection = _OBSERVATIONS if kind != RUNS else _RUNS if known_by is None else _NEWEST_RUNS
-    values = {
-        "ids": ids[rows].tolist(),
-        "start": axis.to_time(limits.start if start is None else max(start, limits.start)),
-        "stop": axis.to_time(limits.stop if stop is None else min(stop, limits.stop)),
-        "known_by": time_of(known_by),
-        "with_flagged": with_flagged,
-    }
-    statement = storage.compose(_PACKED.replace("ROWS", selection))
+    values: dict[str, Any] = {"ids": ids[rows].tolist(), "with_flagged": with_flagged}
+    if isinstance(known_by, NeededRuns):
+        values |= rule_values(stored.grid, known_by.whole_from, stored.grid.axis.horizon_hours)
+        start = known_by.start if start is None else max(start, known_by.start)
+        selection, known_by = _NEEDED_RUNS, known_by.known_by
+    else:
+        selection = _OBSERVATIONS if storage.kind != RUNS else _RUNS if known_by is None else _NEWEST_RUNS
+    values |= _span(axis, start, stop) | {"known_by": time_of(known_by)}
+    statement = storage.compose(_PACKED.replace("ROWS", selection, 1))
     found = raw(connection).execute(statement, values, binary=True, prepare=False).fetchall()
     return _unpack(rows, sorted(each for each in found if each[1] is not None), axis)
 
 
 def stored_span(connection: Connection, stored: StoredGrid, kind: Kind) -> tuple[Step, Step] | None:
     """The first and the last step for which any series of the grid has a value."""
-    storage = STORAGE[kind]
+    storage = storage_of(kind)
     hours = """
         SELECT hour FROM {table} o WHERE {key} = id AND value IS NOT NULL AND (
             SELECT value FROM {table} WHERE {key} = id AND hour = o.hour ORDER BY {version} DESC LIMIT 1
@@ -167,18 +204,20 @@ def stored_span(connection: Connection, stored: StoredGrid, kind: Kind) -> tuple
     return None if first is None else (axis.to_step(first), axis.to_step(last))
 
 
-def newest_arrival(connection: Connection, kind: Kind) -> int:
-    """The number of the last write of load or of temperature; 0 before the first."""
-    statement = STORAGE[kind].compose("SELECT coalesce(max(arrival), 0) FROM {table}")
+def newest_arrival(connection: Connection, kind: Kind | SeriesStorage) -> int:
+    """The number of the last write to a table of observations; 0 before the first."""
+    statement = storage_of(kind).compose("SELECT coalesce(max(arrival), 0) FROM {table}")
     [(newest,)] = raw(connection).execute(statement, prepare=False)
     return int(newest)
 
 
-def first_change(connection: Connection, kind: Kind, arrival: int, start: Step, axis: TimeAxis) -> tuple[int, Step]:
+def first_change(
+    connection: Connection, kind: Kind | SeriesStorage, arrival: int, start: Step, axis: TimeAxis
+) -> tuple[int, Step]:
     """The newest arrival, and the first step from `start` on that has changed after `arrival`, or one far ahead."""
-    statement = STORAGE[kind].compose("""
+    statement = storage_of(kind).compose("""
         SELECT (SELECT coalesce(max(arrival), 0) FROM {table}), min(hour) FILTER (WHERE hour >= %s)
-        FROM {table} WHERE arrival > %s
+        FROM {table} WHERE {own} AND arrival > %s
     """)
     [(newest, first)] = raw(connection).execute(statement, [axis.to_time(start), arrival], prepare=False)
     return newest, storable(axis).stop if first is None else axis.to_step(first)
@@ -186,7 +225,7 @@ def first_change(connection: Connection, kind: Kind, arrival: int, start: Step, 
 
 def arrived_since(connection: Connection, stored: StoredGrid, kind: Kind, arrival: int) -> tuple[Ints, Ints]:
     """The series and step of each value stored or flagged anew after `arrival`."""
-    storage = STORAGE[kind]
+    storage = storage_of(kind)
     statement = storage.compose("SELECT {key}, hour FROM {table} WHERE arrival > %(after)s")
     found = copy_out(connection, statement, {"after": arrival}, {"id": "int4", "hour": "timestamptz"})
     series = rows_of(storage.ids(stored), found["id"])
@@ -211,6 +250,14 @@ def storable(axis: TimeAxis) -> range:
 def time_of(microseconds: int | None) -> datetime:
     last = (datetime.max.replace(tzinfo=EPOCH.tzinfo) - EPOCH) // timedelta(microseconds=1)
     return EPOCH + timedelta(microseconds=last if microseconds is None else min(int(microseconds), last))
+
+
+def _span(axis: TimeAxis, start: Step | None, stop: Step | None) -> dict[str, Any]:
+    limits = storable(axis)
+    return {
+        "start": axis.to_time(limits.start if start is None else max(start, limits.start)),
+        "stop": axis.to_time(limits.stop if stop is None else min(stop, limits.stop)),
+    }
 
 
 def _unpack(rows: Ints, found: list[tuple[int, bytes, bytes, bytes]], axis: TimeAxis) -> Revisions:

@@ -3,23 +3,26 @@
 import numpy as np
 from sqlalchemy import Connection
 
+from forecastsys.arrays import Ints
 from forecastsys.axis import HOURLY
+from forecastsys.hours import to_time
 from forecastsys.quality.flags import FLAG_NAMES, Codes
 from forecastsys.revisions import Revisions
 from forecastsys.store.db.binary import copy_out
-from forecastsys.store.db.connection import raw
 from forecastsys.store.grids import StoredGrid
-from forecastsys.store.observations.read import steps_of, time_of
-from forecastsys.store.observations.storage import RUNS, STORAGE
+from forecastsys.store.observations.read import steps_of
+from forecastsys.store.observations.storage import SeriesStorage
 
 
-def runs_to_check(connection: Connection, stored: StoredGrid, row: int, *, again: bool) -> tuple[Revisions, Codes]:
+def runs_to_check(
+    connection: Connection, stored: StoredGrid, storage: SeriesStorage, row: int, *, again: bool
+) -> tuple[Revisions, Codes]:
     """A station's unchecked forecasts or, `again`, all that are not withdrawn; and their present flags."""
-    statement = STORAGE[RUNS].compose("""
+    statement = storage.compose("""
         SELECT hour, value, known_at, array_position(%(names)s::text[], flag) - 1 FROM {table}
-        WHERE {key} = %(id)s AND (NOT checked OR %(again)s) AND flag IS DISTINCT FROM 'withdrawn'
+        WHERE {own} AND {key} = %(id)s AND (NOT checked OR %(again)s) AND flag IS DISTINCT FROM 'withdrawn'
     """)
-    values = {"id": int(STORAGE[RUNS].id_array(stored)[row]), "again": again, "names": list(FLAG_NAMES)}
+    values = {"id": int(storage.id_array(stored)[row]), "again": again, "names": list(FLAG_NAMES)}
     types = {"hour": "timestamptz", "value": "float8", "known_at": "timestamptz", "flag": "int4"}
     hour, value, known_at, flag = copy_out(connection, statement, values, types).values()
     return Revisions(np.full(len(hour), row), steps_of(hour, HOURLY), value, known_at.view(np.int64)), flag.astype(
@@ -27,12 +30,16 @@ def runs_to_check(connection: Connection, stored: StoredGrid, row: int, *, again
     )
 
 
-def free_known_at(connection: Connection, stored: StoredGrid, run: Revisions) -> int:
-    """The time of `run` or, if a withdrawn run holds that key, a microsecond earlier, which the same cutoffs see."""
-    statement = STORAGE[RUNS].compose("""
-        SELECT FROM {table} WHERE flag = 'withdrawn' AND known_at = %s AND {key} = ANY(%s::integer[]) LIMIT 1
+def free_known_at(connection: Connection, stored: StoredGrid, storage: SeriesStorage, runs: Revisions) -> Ints:
+    """The time of each row or, if a withdrawn run holds that key, a microsecond earlier, which the same cutoffs see."""
+    statement = storage.compose("""
+        SELECT DISTINCT known_at FROM {table}
+        WHERE {own} AND flag = 'withdrawn' AND hour BETWEEN %(first)s AND %(last)s AND {key} = ANY(%(ids)s::integer[])
     """)
-    known_at, ids = int(run.known_at[0]), STORAGE[RUNS].id_array(stored)[np.unique(run.series)].tolist()
-    while raw(connection).execute(statement, [time_of(known_at), ids], prepare=False).rowcount:
-        known_at -= 1
+    values = {"first": to_time(runs.hour.min()), "last": to_time(runs.hour.max())}
+    ids = storage.id_array(stored)[np.unique(runs.series)].tolist()
+    taken = copy_out(connection, statement, values | {"ids": ids}, {"known_at": "timestamptz"})["known_at"]
+    known_at = runs.known_at.copy()
+    while (is_taken := np.isin(known_at, taken.view(np.int64))).any():
+        known_at -= is_taken
     return known_at

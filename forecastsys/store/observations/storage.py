@@ -1,6 +1,6 @@
-"""The three kinds of series, and where each is stored."""
+"""Load, measured weather and weather forecasts, and where each is stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from sqlalchemy import Table
 from forecastsys.arrays import Ints
 from forecastsys.axis import HOURLY, TimeAxis
 from forecastsys.grid.reading import Kind
+from forecastsys.grid.tables.variables import TEMPERATURE
 from forecastsys.store.db.binary import identifier
 from forecastsys.store.db.locks import Lock
 from forecastsys.store.grids import StoredGrid
@@ -21,11 +22,28 @@ RUNS: Kind = "weather-forecast"
 
 @dataclass(frozen=True)
 class SeriesStorage:
+    """Where load, or the observations or runs of one weather variable, are stored."""
+
+    kind: Kind
     table: Table
     noun: Literal["zone", "station"]
     lock: Lock
     version: Literal["revision", "known_at"] = "revision"
     """The column that orders the values of one step."""
+    variable: str = TEMPERATURE
+    """It means nothing for load."""
+
+    @property
+    def label(self) -> str:
+        """As `kind` in forecast.batches and forecast.faults."""
+        if self.variable == TEMPERATURE:
+            return self.kind
+        return f"{self.variable}-forecast" if self.kind == RUNS else self.variable
+
+    @property
+    def constants(self) -> dict[str, str]:
+        """The columns that tell its rows from others in the same table."""
+        return {} if self.variable == TEMPERATURE else {"variable": self.variable}
 
     @property
     def key(self) -> str:
@@ -45,6 +63,7 @@ class SeriesStorage:
         """A statement with {table}, {key} and {version} filled in.
 
         {owner} is the table of zones or stations, and {series} the view that says from when each is live.
+        {own} is the condition for this variable's rows, and {identity} the columns that name a series.
         """
         series = "load_series" if self.noun == "zone" else "temperature_series"
         return sql.SQL(template).format(
@@ -53,14 +72,26 @@ class SeriesStorage:
             version=sql.Identifier(self.version),
             owner=sql.Identifier(SCHEMA, self.noun),
             series=sql.Identifier(SCHEMA, series),
+            own=sql.SQL("variable = {}").format(self.variable) if self.constants else sql.SQL("true"),
+            identity=sql.SQL(", ").join(map(sql.Identifier, [*self.constants, self.key])),
         )
 
 
 STORAGE: dict[Kind, SeriesStorage] = {
-    "load": SeriesStorage(observations.load, "zone", Lock.LOAD),
-    "temperature": SeriesStorage(observations.temperature, "station", Lock.TEMPERATURE),
-    RUNS: SeriesStorage(observations.weather_forecast, "station", Lock.WEATHER_FORECAST, "known_at"),
+    "load": SeriesStorage("load", observations.load, "zone", Lock.LOAD),
+    "temperature": SeriesStorage("temperature", observations.temperature, "station", Lock.TEMPERATURE),
+    RUNS: SeriesStorage(RUNS, observations.weather_forecast, "station", Lock.WEATHER_FORECAST, "known_at"),
 }
+
+
+def storage_of(kind: Kind | SeriesStorage, variable: str = TEMPERATURE) -> SeriesStorage:
+    """The kind `temperature` stands for measured weather of any variable. A storage is returned as it is."""
+    if isinstance(kind, SeriesStorage):
+        return kind
+    if kind == "load" or variable == TEMPERATURE:
+        return STORAGE[kind]
+    table = observations.weather_run if kind == RUNS else observations.weather
+    return replace(STORAGE[kind], table=table, variable=variable)
 
 
 def rows_of(ids: dict[str, int], found: Ints) -> Ints:

@@ -113,6 +113,11 @@ batch = Table(
 # The grid's `[variables.NAME]`, for the SQL functions.
 declared_variable = Table("declared_variable", metadata, Column("name", Text, primary_key=True))
 
+# One row: the runs of the batches up to this one have been thinned for the hours before `until`.
+thinned = Table(
+    "thinned", metadata, Column("until", Timestamp, primary_key=True), Column("batch", Integer, nullable=False)
+)
+
 # The material corrections of each zone and station. engine/inputs/corrections.py explains their size.
 correction = Table(
     "correction",

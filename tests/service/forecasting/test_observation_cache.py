@@ -42,9 +42,9 @@ def test_the_next_hour_reads_that_hour_alone(trained, monkeypatch):
     hour = FIRST // 24 * 24 + 24
     past(trained, kept, hour)
 
-    def counting(connection, stored, kind, *span):
-        found = read(connection, stored, kind, *span)
-        counts[kind] = len(np.unique(found.hour))
+    def counting(connection, stored, storage, *span):
+        found = read(connection, stored, storage, *span)
+        counts[storage.label] = len(np.unique(found.hour))
         return found
 
     monkeypatch.setattr(module, "read_revisions", counting)

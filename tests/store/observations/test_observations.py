@@ -15,6 +15,7 @@ from forecastsys.store.db.connection import raw
 from forecastsys.store.grids import current_grid, mark_issued
 from forecastsys.store.observations import write
 from forecastsys.store.observations.read import arrived_since, newest_arrival, read_records, read_revisions, stored_span
+from forecastsys.store.observations.storage import STORAGE
 from tests.store.sample import HOUR, put, rows, sample_grid
 
 LATER = to_time(HOUR + 100)
@@ -204,13 +205,13 @@ def test_rows_from_sql_wait_for_the_checks_and_then_count_as_arrivals(database):
         stored = current_grid(connection)
         cursor, (series, _) = newest_arrival(connection, "load"), arrived_since(connection, stored, "load", 0)
         assert sorted(series) == [1, 2, 2]
-        waiting, revision = write.unchecked(connection, stored, "load")
+        waiting, revision = write.unchecked(connection, stored, STORAGE["load"])
         assert waiting.value.tolist() == [5, 6]
         flags = Labels(np.array([0, 1]), [None, "spike"])
-        write.set_flags(connection, stored, "load", waiting.series, waiting.hour, revision, flags)
+        write.set_flags(connection, stored, STORAGE["load"], waiting.series, waiting.hour, revision, flags)
         assert read_revisions(connection, stored, "load").value.tolist() == [1]
-        write.mark_checked(connection, "load", [stored.zone_id("south")])
-        assert not len(write.unchecked(connection, stored, "load")[1])
+        write.mark_checked(connection, STORAGE["load"], [stored.zone_id("south")])
+        assert not len(write.unchecked(connection, stored, STORAGE["load"])[1])
         series, hour = arrived_since(connection, stored, "load", cursor)
         assert (series.tolist(), sorted(hour)) == ([2, 2], [HOUR, HOUR + 1])
         assert not len(arrived_since(connection, stored, "load", newest_arrival(connection, "load"))[1])
@@ -226,10 +227,10 @@ def test_records_show_each_value_from_when_it_was_known(database):
         assert stored_span(connection, stored, "load") == (HOUR, HOUR + 2)
         assert stored_span(connection, stored, "temperature") is None
         records = read_records(connection, stored, HOUR + 1, HOUR + 3)
-        early = read_records(connection, stored, known_by=(HOUR + 2) * MICROSECONDS_PER_HOUR)
+        early = read_revisions(connection, stored, "load", known_by=(HOUR + 2) * MICROSECONDS_PER_HOUR)
     np.testing.assert_array_equal(records.load_between(HOUR, HOUR + 3)[0], [np.nan, 27, 33])
     assert records.load_between(HOUR + 1, HOUR + 2, to_microseconds(LATER) - 1)[0] == [22]
-    np.testing.assert_array_equal(early.load_between(HOUR, HOUR + 3)[0], [11, 22, np.nan])
+    assert early.value.tolist() == [1, 2, 10, 20]
 
 
 def test_weather_runs_are_kept_whole_in_any_order(database):
