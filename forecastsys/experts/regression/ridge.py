@@ -64,19 +64,31 @@ class TimeOfDayRidge:
         a few Gauss–Seidel sweeps around the clock leave the least known terms a little nearer to 0.
         """
         moments = self._terms @ (targets * self._weights[..., None]).astype(np.float32)
-        per_day = len(self._terms)
-        # Shorter steps lie closer together, and so do their coefficients.
-        smoothing *= per_day / 24
         used = np.flatnonzero(np.isfinite(penalty) & self._sums.diagonal(axis1=1, axis2=2).any(axis=0))
-        pull, wanted = smoothing * penalty[used, None], moments[:, used].astype(np.float64)
-        factors = [_factor(sums, used, (1 + smoothing) * penalty[used]) for sums in self._sums]
+        wanted, k = moments[:, used].astype(np.float64), len(self._terms) // 24
         found = np.zeros_like(wanted)
-        for step in [*range(per_day), *reversed(range(per_day))] * (_SWEEPS * per_day // 24) if len(used) else ():
-            beside = (found[step - 1] + found[(step + 1) % per_day]) / 2
-            found[step] = dpotrs(factors[step], wanted[step] + pull * beside, lower=True)[0]
+        if len(used) and k > 1:
+            # Sweeps are slow to move all the steps together, so they start from the fit that an hour's steps share.
+            sums, shared = (each.reshape(24, k, *each.shape[1:]).sum(axis=1) for each in (self._sums, wanted))
+            found = _sweep(sums, used, shared, k * penalty[used], smoothing, found[:24], _SWEEPS).repeat(k, axis=0)
+        if len(used):
+            # Shorter steps lie closer together, and so do their coefficients.
+            found = _sweep(self._sums, used, wanted, penalty[used], smoothing * k * k, found, _SWEEPS if k == 1 else 1)
         coefficients = np.zeros_like(moments)
         coefficients[:, used] = found
         return coefficients
+
+
+def _sweep(
+    sums: Floats, used: Ints, moments: Floats, penalty: Floats, smoothing: float, found: Floats, sweeps: int
+) -> Floats:
+    """Improve the coefficients `found` in place, going round the clock and back `sweeps` times."""
+    per_day, pull = len(sums), smoothing * penalty[:, None]
+    factors = [_factor(each, used, (1 + smoothing) * penalty) for each in sums]
+    for step in [*range(per_day), *reversed(range(per_day))] * sweeps:
+        beside = (found[step - 1] + found[(step + 1) % per_day]) / 2
+        found[step] = dpotrs(factors[step], moments[step] + pull * beside, lower=True)[0]
+    return found
 
 
 def _factor(sums: Floats, used: Ints, ridge: Floats) -> Floats:
