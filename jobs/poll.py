@@ -48,7 +48,7 @@ class Poll:
 
 def jobs(setup: Setup) -> list[Job]:
     declared = [_job(f"feed:{name}", setup.grid, {name: feed}) for name, feed in setup.grid.feeds.items()]
-    return [_job(INBOX, setup.grid, dict(inbox_feeds(setup.inbox))), *declared]
+    return [_job(INBOX, setup.grid, dict(inbox_feeds(setup.inbox, setup.grid.all_variables))), *declared]
 
 
 def _job(name: str, grid: Grid, feeds: dict[str, Feed]) -> Job:

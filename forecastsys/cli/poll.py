@@ -8,7 +8,6 @@ from forecastsys.cli.output import note, print_csv, say
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.feeds import INBOX, Feed, FolderFeed, is_load_forecast
-from forecastsys.hours import format_hour
 
 
 @click.command()
@@ -46,16 +45,18 @@ def poll(names: tuple[str, ...], inbox: Path | None, dry_run: bool) -> None:
 
 
 def _print_window(grid: Grid, feed: Feed) -> None:
-    from forecastsys.service.ingestion.feeds import preview
+    from forecastsys.service.ingestion.feeds import label, preview
 
     if isinstance(feed, FolderFeed):
         raise ForecastsysError("a folder has no window to print: try a file with `forecastsys ingest ... --dry-run`")
     batches, warnings = preview(grid, feed)
     for warning in warnings:
         note(warning)
-    rows = [
-        ("forecast" if is_load_forecast(feed) else kind, format_hour(hour), table.names[series], value)
-        for kind, table in batches
-        for series, hour, value in zip(table.series, table.hour.tolist(), table.value.tolist(), strict=True)
-    ]
-    print_csv(["data", "hour", "name", "value"], rows)
+    has_runs = any(table.known_at is not None for _, table in batches)
+    rows = []
+    for kind, table in batches:
+        data = "forecast" if is_load_forecast(feed) else label((kind, table))
+        columns = table.series, table.hour.tolist(), table.value.tolist(), table.known_at_texts()
+        for series, step, value, known_at in zip(*columns, strict=True):
+            rows.append((data, table.axis.format(step), table.names[series], value, *[known_at] * has_runs))
+    print_csv(["data", "hour", "name", "value", *["known_at"] * has_runs], rows)

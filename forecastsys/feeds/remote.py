@@ -48,17 +48,19 @@ class Fetched:
     """The codes, each with its zone, for which a finished poll got no value."""
 
 
-def fetch(feed: RemoteFeed, grid: Grid, start: Hour, now: datetime, *, recent_first: bool = True) -> Fetched:
+def fetch(
+    feed: RemoteFeed, grid: Grid, start: Hour, now: datetime, *, recent_first: bool = True, is_backfill: bool = False
+) -> Fetched:
     """Everything from `start` on. It never raises: any failure is in the result.
 
     The trailing window comes first, so that a fault in the history holds back no new value. The rest goes oldest first.
     """
-    poll = Poll(grid, now, Deadline(feed.timeout_seconds, feed.retries), Secrets())
+    poll = Poll(grid, now, Deadline(feed.timeout_seconds, feed.retries), Secrets(), is_backfill)
     planned: list[Window] = []
     done: dict[Window, list[Batch]] = {}
 
     def is_recent(window: Window) -> bool:
-        return window.is_last or window.stop > to_hour(now) - feed.window_hours
+        return not window.of_runs and (window.is_last or window.stop > to_hour(now) - feed.window_hours)
 
     def work(source: Source) -> None:
         values = 0
@@ -91,7 +93,8 @@ def fetch(feed: RemoteFeed, grid: Grid, start: Hour, now: datetime, *, recent_fi
     failure = poll.secrets.redact(explain(error))
     if left and not is_recent(left[0]):
         # A source may lack its oldest data for good, and a shorter backfill is then the remedy.
-        failure = f"in the history from {format_hour(left[0].start)} (see backfill_days), {failure}"
+        key = "past_forecast_days" if left[0].of_runs else "backfill_days"
+        failure = f"in the history from {format_hour(left[0].start)} (see {key}), {failure}"
     return replace(fetched, failure=one_line(failure), retry_after=retry_after)
 
 
@@ -104,8 +107,8 @@ def _empty_codes(feed: RemoteFeed, batches: list[Batch]) -> tuple[str, ...]:
 
 
 def _clean_batch(batch: Batch, feed: RemoteFeed, poll: Poll) -> Batch:
-    """Remove the load of the hour in progress, which is still changing, and redact secrets from the warnings."""
+    """Remove the load of the step in progress, which is still changing, and redact secrets from the warnings."""
     kind, rows = batch
     rows = replace(rows, notes=(), warnings=tuple(map(poll.secrets.redact, rows.warnings)))
     is_measured = kind == "load" and not is_load_forecast(feed)
-    return kind, only(rows, np.not_equal(rows.hour, to_hour(poll.now))) if is_measured else rows
+    return kind, only(rows, np.not_equal(rows.hour, rows.axis.to_step(poll.now))) if is_measured else rows

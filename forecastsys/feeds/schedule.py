@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from forecastsys.axis import HOURLY, TimeAxis
 from forecastsys.grid.tables.feeds import Remote
-from forecastsys.hours import EPOCH, Hour, to_hour, to_time
+from forecastsys.hours import Hour, to_hour
 
 MINUTE = timedelta(minutes=1)
 MAX_LOOKBACK_HOURS = 31 * 24
@@ -24,6 +25,10 @@ class FeedProgress:
     """Set after a failure."""
     failures: int = 0
 
+    @property
+    def is_backfilling(self) -> bool:
+        return self.succeeded_at is None or self.resume_from is not None
+
 
 @dataclass(frozen=True)
 class Window:
@@ -32,23 +37,33 @@ class Window:
     start: Hour
     stop: Hour
     is_last: bool
+    of_runs: bool = False
+    """It asks for the forecasts that became known in those hours."""
 
 
-def is_due(feed: Remote, progress: FeedProgress, now: datetime, issue_delay: timedelta) -> bool:
-    """Polls are aligned to the clock: a minute past the hour and every `every_minutes` from there.
+def is_due(
+    feed: Remote,
+    progress: FeedProgress,
+    now: datetime,
+    issue_delay: timedelta,
+    axis: TimeAxis = HOURLY,
+    is_load: bool = True,
+) -> bool:
+    """Polls are aligned to the clock: a minute past the start of a step, and every `every_minutes` from there.
 
-    A feed that still lacks the last hour gets one more poll, a minute before the tick.
+    A feed that still lacks the last step before an issue time gets one more poll, a minute before that tick.
     """
     if progress.retry_at:
         return now >= progress.retry_at
     if progress.polled_at is None or progress.resume_from or progress.polled_at > now:
         return True
-    first = EPOCH + min(MINUTE, issue_delay - MINUTE)
+    first = axis.to_time(0) + min(MINUTE, issue_delay - MINUTE)
     if progress.polled_at < now - (now - first) % (feed.every_minutes * MINUTE):
         return True
-    hour = to_hour(now)
-    lacking = progress.newest_hour is None or to_hour(progress.newest_hour) < hour - 1
-    return lacking and feed.every_minutes <= 60 and progress.polled_at < to_time(hour) + issue_delay - MINUTE <= now
+    issue = axis.to_time(axis.last_issue(axis.to_step(now - max(issue_delay - MINUTE, timedelta()))))
+    own = axis if is_load else HOURLY
+    lacking = progress.newest_hour is None or own.to_step(progress.newest_hour) < own.to_step(issue) - 1
+    return lacking and feed.every_minutes <= 60 and progress.polled_at < issue + issue_delay - MINUTE
 
 
 def is_continuing(progress: FeedProgress, now: datetime) -> bool:

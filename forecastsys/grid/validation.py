@@ -35,7 +35,7 @@ def check_grid(grid: Grid) -> None:
     _check_names("zone", grid.all_zones)
     _check_names("station", grid.station_names)
     for name, feed in grid.feeds.items():
-        check_feed(name, feed, grid.zones, grid.stations)
+        check_feed(name, feed, grid)
     upwards = _children_first(grid)
     _check_overlaps(grid, upwards)
     _check_bounds(grid, upwards)

@@ -133,8 +133,14 @@ def eia(request, page_rows=5000):
     return {"response": {"total": str(len(rows)), "data": rows[offset : offset + page_rows]}}
 
 
+def _weather(field, latitude, hour):
+    """The place's latitude, plus the hour's remainder by five, plus the days by which a past forecast is older."""
+    name, _, days = field.partition("_previous_day")
+    assert name in ("temperature_2m", "shortwave_radiation", "wind_speed_10m", "relative_humidity_2m", "cloud_cover")
+    return latitude + hour % 5 + int(days or 0)
+
+
 def open_meteo(request):
-    """A place is as warm as its latitude, plus the hour's remainder by five."""
     if "start_date" in request.query and "past_days" not in request.query:
         hours = range(request.hour("start_date"), request.hour("end_date") + 24)
     else:
@@ -144,8 +150,14 @@ def open_meteo(request):
         hours = range((HOUR // 24 - past) * 24, (HOUR // 24 + ahead) * 24)
     assert request["timezone"] == "GMT"
     times = [f"{to_time(hour):%Y-%m-%dT%H:%M}" for hour in hours]
+    fields = request["hourly"].split(",")
     places = [
-        {"latitude": 0.1, "hourly": {"time": times, "temperature_2m": [float(degrees) + hour % 5 for hour in hours]}}
+        {
+            "latitude": 0.1,
+            "hourly_units": {field: "km/h" for field in fields if field.startswith("wind")},
+            "hourly": {"time": times}
+            | {field: [_weather(field, float(degrees), h) for h in hours] for field in fields},
+        }
         for degrees in request["latitude"].split(",")
     ]
     return places if len(places) > 1 else places[0]
@@ -219,6 +231,10 @@ class Feeds:
 
     def temperature(self, name):
         return self.values("SELECT hour, value FROM forecast.temperature WHERE station = :name", name)
+
+    def rows(self, query):
+        with self.database.snapshot() as connection:
+            return [tuple(row) for row in connection.execute(text(query))]
 
     def weather_forecast(self, name):
         return self.values("SELECT hour, value FROM forecast.weather_forecasts WHERE station = :name", name)

@@ -1,9 +1,12 @@
 """Total load, and its day-ahead forecast, from the Transparency Platform of ENTSO-E."""
 
+from dataclasses import replace
+
 import httpx
 
+from forecastsys.axis import Step
 from forecastsys.feeds.files.reader import read_bytes
-from forecastsys.feeds.files.summary import NoDataError
+from forecastsys.feeds.files.summary import CoarseError, NoDataError
 from forecastsys.feeds.schedule import Window, windows
 from forecastsys.feeds.sources.pacing import pace
 from forecastsys.feeds.sources.source import Batch, Poll, from_values
@@ -33,33 +36,48 @@ class Entsoe:
 
     def fetch(self, window: Window) -> list[Batch]:
         stop = window.stop + (FORECAST_HOURS if self._feed.data == "forecast" and window.is_last else 0)
-        areas = {code: self._megawatts(code, window.start, stop) for code in dict.fromkeys(self._feed.zones.values())}
+        warnings: list[str] = []
+        areas = {
+            code: self._megawatts(code, window, stop, warnings) for code in dict.fromkeys(self._feed.zones.values())
+        }
         scale = WATTS["MW"] / WATTS[self._poll.grid.unit]
         values = {
-            (zone, hour): scale * value
+            (zone, step): scale * value
             for zone, code in self._feed.zones.items()
-            for hour, value in areas[code].items()
+            for step, value in areas[code].items()
         }
-        return [("load", from_values("ENTSO-E", self._feed.zones, values))]
+        rows = from_values("ENTSO-E", self._feed.zones, values, self._poll.grid.axis)
+        return [("load", replace(rows, warnings=tuple(warnings)))]
 
     def close(self) -> None:
         self._web.close()
 
-    def _megawatts(self, code: str, start: Hour, stop: Hour) -> dict[Hour, float]:
-        """The whole hours of [start, stop). A reply may reach beyond them."""
+    def _megawatts(self, code: str, window: Window, stop: Hour, warnings: list[str]) -> dict[Step, float]:
+        """The whole steps that start from the window's start to `stop`. A reply may reach beyond them."""
+        axis = self._poll.grid.axis
         pace(self._feed.url, 1, CALLS_PER_MINUTE, self._poll.deadline)
         try:
-            body = self._web.get(self._address(code, start, stop), {}).body
-            rows = read_bytes(body, f"the reply for {code}", "load", Reading(), None)
+            body = self._web.get(self._address(code, window.start, stop + bool(axis.offset_minutes)), {}).body
+            rows = read_bytes(body, f"the reply for {code}", "load", Reading(), None, axis)
         except NoDataError:
+            return {}
+        except CoarseError:
+            # Many areas went from hours to quarter hours, so their older load must not stop a backfill. An area that
+            # has nothing finer ends as a code with no values.
+            warnings.append(f"the load of {code} that is coarser than {axis.step_minutes} minutes was left out")
             return {}
         except StatusError as error:
             if error.reason.startswith("No matching data found"):
                 return {}
             raise
+        warnings += [warning for warning in rows.warnings if "coarser" in warning]
         found = zip(rows.series.tolist(), rows.hour.tolist(), rows.value.tolist(), strict=True)
         is_ours = [len(rows.names) == 1 or name == code for name in rows.names]
-        return {hour: value for series, hour, value in found if is_ours[series] and start <= hour < stop}
+        return {
+            step: value
+            for series, step, value in found
+            if is_ours[series] and window.start <= axis.hour_of(step) < stop
+        }
 
     def _address(self, code: str, start: Hour, stop: Hour) -> httpx.URL:
         query = {

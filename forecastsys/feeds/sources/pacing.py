@@ -7,11 +7,11 @@ from forecastsys.feeds.deadline import Deadline
 
 MINUTE_SECONDS = 60.0
 
-_spent: dict[str, deque[tuple[float, int]]] = defaultdict(deque)
+_spent: dict[str, deque[tuple[float, float]]] = defaultdict(deque)
 """For each service, the time and cost of this process's requests of the last minute. A backfill spans several polls."""
 
 
-def pace(service: str, cost: int, calls_per_minute: int, deadline: Deadline) -> None:
+def pace(service: str, cost: float, calls_per_minute: int, deadline: Deadline) -> None:
     """Wait until a request that counts as `cost` calls is within the limit, which is 0 for none."""
     if not calls_per_minute:
         return

@@ -29,7 +29,7 @@ class Sql:
         self._engine = _open(poll.secrets.fill_url(feed.url), poll.deadline.seconds)
 
     def windows(self, start: Hour) -> list[Window]:
-        if self._feed.data == "weather-forecast":
+        if self._feed.is_one_run:
             return [self._poll.forecast_window]
         if self._bound == {"start", "end"}:
             return windows(start, self._poll.now, self._feed.request_days)
@@ -37,14 +37,14 @@ class Sql:
 
     def fetch(self, window: Window) -> list[Batch]:
         header, cells = self._poll.deadline.retrying(lambda: self._query(window))
-        rows = read_rows(header, cells, "the result", self._feed.data, self._feed, self._poll.grid)
-        return [(self._feed.data, inside(rows, window) if "start" in self._bound else rows)]
+        rows = read_rows(header, cells, "the result", self._feed.kind, self._feed, self._poll.grid)
+        return [(self._feed.kind, inside(rows, window) if "start" in self._bound else rows)]
 
     def close(self) -> None:
         self._engine.dispose()
 
     def _query(self, window: Window) -> tuple[list[str], list[Sequence[Any]]]:
-        hours = {"start": window.start - MARGIN_HOURS, "end": window.stop + MARGIN_HOURS}
+        hours = {"start": window.start - MARGIN_HOURS, "end": self._poll.stop_of(window, self._feed) + MARGIN_HOURS}
         bounds = [sa.bindparam(name, to_time(hours[name]), sa.DateTime(timezone=True)) for name in self._bound]
         try:
             # Never committed: leaving the block rolls back.

@@ -31,7 +31,7 @@ class Url:
 
     def windows(self, start: Hour) -> list[Window]:
         feed, now = self._feed, self._poll.now
-        if feed.data == "weather-forecast":
+        if feed.is_one_run:
             return [self._poll.forecast_window]
         if "day" in feed.placeholders:
             return self._days(start)
@@ -42,11 +42,11 @@ class Url:
     def fetch(self, window: Window) -> list[Batch]:
         feed = self._feed
         tables = [
-            read_bytes(document, "the reply", feed.data, feed, self._poll.grid)
+            read_bytes(document, "the reply", feed.kind, feed, self._poll.grid)
             for document in pages.join(self._pages(window))
         ]
         tables = [replace(rows, warnings=(*self._warnings, *rows.warnings)) for rows in tables]
-        return [(feed.data, inside(rows, window) if "start" in feed.placeholders else rows) for rows in tables]
+        return [(feed.kind, inside(rows, window) if "start" in feed.placeholders else rows) for rows in tables]
 
     def close(self) -> None:
         self._web.close()
@@ -59,12 +59,14 @@ class Url:
         return [Window(noon, noon + 1, is_last=noon == noons[-1]) for noon in noons]
 
     def _address(self, window: Window, page: int) -> httpx.URL:
+        stop = self._poll.stop_of(window, self._feed)
+
         def fill(found: re.Match[str]) -> str:
             name, pattern = found.groups()
             if name == "page":
                 return str(page)
             # A margin keeps the first and last hour whole, whichever end the source's stamps and bounds name.
-            time = to_time({"start": window.start - 1, "end": window.stop + 1, "day": window.start}[name])
+            time = to_time({"start": window.start - 1, "end": stop + 1, "day": window.start}[name])
             if pattern is None and name != "day":
                 return time.strftime("%Y-%m-%dT%H:%M:%SZ")
             return quote(time.astimezone(self._clock).strftime(pattern or "%Y-%m-%d"), safe="/:")

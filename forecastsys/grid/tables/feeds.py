@@ -1,16 +1,20 @@
 """The `[feeds.NAME]` tables: where the scheduler gets its data."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Literal, Self, TypeAlias, get_args
+from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeAlias, get_args
 
 from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
-from forecastsys.errors import ForecastsysError
+from forecastsys.errors import ForecastsysError, did_you_mean
 from forecastsys.grid.reading import Kind, Reading
 from forecastsys.grid.tables.secrets import VARIABLE, refuse_secret_headers, refuse_written_secret, require_variable
 from forecastsys.grid.tables.section import Section
+from forecastsys.grid.tables.variables import BUILT_IN, TEMPERATURE
+
+if TYPE_CHECKING:
+    from forecastsys.grid.model import Grid
 
 INBOX = "inbox"
 """The folder that is watched with no table in the grid. Its feeds are called inbox/KIND."""
@@ -52,22 +56,43 @@ class Remote(Polled):
     retries: int = Field(3, ge=0, le=10)
 
 
-class FolderFeed(Polled, Reading):
+class TableFeed(Reading):
+    """A feed whose tables are read as `ingest` reads a file."""
+
+    data: Kind | Literal["weather"] = "load"
+
+    @property
+    def kind(self) -> Kind:
+        return "temperature" if self.data == "weather" else self.data
+
+    @property
+    def is_one_run(self) -> bool:
+        """Whether each table is a weather forecast that becomes known as it is fetched."""
+        return self.data == "weather-forecast" and not self.known_at_column
+
+    @model_validator(mode="after")
+    def _keys_fit_the_data(self) -> Self:
+        if self.variable != TEMPERATURE and self.data in ("load", "temperature"):
+            raise ValueError('a variable goes with data = "weather" or "weather-forecast": set data')
+        if self.known_at_column and self.data != "weather-forecast":
+            raise ValueError('known_at_column goes with data = "weather-forecast": set data, or remove the key')
+        return self
+
+
+class FolderFeed(Polled, TableFeed):
     """Files that arrive in a watched folder."""
 
     type: Literal["folder"]
-    data: Kind = "load"
     path: str = Field(min_length=1)
     pattern: str = "*"
     settle_seconds: float = Field(5, ge=0, le=3600)
     stale_hours: int = Field(48, ge=0, le=24 * 366)
 
 
-class UrlFeed(Remote, Reading):
+class UrlFeed(Remote, TableFeed):
     """A table at a web address."""
 
     type: Literal["url"]
-    data: Kind = "load"
     url: WebAddress
     headers: Annotated[dict[str, str], AfterValidator(refuse_secret_headers)] = Field(default_factory=dict)
     first_page: int = Field(1, ge=0)
@@ -87,23 +112,25 @@ class UrlFeed(Remote, Reading):
         return self
 
 
-class SqlFeed(Remote, Reading):
+class SqlFeed(Remote, TableFeed):
     """A query on another database."""
 
     type: Literal["sql"]
-    data: Kind = "load"
     url: Annotated[str, AfterValidator(refuse_written_secret)]
     query: str = Field(min_length=1)
 
 
 class OpenMeteoFeed(Remote):
-    """Past temperature and its forecasts, at the positions of the stations."""
+    """Past weather and its forecasts, at the positions of the stations."""
 
     type: Literal["open-meteo"]
     stations: tuple[str, ...] = ()
     """Every station that has a position, if empty."""
+    variables: tuple[str, ...] = Field(tuple(BUILT_IN), min_length=1)
     observed: bool = True
     forecasts: bool = True
+    past_forecast_days: int = Field(365, ge=0, le=366 * 30)
+    """How far back the backfill also fetches forecasts, within `backfill_days`."""
     model: str | None = None
     api_key: Secret | None = None
     url: WebAddress | None = None
@@ -145,14 +172,23 @@ RemoteFeed: TypeAlias = UrlFeed | SqlFeed | OpenMeteoFeed | CodedFeed
 Feed: TypeAlias = Annotated[FolderFeed | RemoteFeed, Field(discriminator="type")]
 
 
-def inbox_feeds(inbox: Path) -> dict[str, FolderFeed]:
-    """A folder for each kind of data. Files arrive on no schedule, so none is ever stale."""
-    return {
-        f"{INBOX}/{kind}": FolderFeed.model_validate(
-            {"type": "folder", "data": kind, "path": str(inbox / kind), "stale_hours": 0}
-        )
-        for kind in get_args(Kind)
+def inbox_feeds(inbox: Path, variables: Iterable[str] = BUILT_IN) -> dict[str, FolderFeed]:
+    """A folder for each kind of data and each variable. Files arrive on no schedule, so none is ever stale."""
+    folders = {kind: {"data": kind} for kind in get_args(Kind)} | {
+        f"{data}/{variable}": {"data": data, "variable": variable}
+        for data in ("weather", "weather-forecast")
+        for variable in variables
     }
+    return {
+        f"{INBOX}/{folder}": FolderFeed.model_validate(
+            {"type": "folder", "path": str(inbox / folder), "stale_hours": 0} | keys
+        )
+        for folder, keys in folders.items()
+    }
+
+
+def brings_load(feed: Feed) -> bool:
+    return isinstance(feed, CodedFeed) or (isinstance(feed, TableFeed) and feed.kind == "load")
 
 
 def is_load_forecast(feed: Feed) -> bool:
@@ -163,19 +199,35 @@ def is_inbox(name: str) -> bool:
     return name.startswith(f"{INBOX}/")
 
 
-def check_feed(name: str, feed: Feed, zones: Collection[str], placed_stations: Collection[str]) -> None:
+def _check_variable(feed: str, variable: str, known: list[str]) -> None:
+    if variable not in known:
+        raise ForecastsysError(
+            f'feed {feed} cannot bring "{variable}"{did_you_mean(variable, known)}: choose from {", ".join(known)}'
+        )
+
+
+def check_feed(name: str, feed: Feed, grid: "Grid") -> None:
     """Raise a `ForecastsysError` if the feed does not fit the rest of its grid."""
     if not re.fullmatch(r"\w[\w.-]{0,62}", name) or name == INBOX:
         raise ForecastsysError(
             f"{name!r} cannot name a feed: use letters, digits, - and _, and leave 'inbox' to the inbox"
         )
-    if isinstance(feed, CodedFeed) and (unknown := [zone for zone in feed.zones if zone not in zones]):
+    if isinstance(feed, CodedFeed) and (unknown := [zone for zone in feed.zones if zone not in grid.zones]):
         raise ForecastsysError(
             f"feed {name} names the unknown zone {unknown[0]!r}: add the zone, or take it out of the feed"
         )
+    if isinstance(feed, EiaFeed) and (grid.step_minutes, grid.step_offset_minutes) != (60, 0):
+        raise ForecastsysError(
+            f"feed {name}: EIA publishes load by the UTC hour, which cannot be split into the grid's steps: "
+            "remove step_minutes and step_offset_minutes, or the feed"
+        )
+    if isinstance(feed, TableFeed):
+        _check_variable(name, feed.variable, list(grid.all_variables))
     if isinstance(feed, OpenMeteoFeed):
-        unplaced = [station for station in feed.stations if station not in placed_stations]
-        if unplaced or not placed_stations:
+        for variable in feed.variables:
+            _check_variable(name, variable, list(BUILT_IN))
+        unplaced = [station for station in feed.stations if station not in grid.stations]
+        if unplaced or not grid.stations:
             station = unplaced[0] if unplaced else "NAME"
             raise ForecastsysError(
                 f"feed {name} asks by position: add [stations.{station}] with latitude and longitude"

@@ -1,5 +1,6 @@
 """Polls a remote feed: fetch with no transaction open, then store the values and the feed's progress together."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import UTC, datetime, timedelta
@@ -7,18 +8,21 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 from sqlalchemy import Connection
 
+from forecastsys.axis import HOURLY
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds import remote
+from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.feeds.messages import one_line
 from forecastsys.feeds.schedule import FeedProgress, first_hour, is_continuing, is_due, retry_time
-from forecastsys.feeds.sources.source import Batch, combine
+from forecastsys.feeds.sources.source import Batch, combine, only
 from forecastsys.grid.model import Grid
-from forecastsys.grid.tables.feeds import RemoteFeed, is_load_forecast
+from forecastsys.grid.tables.feeds import OpenMeteoFeed, RemoteFeed, brings_load, is_load_forecast
+from forecastsys.grid.tables.variables import TEMPERATURE
 from forecastsys.hours import to_hour, to_time
 from forecastsys.service.ingestion.files import ingest_hourly
 from forecastsys.service.ingestion.ingest import IngestSummary
 from forecastsys.store.db.connection import Database, DatabaseUnavailable
-from forecastsys.store.observations.feeds import read_state, write_state
+from forecastsys.store.observations.feeds import midnights_after_runs, read_state, write_state
 
 
 @dataclass(frozen=True)
@@ -43,14 +47,22 @@ def poll_remote(
     if state is None:
         return None
     progress = FeedProgress(**{field.name: state[field.name] for field in fields(FeedProgress)})
-    if if_due and not is_due(feed, progress, started, timedelta(minutes=grid.forecast.issue_delay_minutes)):
+    delay = timedelta(minutes=grid.forecast.issue_delay_minutes)
+    if if_due and not is_due(feed, progress, started, delay, grid.axis, brings_load(feed)):
         return None
     start = first_hour(feed, progress, started)
     if is_load_forecast(feed):
         advice = f'print it with `forecastsys poll {name} --dry-run`, or set data = "load"'
         fetched = remote.Fetched([], failure=f"a forecast of load is not load, and cannot be stored: {advice}")
     else:
-        fetched = remote.fetch(feed, grid, start, started, recent_first=not is_continuing(progress, started))
+        fetched = remote.fetch(
+            feed,
+            grid,
+            start,
+            started,
+            recent_first=not is_continuing(progress, started),
+            is_backfill=progress.is_backfilling,
+        )
     # The other codes keep the feed from going stale, so one that is empty for as long makes it fail.
     has_values = any(len(rows.hour) for _, rows in fetched.batches)
     has_dead_code = bool(fetched.empty_codes) and has_values and 0 < feed.stale_hours <= to_hour(started) - start
@@ -66,6 +78,8 @@ def poll_remote(
     try:
         with database.transaction() as connection:
             batches = [(kind, replace(rows, source=f"feed {name}")) for kind, rows in combine(fetched.batches)]
+            if isinstance(feed, OpenMeteoFeed):
+                batches = [(kind, _without_superseded(connection, rows)) for kind, rows in batches]
             summaries = [ingest_hourly(connection, kind, rows, now=now) for kind, rows in batches]
             message = record(connection, fetched, _describe(batches, summaries, fetched))
     except DatabaseUnavailable:
@@ -89,13 +103,30 @@ def preview(grid: Grid, feed: RemoteFeed) -> tuple[list[Batch], list[str]]:
 
 
 def newest_hour(before: datetime | None, batches: Iterable[Batch], now: datetime) -> datetime | None:
-    """The newest hour received. Future hours are ignored, except that a weather forecast's count as `now`."""
-    hours = [] if before is None else [to_hour(before)]
+    """The start of the newest step received, of those that have begun.
+
+    Hours that are known in advance count as the time at which they became known.
+    """
+    starts = [] if before is None else [before]
     for kind, rows in batches:
-        hour = np.minimum(rows.hour, to_hour(now)) if kind == "weather-forecast" else rows.hour
-        if len(past := hour[hour <= to_hour(now)]):
-            hours.append(int(past.max()))
-    return to_time(max(hours)) if hours else None
+        step, present = rows.hour, rows.axis.to_step(now)
+        if rows.known_at is not None:
+            step = rows.axis.step_at(rows.known_at)
+        elif kind == "weather-forecast":
+            step = np.minimum(step, present)
+        if len(past := step[step <= present]):
+            starts.append(rows.axis.to_time(past.max()))
+    return max(starts, default=None)
+
+
+def _without_superseded(connection: Connection, rows: Hourly) -> Hourly:
+    """Open-Meteo's past forecasts, less those that would displace a fresher run that was fetched in the day before."""
+    if rows.known_at is None or not len(rows.known_at):
+        return rows
+    hour = HOURLY.step_at(rows.known_at)
+    taken = midnights_after_runs(connection, rows.variable, rows.names, to_time(hour.min()), to_time(hour.max()))
+    pairs = [(rows.names.index(station) << 32) + to_hour(midnight) for station, midnight in taken]
+    return only(rows, ~np.isin((rows.series << 32) + hour, pairs))
 
 
 def _advance(
@@ -111,9 +142,24 @@ def _advance(
 
 
 def _describe(batches: list[Batch], summaries: list[IngestSummary], fetched: remote.Fetched) -> str:
-    parts = [f"{kind}: {summary}" for (kind, _), summary in zip(batches, summaries, strict=True)] or ["no values"]
-    parts += _warnings(batches, fetched)
+    """A feed of several variables gives only its counts, so that the line has room for the warnings."""
+    if len({rows.variable for _, rows in batches}) > 1:
+        counts = Counter[str]()
+        for batch, summary in zip(batches, summaries, strict=True):
+            counts[label(batch)] += summary.new + summary.revised
+        parts = ["new or revised: " + ", ".join(f"{name} {count:,}" for name, count in counts.items())]
+    else:
+        parts = [f"{label(batch)}: {summary}" for batch, summary in zip(batches, summaries, strict=True)]
+    parts = [*(parts or ["no values"]), *_warnings(batches, fetched)]
     return one_line("; ".join([*parts, *(["more to come"] if fetched.resume_from is not None else [])]))
+
+
+def label(batch: Batch) -> str:
+    """What a batch holds: `load`, `temperature`, `weather-forecast` of temperature, `wind`, `wind-forecast`."""
+    kind, rows = batch
+    if rows.variable == TEMPERATURE:
+        return kind
+    return f"{rows.variable}-forecast" if kind == "weather-forecast" else rows.variable
 
 
 def _warnings(batches: list[Batch], fetched: remote.Fetched) -> list[str]:

@@ -17,7 +17,6 @@ from forecastsys.feeds.secrets import Secrets
 from forecastsys.feeds.truncation import has_lost_a_digit
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.feeds import FolderFeed, is_inbox
-from forecastsys.hours import to_time
 from forecastsys.service.ingestion.feeds import PollResult, newest_hour
 from forecastsys.service.ingestion.files import ingest_hourly
 from forecastsys.store.db.connection import Database, DatabaseUnavailable
@@ -77,14 +76,14 @@ class Watcher:
         cut_bytes = ending.cut_bytes
         try:
             rows = self._read(file, cut_bytes)
-            if ending.lone_digits and self._feed.data == "load" and _falls_short(database, rows, ending.lone_digits):
+            if ending.lone_digits and self._feed.kind == "load" and _falls_short(database, rows, ending.lone_digits):
                 cut_bytes = ending.line_bytes
                 rows = self._read(file, cut_bytes)
             rows = replace(rows, source=one_line(f"feed {self._name}: {file.path.name}"))
             if file.has_changed():
                 return None
             with database.transaction() as connection:
-                summary = ingest_hourly(connection, self._feed.data, rows)
+                summary = ingest_hourly(connection, self._feed.kind, rows)
         except DatabaseUnavailable:
             raise
         except ForecastsysError as error:
@@ -109,9 +108,9 @@ class Watcher:
 
         def read() -> Hourly:
             if not cut_bytes:
-                return read_path(path, feed.data, feed, self._grid)
+                return read_path(path, feed.kind, feed, self._grid)
             with path.open("rb") as stream:
-                return read_bytes(read_limited(stream, str(path))[:-cut_bytes], str(path), feed.data, feed, self._grid)
+                return read_bytes(read_limited(stream, str(path))[:-cut_bytes], str(path), feed.kind, feed, self._grid)
 
         try:
             return Deadline(feed.timeout_seconds).within_limit(read)
@@ -130,7 +129,7 @@ class Watcher:
             if state := read_state(connection, self._name):
                 changes: dict[str, Any] = {"failures": state["failures"] + 1}
                 if not failed:
-                    newest = newest_hour(state["newest_hour"], [(self._feed.data, rows)] if rows else [], now)
+                    newest = newest_hour(state["newest_hour"], [(self._feed.kind, rows)] if rows else [], now)
                     changes = {"failures": 0, "succeeded_at": now, "newest_hour": newest, "rejected": rejected}
                 if message or state["failures"]:
                     changes["message"] = message
@@ -143,7 +142,7 @@ def _falls_short(database: Database, rows: Hourly, digits: str) -> bool:
     with database.snapshot() as connection:
         for series, hour, value in zip(rows.series.tolist(), rows.hour.tolist(), rows.value.tolist(), strict=True):
             if f"{abs(value):.9e}".partition("e")[0].replace(".", "").rstrip("0") == digits.strip("0"):
-                before = load_before(connection, rows.names[series], to_time(hour))
+                before = load_before(connection, rows.names[series], rows.axis.to_time(hour))
                 if before is not None and has_lost_a_digit(value, before):
                     return True
     return False

@@ -17,8 +17,8 @@ SCAN_INTERVAL_SECONDS = 0.25
 
 
 def choose_feeds(grid: Grid, names: Sequence[str], inbox: Path) -> dict[str, Feed]:
-    """The named feeds, or all of them. The name `inbox` stands for its three folders."""
-    folders = inbox_feeds(inbox)
+    """The named feeds, or all of them. The name `inbox` stands for all its folders."""
+    folders = inbox_feeds(inbox, grid.all_variables)
     if not names:
         return {**grid.feeds, **folders}
     chosen: dict[str, Feed] = {}

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
@@ -65,6 +66,20 @@ def load_before(connection: Connection, zone: str, hour: datetime) -> float | No
     """
     value: float | None = connection.scalar(text(query), {"zone": zone, "hour": hour})
     return value
+
+
+def midnights_after_runs(
+    connection: Connection, variable: str, stations: Sequence[str], first: datetime, last: datetime
+) -> list[tuple[str, datetime]]:
+    """The stations and UTC midnights, from `first` to `last`, that end a day within which a run became known."""
+    query = """
+        SELECT DISTINCT station, date_trunc('day', known_at, 'UTC') + interval '24 hours' FROM forecast.weather_runs
+        WHERE variable = :variable AND station = ANY(:stations) AND known_at > date_trunc('day', known_at, 'UTC')
+        AND known_at > :first - interval '24 hours' AND known_at < :last AND hour BETWEEN :first AND :last
+        AND hour = date_trunc('day', hour, 'UTC')
+    """
+    values = {"variable": variable, "stations": list(stations), "first": first, "last": last}
+    return [(station, midnight) for station, midnight in connection.execute(text(query), values)]
 
 
 def _source(feed: Feed, grid: Grid) -> str:

@@ -1,11 +1,12 @@
 """What is particular to ENTSO-E."""
 
+import re
 from datetime import timedelta
 from functools import partial
 
 import pytest
 
-from forecastsys.hours import format_hour
+from forecastsys.hours import format_hour, to_hour
 from forecastsys.service.ingestion import feeds as polling
 from tests.feeds import harness
 from tests.feeds.harness import HOUR, NOW, Reply, acknowledgement, expected, load_at
@@ -29,6 +30,25 @@ def test_whole_hours_of_the_time_asked_for_are_stored_in_the_grids_unit(entsoe, 
     assert not feeds.poll().failed
     kilowatts = {hour: 1000 * value for hour, value in expected(HOUR - 240, HOUR - 1).items()}
     assert feeds.values() == feeds.values(name="south") == kilowatts
+
+
+def test_quarter_hours_are_stored_and_older_hourly_load_is_left_out(entsoe, feeds, server):
+    def answer(request):
+        reply = harness.entsoe(request, lag_hours=0.5)
+        is_old = request["periodEnd"] < f"{NOW - timedelta(days=7):%Y%m%d%H%M}"
+        return (
+            re.sub(r"<position>(\d+)", lambda n: f"<position>{int(n[1]) // 4 + 1}", reply).replace("PT15M", "PT60M")
+            if is_old
+            else reply
+        )
+
+    server.answer = answer
+    entsoe("request_days = 4", before="step_minutes = 15")
+    outcome = feeds.poll()
+    assert not outcome.failed and "coarser than 15 minutes" in outcome.message
+    stored = feeds.rows("SELECT hour, value FROM forecast.load WHERE zone = 'north' ORDER BY hour")
+    assert len(stored) == 4 * 190 + 2 and all(value == load_at(to_hour(time)) for time, value in stored)
+    assert feeds.state()["newest_hour"] == stored[-1][0] == NOW - timedelta(minutes=46)
 
 
 def test_the_values_source_is_the_feeds_name(entsoe, feeds, monkeypatch):

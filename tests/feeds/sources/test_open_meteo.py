@@ -7,6 +7,7 @@ import pytest
 
 from forecastsys.feeds.sources import open_meteo, pacing
 from forecastsys.grid.tables.feeds import OpenMeteoFeed
+from forecastsys.hours import to_hour, to_time
 from tests.feeds import harness
 from tests.feeds.harness import HOUR, NOW, Reply, temperature_at
 
@@ -14,7 +15,13 @@ from tests.feeds.harness import HOUR, NOW, Reply, temperature_at
 @pytest.fixture
 def declare(feeds, server):
     server.answer = harness.open_meteo
-    return lambda more: feeds.declare(f'type = "open-meteo"\nurl = "{server.url}"\n{more}')
+
+    def declared(more, variables=("temperature",), past_forecast_days=0):
+        keys = f"variables = {list(variables)}\n" if variables else ""
+        keys += f"past_forecast_days = {past_forecast_days}\n{more}"
+        feeds.declare(f'type = "open-meteo"\nurl = "{server.url}"\n{keys}')
+
+    return declared
 
 
 def test_the_past_and_a_forecast_run_are_hour_means_of_one_model(declare, feeds, server, monkeypatch):
@@ -83,6 +90,54 @@ def test_it_can_be_limited_to_forecasts_of_some_stations(declare, feeds, server)
     assert len(server.requests) == 1
     assert feeds.weather_forecast("port") and not feeds.weather_forecast("hill") and not feeds.temperature("port")
     assert feeds.state()["status"] == "ok"
+
+
+def test_every_variable_comes_in_our_unit_and_for_our_hour(declare, feeds):
+    declare("backfill_days = 9\nrequest_days = 7", variables=None)
+    assert not feeds.poll().failed
+    for view, hour in (("weather", HOUR - 200), ("weather", HOUR - 1), ("weather_runs", HOUR + 30)):
+        query = f"SELECT variable, value FROM forecast.{view} WHERE station = 'port' AND hour = '{to_time(hour)}'"
+        mean = temperature_at(20, hour)
+        expected = {"temperature": mean, "humidity": mean, "cloud": mean, "wind": mean / 3.6}
+        assert dict(feeds.rows(query)) == pytest.approx(expected | {"radiation": 20 + (hour + 1) % 5})
+
+
+def test_past_forecasts_are_stored_once_and_are_never_known_too_early(declare, feeds, server):
+    declare("observed = false", past_forecast_days=5)
+    assert not feeds.poll().failed
+    query = f"SELECT known_at, hour, value FROM forecast.weather_runs WHERE station = 'hill' AND known_at < '{NOW}'"
+    rows = [(to_hour(known_at), to_hour(hour), value) for known_at, hour, value in feeds.rows(query)]
+    assert len({known for known, _, _ in rows}) >= 5 and max(hour - known for known, hour, _ in rows) == 71
+    for known, hour, value in rows:
+        started_by = hour + 1 - 24 * round(value - temperature_at(10, hour))
+        assert known - 24 < started_by + 7 <= known
+    server.requests.clear()
+    feeds.poll()
+    assert [request["hourly"] for request in server.requests] == ["temperature_2m"]
+
+
+def test_past_forecasts_do_not_displace_runs_that_were_fetched_live(declare, feeds):
+    declare("observed = false")
+    midnight = to_time(HOUR // 24 * 24)
+    feeds.poll(midnight - timedelta(minutes=59))
+    declare("observed = false", past_forecast_days=3)
+    feeds.poll()
+    known = {row[0] for row in feeds.rows("SELECT known_at FROM forecast.weather_runs")}
+    assert midnight - timedelta(days=1) in known and midnight not in known
+
+
+@pytest.mark.parametrize(("status", "fails"), [(403, False), (503, True)])
+def test_trouble_with_past_forecasts_does_not_hold_back_the_weather(declare, feeds, server, status, fails):
+    declare("backfill_days = 20\nrequest_days = 7\nretries = 0", variables=None, past_forecast_days=20)
+    server.answer = lambda asked: Reply("", status) if "previous" in asked["hourly"] else harness.open_meteo(asked)
+    outcome = feeds.poll()
+    assert outcome.failed == fails and "past_forecast_days" in outcome.message
+    assert HOUR in feeds.temperature("hill") and feeds.weather_forecast("hill")
+    assert sum("previous" in request["hourly"] for request in server.requests) == 1
+
+
+def test_many_series_and_long_periods_cost_more():
+    assert [open_meteo.cost(2, *size) for size in ((5, 7), (5, 56), (20, 7))] == [2, 4, 4]
 
 
 def test_customers_have_their_own_servers():

@@ -14,7 +14,7 @@ SECRET = "s3cr/et+&key"
 KINDS = {
     "url": ('url = "URL/load?from={start}&to={end}&token=${KEY}"\nheaders = { X-Token = "${KEY}" }', harness.table),
     "eia": ('url = "URL"\nzones = { north = "ISNE" }\napi_key = "${KEY}"', harness.eia),
-    "open-meteo": ('url = "URL"\napi_key = "${KEY}"', harness.open_meteo),
+    "open-meteo": ('url = "URL"\napi_key = "${KEY}"\npast_forecast_days = 0', harness.open_meteo),
     "entsoe": ('url = "URL"\nzones = { north = "10YFR-RTE------C" }\napi_key = "${KEY}"', harness.entsoe),
 }
 EMPTY = {
