@@ -17,8 +17,8 @@ from forecastsys.hours import MICROSECONDS_PER_HOUR, Hour
 
 ARCHIVE_HOURS = 2 * 8766
 """How far back runs are learnt from."""
-_HOURS_BETWEEN_ISSUES = (7, 13, 19, 25, 31, 41)
-"""They share no factor with 24, so each hour of the day has its turn."""
+_HOURS_BETWEEN_ISSUES = (7, 13, 19, 30, 30, 42)
+"""Each hour of the day has its turn, until runs may have been thinned to those known at every sixth hour."""
 _HOURS_AT_EACH = 30 * 24
 _STATIONS_AT_ONCE = 100
 """Each takes about 4 MB while it is fitted."""

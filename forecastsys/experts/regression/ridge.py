@@ -66,7 +66,7 @@ class TimeOfDayRidge:
         moments = self._terms @ (targets * self._weights[..., None]).astype(np.float32)
         used = np.flatnonzero(np.isfinite(penalty) & self._sums.diagonal(axis1=1, axis2=2).any(axis=0))
         wanted, k = moments[:, used].astype(np.float64), len(self._terms) // 24
-        found = np.zeros_like(wanted)
+        found: Floats = np.zeros_like(wanted)
         if len(used) and k > 1:
             # Sweeps are slow to move all the steps together, so they start from the fit that an hour's steps share.
             sums, shared = (each.reshape(24, k, *each.shape[1:]).sum(axis=1) for each in (self._sums, wanted))
