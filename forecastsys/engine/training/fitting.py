@@ -127,14 +127,10 @@ def further_series(grid: Grid, zone: str, stations: dict[str, Arrays]) -> list[t
     return [(name, s) for name in variables for s in own.stations if arrays_of(stations.get(s, {}), name)]
 
 
-def _task(
-    grid: Grid,
-    past: TickInput,
-    weather: dict[str, Filled],
-    zone: str,
-    known: dict[str, Arrays],
-    previous: Arrays | None,
-) -> _Task:
+def history_view(
+    grid: Grid, past: TickInput, weather: dict[str, Filled], zone: str, known: dict[str, Arrays]
+) -> tuple[View, Arrays]:
+    """One zone's history with only the load that is fit to learn from, and the screening's header with its series."""
     stations = [name for name in grid.all_zones[zone].stations if "normal" in known.get(name, {})]
     stations *= TEMPERATURE in grid.variables_of(zone)
     further = further_series(grid, zone, known)
@@ -150,14 +146,25 @@ def _task(
     measured[len(measured) - int(measured[::-1].argmax()) + SHORT_HISTORY_HOURS :] = True
     seen, measured = np.isfinite(view.load[0]), measured.repeat(k)
     if (seen & measured).sum() >= min(seen.sum() / 2, 60 * view.per_day):
-        seen &= measured
         view.load[0, ~measured] = np.nan
+    series = {"stations": np.array(stations, dtype=str), "further": np.array(further, dtype=str).reshape(-1, 2)}
+    return view, screened.header | series
+
+
+def _task(
+    grid: Grid,
+    past: TickInput,
+    weather: dict[str, Filled],
+    zone: str,
+    known: dict[str, Arrays],
+    previous: Arrays | None,
+) -> _Task:
+    view, found = history_view(grid, past, weather, zone, known)
+    k, seen, stations = view.per_hour, np.isfinite(view.load[0]), found["stations"].tolist()
     hours = int(seen.sum()) // k
-    header = screened.header | {
+    header = found | {
         "signature": Signatures.of(grid).experts,
         "zone": grid.zone_signatures[zone],
-        "stations": np.array(stations, dtype=str),
-        "further": np.array(further, dtype=str).reshape(-1, 2),
         "archive_days": max((archive_days(known[name]) for name in stations), default=0),
         "fitted_at": past.issue,
         "due_at": past.issue + view.per_day * _days_to_refit(grid.forecast, hours),

@@ -54,13 +54,7 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
     if kept and list(kept.get("variables", ())) != list(variables["variables"]):
         kept = None
     model = _choose(view, kept) | variables
-    data = _data(view, model, hours)
-
-    data, load, ridge = _without_temporary_changes(data, load)
-    load, model["changed_at"] = _rescale_past_levels(data, ridge, load)
-    model["reference"] = levels.reference(load, k)
-    values = levels.to_scale(load[None], model["reference"][None], variants.IS_LOG)[:, 0]
-    structure, ridge = _fit_structure(data, ridge, values)
+    data, load, values, structure, ridge = _fit_cleaned(view, model, hours)
     fitted = data.predict(data.terms, structure)
     errors = values - fitted
     sizes = np.abs(errors[:, np.isfinite(load)])
@@ -88,6 +82,25 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
         if boosted:
             model |= nest("trees", boosting.fit(data.series, view.calendar.step, fitted[variants.LOG], one_step_error))
     return model
+
+
+def fit_structures(view: View) -> tuple[Arrays, Floats, Floats]:
+    """The structural fits alone: their model, the load they were fitted to, and their values, (structures, steps)."""
+    model = _choose(view, None) | further.choose(view)
+    data, load, _, structure, _ = _fit_cleaned(view, model, int(np.isfinite(view.load).sum()) // view.per_hour)
+    return model | {"terms": structure}, load, data.predict(data.terms, structure)
+
+
+def _fit_cleaned(view: View, model: Arrays, hours: int) -> tuple[_Data, Floats, Floats, Floats, TimeOfDayRidge]:
+    """The data, the load at today's level, that load on each scale, and the results of `_fit_structure`.
+
+    It adds "changed_at" and "reference" to `model`.
+    """
+    data, load, ridge = _without_temporary_changes(_data(view, model, hours), view.load[0])
+    load, model["changed_at"] = _rescale_past_levels(data, ridge, load)
+    model["reference"] = levels.reference(load, view.per_hour)
+    values = levels.to_scale(load[None], model["reference"][None], variants.IS_LOG)[:, 0]
+    return data, load, values, *_fit_structure(data, ridge, values)
 
 
 def _choose(view: View, kept: Arrays | None) -> Arrays:
