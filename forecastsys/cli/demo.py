@@ -20,11 +20,13 @@ from forecastsys.errors import ForecastsysError
 from forecastsys.store.db.home import external_url
 
 _NEXT = """
-All of this is simulated. The report is in {report}
+All of this is simulated. The zone "villages" has solar panels, and the weather forecasts are biased and noisy.
+The report is in {report}
 To look further:
 
   {environment}
-  forecastsys explain town
+  forecastsys explain villages
+  forecastsys sql "SELECT * FROM forecast.weather_skill WHERE lead_hours = 24"
   forecastsys sql "SELECT target_at, q05, q50, q95 FROM forecast.latest WHERE zone = 'total' ORDER BY 1"
   forecastsys status
 

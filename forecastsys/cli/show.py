@@ -34,13 +34,14 @@ def show(zone: str, hours: int) -> None:
     "--lead", type=click.IntRange(1, 168), default=1, show_default=True, help="In hours: 1 is the first hour."
 )
 def explain(zone: str, lead: int) -> None:
-    """Say why a zone's forecast is what it is: its experts, and reconciliation."""
+    """Say why a zone's forecast is what it is: its experts, reconciliation and the sun."""
     text, diagnostics = _begin(zone, lead)
     say("\n".join(text.reasoning(lead)))
     if not (experts := text.experts(diagnostics, lead)).rows:
         say("\nNo expert is trained for this zone: its forecast comes from its recent load, or from its children's.")
     _print(experts)
     _print(text.by_lead(diagnostics))
+    _print(text.solar())
 
 
 def _begin(zone: str, lead: int = 1) -> tuple["ZoneText", "pd.DataFrame"]:

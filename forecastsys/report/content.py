@@ -40,7 +40,8 @@ class Report:
     """Whether the page describes the present, and so can go stale."""
     forecasts: pd.DataFrame
     """Each zone's newest issue: zone, issued_at, target_at, lead_hours, mean, base_mean and `BANDS`.
-    Optional: status, weather, origin, probability and day_probability (of exceeding the limit), peak_probability."""
+    Optional: status, weather, origin, probability and day_probability (of exceeding the limit), peak_probability,
+    and solar (by how much sunshine is estimated to lower the load)."""
     load: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Steps by zones."""
     temperature: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -59,6 +60,8 @@ class Report:
     """zone, day, peak_q05, peak_q50, peak_q95, peak_at, peak_probability, energy_q05, energy_q50, energy_q95."""
     alerts: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Those that are open: zone, raised_at."""
+    weather_skill: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """station, variable, and the means over leads of bias, corrected_bias, mae and corrected_mae."""
     faults: pd.DataFrame = field(default_factory=pd.DataFrame)
     """kind, name, flag, hours, last_hour, hint."""
     feeds: pd.DataFrame = field(default_factory=pd.DataFrame)

@@ -13,6 +13,7 @@ import pandas as pd
 from forecastsys.arrays import Floats
 from forecastsys.report.content import PAST_HOURS, Report, earlier_lead, step_times
 from forecastsys.report.series import pack, zone_series, zone_weights
+from forecastsys.report.terminal import decimals_for
 from forecastsys.report.weather import weather_warnings
 
 _RISK_WORTH_RANKING = 0.01
@@ -58,6 +59,7 @@ def payload(report: Report) -> Document:
         "warnings": weather_warnings(_first_leads_without_weather(report)),
         "weight_days": weight_days,
         "experts": experts,
+        "weather_skill": _weather_skill(report),
         "faults": [
             [row["kind"], row["name"], row["flag"], row["hours"], everywhere(row["last_hour"]), _text(row["hint"])]
             for row in report.faults.to_dict("records")
@@ -74,6 +76,19 @@ def _first_leads_without_weather(report: Report) -> dict[str, int]:
     forecasts = report.forecasts.reindex(columns=["zone", "issued_at", "lead_hours", "weather"])
     modelled = forecasts[(forecasts["weather"] == "model") & (forecasts["issued_at"] == forecasts["issued_at"].max())]
     return {str(zone): int(lead) for zone, lead in modelled.groupby("zone")["lead_hours"].min().items()}
+
+
+def _weather_skill(report: Report) -> list[list[str]]:
+    """Station, variable, and its bias and MAE before and after correction, to three digits of the MAE."""
+    rows = []
+    for row in report.weather_skill.to_dict("records"):
+        # A variable that has left the grid stays in its stations' models.
+        if variable := report.grid.all_variables.get(row["variable"]):
+            digits = max(decimals_for(np.array(row["mae"])) - 1, 0)
+            bias = f"{row['bias']:+z,.{digits}f} → {row['corrected_bias']:+z,.{digits}f}"
+            error = f"{row['mae']:,.{digits}f} → {row['corrected_mae']:,.{digits}f}"
+            rows.append([row["station"], ", ".join(filter(None, [row["variable"], variable.unit])), bias, error])
+    return rows
 
 
 def _zones(report: Report, past: pd.DatetimeIndex, ahead: pd.DatetimeIndex) -> list[Document]:

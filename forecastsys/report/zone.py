@@ -95,12 +95,28 @@ class ZoneText:
         step = "hour" if self._axis.per_hour == 1 else f"{self._axis.step_minutes} minutes"
         own, final = (f"{self._load(row[name])} {self._unit}" for name in ("base_mean", "mean"))
         shift = self._shift(row["mean"] - row["base_mean"])
-        return [
+        lines = [
             f"Lead {row['lead_hours']}, the {step} from {self._local(row['target_at'])}:",
             f"  the zone's own forecast is {own} ({settings.method} method, {settings.aggregator} weights),",
             f"  reconciliation ({settings.reconciler}) moves it by {shift} to {final},",
             f"  and its 90% interval is {self._load(row['q05'])} to {self._load(row['q95'])} {self._unit}.",
         ]
+        if pd.notna(solar := row["solar"]):
+            effect = "raises" if round(solar, self._decimals) < 0 else "lowers"
+            lines.append(f"  Sunshine {effect} the load by an estimated {self._load(abs(solar))} {self._unit}.")
+        return lines
+
+    def solar(self) -> Table:
+        """The estimated solar part of each local day, as far as the forecast covers it."""
+        steps = self._forecasts.dropna(subset="solar")
+        local = steps["target_at"].dt.tz_convert(self._zone.timezone)
+        rows = []
+        for _, day in steps["solar"].groupby(local.dt.date):
+            first, highest = local[day.index[0]], f"{local[day.idxmax()]:%H:%M}" if day.max() > 0 else "-"
+            hours, energy = len(day) / self._axis.per_hour, day.sum() / self._axis.per_hour
+            rows.append([self._local(first), f"{hours:g}", self._load(day.max()), highest, self._load(energy)])
+        title = f"Solar part, in {self._unit} and {self._unit}h: an estimate from load and radiation, not metered"
+        return Table(title, ["from", "hours", "highest", "at", "energy"], rows)
 
     def experts(self, diagnostics: pd.DataFrame, lead: int) -> Table:
         """`diagnostics` has the zone's rows of `forecast.experts`. Figures are means over the steps of the hour."""

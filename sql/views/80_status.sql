@@ -33,7 +33,16 @@ SELECT z.name AS zone, f.issued_at, f.origin,
         WHEN f.issued_at = (SELECT issued_at FROM forecastsys.head) THEN f.status
         ELSE 'waiting'
     END AS status,
-    (SELECT max(hour) FROM forecastsys.load WHERE zone_id = z.id AND hour < now() AND flag IS NULL) AS newest_load,
+    (
+        SELECT hour FROM forecastsys.load o
+        WHERE zone_id = z.id AND hour < now() AND flag IS NULL AND value IS NOT NULL AND NOT EXISTS (
+            -- As in forecast.load: only a step's newest revision counts.
+            SELECT FROM forecastsys.load later
+            WHERE later.zone_id = o.zone_id AND later.hour = o.hour AND later.revision > o.revision AND later.revision > 0
+            OFFSET 0
+        )
+        ORDER BY hour DESC LIMIT 1
+    ) AS newest_load,
     coalesce(skipped.reason, last_fit.reason) AS reason
 FROM forecastsys.zone z
 LEFT JOIN forecastsys.latest_forecast f ON f.zone_id = z.id AND f.lead_hours = 1

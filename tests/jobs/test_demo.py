@@ -15,7 +15,7 @@ from tests.simulated import START
 
 
 def test_the_simulation_goes_on_without_changing_its_past():
-    simulation = Simulation(START)
+    simulation = Simulation(START, with_solar=True)
     np.testing.assert_array_equal(simulation.load(START + 300)[:, :200], simulation.load(START + 200))
 
 
@@ -57,5 +57,6 @@ def test_the_demo_forecasts_this_hour_then_serves_and_touches_nothing_of_the_use
     assert process.wait() == 0, output.read_text()
     for expected in ("SIMULATED", "4 new", "origin: live", "CRPS", "unset FORECASTSYS_DATABASE_URL", "stopped"):
         assert expected in output.read_text()
+    assert output.read_text().count("  inbox: simulated") == 5, "load, and readings and a run of two variables"
     with database.snapshot() as connection:
         assert find_grid(connection) is None

@@ -111,12 +111,17 @@ def test_a_live_page_shows_problems_first_and_names_as_text(show):
         days=pd.DataFrame([day | {"peak_probability": 0.6}]),
         alerts=pd.DataFrame([{"zone": "total", "raised_at": LAST_ISSUE}]),
         faults=pd.DataFrame([fault]),
+        weather_skill=pd.DataFrame(
+            [(station, "temperature", 1.5, -0.1, 2.0, 1.25) for station in ("airport", "elsewhere")],
+            columns=["station", "variable", "bias", "corrected_bias", "mae", "corrected_mae"],
+        ),
         feeds=pd.DataFrame([{"feed": MARKUP, "status": "failing", "succeeded_at": None, "message": MARKUP}]),
     )
     page = show(live)
     assert listed(page) == ["total", "silent", "south", MARKUP]
     assert all(text in page.inner_text("#summary") for text in ("1 alert", "1 zone degraded", "1 feed"))
     assert all(text in page.inner_text("#tiles") for text in ("150 MW", "Likeliest at 18:00 (60%)", "40%"))
+    assert page.locator("#skill td").all_inner_texts() == ["airport", "temperature, °C", "+1.50 → -0.10", "2.00 → 1.25"]
     choose(page, "silent")
     assert page.inner_text("#badges") == "no forecast"
     choose(page, MARKUP)

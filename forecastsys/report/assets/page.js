@@ -151,6 +151,8 @@ function showZone() {
   const between = zone.parents.length && zone.children.length ? " · " : "";
   byId("family").replaceChildren(...links("Part of ", zone.parents), between, ...links("Made of ", zone.children));
   byId("tiles").replaceChildren(...tiles(zone));
+  const skill = data.weather_skill.filter(([station]) => zone.stations.includes(station));
+  showTable("skill", ["Station", "Variable", "Bias", "MAE"], skill, "No training has compared this zone's weather forecasts with readings");
   showTimes(zone);
   markChosen();
   drawCharts(zone);
@@ -158,7 +160,7 @@ function showZone() {
 
 showHeader();
 showOverview();
-byId("health").hidden = !data.live;
+byId("health").hidden = byId("weather").hidden = !data.live;
 showZone();
 addEventListener("hashchange", showZone);
 byId("order").onchange = byId("search").oninput = showOverview;

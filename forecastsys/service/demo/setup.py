@@ -13,10 +13,11 @@ from forecastsys.arrays import Floats
 from forecastsys.engine.batch import Progress, Workers
 from forecastsys.errors import ForecastsysError
 from forecastsys.grid.reading import Kind
-from forecastsys.hours import Hour, format_hour, to_hour, to_time
+from forecastsys.grid.tables.variables import RADIATION, TEMPERATURE
+from forecastsys.hours import MICROSECONDS_PER_HOUR, Hour, format_hour, to_hour, to_time
 from forecastsys.service.admin.database import initialise
 from forecastsys.service.admin.grids import apply_grid
-from forecastsys.service.demo.simulation import FEEDERS, PARENTS, STATIONS, Simulation
+from forecastsys.service.demo.simulation import FEEDERS, PARENTS, STATIONS_OF, Simulation
 from forecastsys.service.forecasting.replay import replay
 from forecastsys.service.ingestion.ingest import ingest
 from forecastsys.service.training.train import train_grid
@@ -30,6 +31,11 @@ from forecastsys.store.observations.read import stored_span
 
 _MARK = "SIMULATED.txt"
 _HISTORY_DAYS, _WEATHER_RUN_DAYS, _REPLAY_DAYS = 400, 92, 5
+_FOLDERS = {
+    TEMPERATURE: ("weather-forecast", "temperature"),
+    RADIATION: ("weather-forecast/radiation", "weather/radiation"),
+}
+"""The inbox's folders for runs and for readings."""
 
 
 def demo_home() -> Path:
@@ -59,13 +65,10 @@ def open_demo(folder: Path) -> Iterator[Database]:
 def prepare_demo(database: Database, workers: Workers, progress: Progress, notify: Callable[[str], None]) -> Simulation:
     """Store the history, train, and replay the last days. The present hour is left to the scheduler."""
     now = to_hour(datetime.now(UTC))
-    simulation, first = Simulation(now - 24 * _HISTORY_DAYS), now - 24 * _REPLAY_DAYS
+    simulation, first = Simulation(now - 24 * _HISTORY_DAYS, with_solar=True), now - 24 * _REPLAY_DAYS
     apply_grid(database, simulation.grid(now))
-    ingest_table(database, "load", FEEDERS, simulation.start, simulation.load(now - 1))
-    ingest_table(database, "temperature", STATIONS, simulation.start, simulation.temperature(now - 1))
-    for hour in range(now - 24 * _WEATHER_RUN_DAYS, now, 24):
-        ingest_table(database, "weather-forecast", STATIONS, hour, simulation.weather_run(hour), to_time(hour))
-    notify(f"Training on {_HISTORY_DAYS - _REPLAY_DAYS} days of load and temperature")
+    ingest_simulation(database, simulation, now - 1, range(now - 24 * _WEATHER_RUN_DAYS, now, 24))
+    notify(f"Training on {_HISTORY_DAYS - _REPLAY_DAYS} days of load and weather")
     train_grid(database, first, workers=workers, progress=progress)
     notify(f"Replaying the last {_REPLAY_DAYS} days")
     replay(database, range(first, now), workers=workers, progress=progress)
@@ -73,11 +76,31 @@ def prepare_demo(database: Database, workers: Workers, progress: Progress, notif
 
 
 def ingest_table(
-    database: Database, kind: Kind, names: Sequence[str], start: Hour, values: Floats, known_at: datetime | None = None
+    database: Database,
+    kind: Kind,
+    names: Sequence[str],
+    start: Hour,
+    values: Floats,
+    known_at: datetime | None = None,
+    variable: str = TEMPERATURE,
 ) -> None:
     """Store `values`, (names, hours from `start`)."""
     hours = np.tile(start + np.arange(values.shape[1]), len(names))
-    ingest(database, kind, hours, np.repeat(names, values.shape[1]), values.ravel(), known_at=known_at)
+    ingest(
+        database, kind, hours, np.repeat(names, values.shape[1]), values.ravel(), variable=variable, known_at=known_at
+    )
+
+
+def ingest_simulation(database: Database, simulation: Simulation, stop: Hour, runs: range) -> None:
+    """Store load and weather up to `stop`, and a weather forecast known at each hour of `runs`."""
+    ingest_table(database, "load", FEEDERS, simulation.start, simulation.load(stop))
+    for variable, values in simulation.weather(stop).items():
+        ingest_table(database, "temperature", STATIONS_OF[variable], simulation.start, values, variable=variable)
+    for variable, values in simulation.weather_runs(runs).items():
+        station, run, lead = np.indices(values.shape).reshape(3, -1)
+        names, issued = np.take(STATIONS_OF[variable], station), np.array(runs)[run]
+        known_at = issued * MICROSECONDS_PER_HOUR
+        ingest(database, "weather-forecast", issued + lead, names, values.ravel(), variable=variable, known_at=known_at)
 
 
 def drop_files(database: Database, simulation: Simulation, inbox: Path) -> str | None:
@@ -88,8 +111,11 @@ def drop_files(database: Database, simulation: Simulation, inbox: Path) -> str |
     if span is None or (first := span[1] + 1) >= now or any((inbox / "load").glob("*.csv")):
         return None
     new = slice(first - simulation.start, None)
-    _write_csv(inbox / "weather-forecast", STATIONS, now, simulation.weather_run(now))
-    _write_csv(inbox / "temperature", STATIONS, first, simulation.temperature(now)[:, new])
+    runs, readings = simulation.weather_runs(range(now, now + 1)), simulation.weather(now)
+    for variable, stations in STATIONS_OF.items():
+        run_folder, folder = _FOLDERS[variable]
+        _write_csv(inbox / run_folder, stations, now, runs[variable][:, 0])
+        _write_csv(inbox / folder, stations, first, readings[variable][:, new])
     _write_csv(inbox / "load", FEEDERS, first, simulation.load(now)[:, new])
     return f"dropped simulated files up to {format_hour(now - 1)} in the inbox"
 

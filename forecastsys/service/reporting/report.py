@@ -101,6 +101,7 @@ def _with_scores_and_health(connection: Connection, report: Report, days: int) -
         scores=scores,
         pit=read_frame(connection, queries.PIT, scored),
         weights=read_frame(connection, queries.WEIGHTS, weight_filter),
+        weather_skill=read_frame(connection, queries.WEATHER_SKILL, {}),
         faults=pd.DataFrame(recent_faults(connection)),
         feeds=pd.DataFrame(feed_states(connection)),
     )

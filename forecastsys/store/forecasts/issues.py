@@ -69,14 +69,16 @@ def _write_zones(connection: Connection, ids: Ints, rows: Ints, issue: Issue, is
 
 
 def write_diagnostics(connection: Connection, stored: StoredGrid, issue: Issue) -> None:
-    """Replace the diagnostics of all zones. `LastTick.experts` must be set to `issue.experts` with them."""
+    """Replace all zones' diagnostics and solar parts. `LastTick.experts` must be set to `issue.experts` too."""
     trained = np.isfinite(issue.diagnostics.weight).any(axis=(1, 2))
+    has_solar = np.isfinite(issue.solar).any(axis=1)
+    issued_at = stored.grid.axis.to_time(issue.step)
     connection.execute(delete(diagnostics))
-    if trained.any():
-        issued_at = stored.grid.axis.to_time(issue.step)
-        key = {"zone_id": STORAGE["load"].id_array(stored)[trained], "issued_at": issued_at}
-        arrays = {name: _flattened(getattr(issue.diagnostics, name)[trained]) for name in DIAGNOSTIC_COLUMNS}
-        copy_in(connection, diagnostics, key | arrays)
+    for rows, solar in ((trained & ~has_solar, {}), (trained & has_solar, {"solar": issue.solar[trained & has_solar]})):
+        if rows.any():
+            key = {"zone_id": STORAGE["load"].id_array(stored)[rows], "issued_at": issued_at}
+            arrays = {name: _flattened(getattr(issue.diagnostics, name)[rows]) for name in DIAGNOSTIC_COLUMNS}
+            copy_in(connection, diagnostics, key | arrays | solar)
 
 
 def drop_forecasts_from(connection: Connection, time: datetime) -> None:

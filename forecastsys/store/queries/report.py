@@ -3,10 +3,11 @@
 FORECASTS = """
     SELECT zone, l.issued_at, target_at, l.lead_hours, mean, base_mean, q05, quantiles[25] AS q25, q50,
            quantiles[75] AS q75, q95, status, weather, origin, r.probability, r.day_probability,
-           p.probability AS peak_probability
+           p.probability AS peak_probability, s.estimate AS solar
     FROM forecast.latest l
     LEFT JOIN (SELECT * FROM forecast.risk WHERE zone = ANY(%(zones)s)) r USING (zone, issued_at, target_at)
     LEFT JOIN (SELECT * FROM forecast.peak_hour WHERE zone = ANY(%(zones)s)) p USING (zone, issued_at, target_at)
+    LEFT JOIN (SELECT * FROM forecast.solar WHERE zone = ANY(%(zones)s)) s USING (zone, issued_at, target_at)
     WHERE zone = ANY(%(zones)s)
     ORDER BY zone, target_at
 """
@@ -68,6 +69,12 @@ WEIGHTS = """
     SELECT zone, date_trunc('day', issued_at) AS day, expert, weight FROM forecast.daily_weights
     WHERE zone = ANY(%(zones)s) AND issued_at >= %(since)s
     ORDER BY expert
+"""
+
+WEATHER_SKILL = """
+    SELECT station, variable, avg(bias) AS bias, avg(corrected_bias) AS corrected_bias, avg(mae) AS mae,
+           avg(corrected_mae) AS corrected_mae
+    FROM forecast.weather_skill GROUP BY 1, 2 ORDER BY station, variable <> 'temperature', variable
 """
 
 EXPERTS = "SELECT * FROM forecast.experts WHERE zone = ANY(%(zones)s) ORDER BY lead_hours"

@@ -9,6 +9,7 @@ from forecastsys.arrays import Arrays
 from forecastsys.axis import Step
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import TickInput
+from forecastsys.engine.weather.fitting import skill_rows
 from forecastsys.store.db.connection import raw
 from forecastsys.store.grids import current_axis
 from forecastsys.store.state.packing import pack, unpack
@@ -41,9 +42,20 @@ def read_warm_ups(connection: Connection, trainings: Sequence[Training]) -> Stat
 
 def write_models(connection: Connection, training_id: int, models: Models, warm_ups: States) -> None:
     kinds = {"zone": models.zones, "station": models.stations, "warm-up": warm_ups}
-    rows = ((training_id, kind, name, pack(arrays)) for kind, named in kinds.items() for name, arrays in named.items())
-    statement = "COPY forecastsys.model (training_id, kind, name, arrays) FROM STDIN (FORMAT binary)"
-    _write(connection, statement, ["int4", "text", "text", "bytea"], rows)
+    rows = (
+        (training_id, kind, name, pack(arrays), _weather_skill(name, arrays) if kind == "station" else None)
+        for kind, named in kinds.items()
+        for name, arrays in named.items()
+    )
+    statement = "COPY forecastsys.model (training_id, kind, name, arrays, weather_skill) FROM STDIN (FORMAT binary)"
+    _write(connection, statement, ["int4", "text", "text", "bytea", "jsonb"], rows)
+
+
+def _weather_skill(station: str, model: Arrays) -> list[list[Any]]:
+    return [
+        [variable, lead, *(float(f"{error:.4g}") for error in errors)]
+        for _, variable, lead, *errors in skill_rows({station: model})
+    ]
 
 
 def read_checkpoint(connection: Connection) -> States:

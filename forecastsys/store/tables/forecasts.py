@@ -100,4 +100,6 @@ diagnostics = Table(
     Column("zone_id", Integer, primary_key=True, autoincrement=False),
     Column("issued_at", Timestamp, nullable=False),
     *(Column(name, ARRAY(REAL), nullable=False) for name in DIAGNOSTIC_COLUMNS),
+    # (leads,). NULL for a zone with no radiation.
+    Column("solar", ARRAY(REAL)),
 )

@@ -54,6 +54,8 @@ model = Table(
     Column("kind", Text, primary_key=True),
     Column("name", Text, primary_key=True),
     Column("arrays", LargeBinary, nullable=False),
+    # For a station, a list of [variable, lead, bias, MAE, corrected bias, corrected MAE]: SQL cannot read `arrays`.
+    Column("weather_skill", JSONB),
     CheckConstraint("kind IN ('zone', 'station', 'warm-up')", name="kind"),
 )
 

@@ -49,6 +49,15 @@ def test_an_undo_brings_back_the_earlier_values_or_none(database, kind, name):
     assert listed == [(1, kind, 2, True), (2, kind, 1, False), (3, kind, 1, True)]
 
 
+def test_the_newest_load_is_none_that_was_withdrawn(database):
+    newest = "SELECT newest_load FROM forecast.zone_status WHERE zone = 'north'"
+    first, second = (put(database, "north", each).batch for each in ([1, 2], [1, 5, 6]))
+    assert rows(database, newest) == [(to_time(HOUR + 2),)]
+    for batch, left in ((second, to_time(HOUR + 1)), (first, None)):
+        undo_batch(database, batch)
+        assert rows(database, newest) == [(left,)]
+
+
 def test_later_batches_keep_their_values_and_an_undone_value_never_returns(database):
     first, second, third = (put(database, "north", each).batch for each in ([1, 1], [2, 2], [3]))
     for batch, left in ((second, [3, 1]), (third, [1, 1]), (first, [])):
