@@ -25,6 +25,7 @@ _MINUTE = 60_000_000
 class TimeAxis:
     step_minutes: int = 60
     offset_minutes: int = 0
+    """The minute of the UTC hour at which its first step starts. `utc_minute` gives it from the grid's key."""
     issue_every_minutes: int = 60
     horizon_hours: int = 48
 
@@ -119,3 +120,13 @@ class TimeAxis:
 
 
 HOURLY = TimeAxis()
+
+
+def utc_minute(step_offset_minutes: int, step_minutes: int) -> int:
+    """When steps start in UTC on a clock that is so far ahead of it: Nepal's hours, at +5:45, start at minute 15."""
+    return -step_offset_minutes % step_minutes
+
+
+def clock_offset(minute: int) -> int:
+    """The `step_offset_minutes` of the clock whose hours start at this minute in UTC."""
+    return -minute % 60

@@ -125,7 +125,7 @@ def read_files(
 
     Unless a grid settles the steps of load, they get the offset that the files need.
     """
-    from forecastsys.axis import TimeAxis
+    from forecastsys.axis import TimeAxis, clock_offset
     from forecastsys.feeds.files.formats.limits import read_limited
     from forecastsys.feeds.files.reader import read_bytes, read_path
     from forecastsys.feeds.files.summary import OffsetError
@@ -148,7 +148,8 @@ def read_files(
         except OffsetError as error:
             found = read(TimeAxis(step_minutes or 60, error.offset_minutes))
             note(
-                f"Steps start {error.offset_minutes} minutes off the hours of UTC: the grid needs step_offset_minutes."
+                f"Steps start {error.offset_minutes} minutes past the hours of UTC: "
+                f"the grid needs step_offset_minutes = {clock_offset(error.offset_minutes)}."
             )
     for rows in found:
         note(f"{rows.source}: {'; '.join(rows.notes) or 'nothing to read'}.")

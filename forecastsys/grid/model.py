@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field, model_validator
 
-from forecastsys.axis import Step, TimeAxis
+from forecastsys.axis import Step, TimeAxis, utc_minute
 from forecastsys.grid.digest import digest
 from forecastsys.grid.settings import Settings
 from forecastsys.grid.tables.alerts import Alerts, Scenarios
@@ -52,10 +52,7 @@ class Grid(Section):
 
     @model_validator(mode="after")
     def _check_steps(self) -> "Grid":
-        step, offset = self.step_minutes, self.step_offset_minutes
-        if offset >= step:
-            raise ValueError(f"step_offset_minutes must be less than step_minutes: write {offset % step}")
-        if self.forecast.issue_every_minutes < step:
+        if self.forecast.issue_every_minutes < (step := self.step_minutes):
             raise ValueError(
                 f"issue_every_minutes must be a multiple of step_minutes, {step}: raise it, or shorten the step"
             )
@@ -63,10 +60,8 @@ class Grid(Section):
 
     @cached_property
     def axis(self) -> TimeAxis:
-        settings = self.forecast
-        return TimeAxis(
-            self.step_minutes, self.step_offset_minutes, settings.issue_every_minutes, settings.horizon_hours
-        )
+        settings, minute = self.forecast, utc_minute(self.step_offset_minutes, self.step_minutes)
+        return TimeAxis(self.step_minutes, minute, settings.issue_every_minutes, settings.horizon_hours)
 
     @cached_property
     def all_variables(self) -> dict[str, Variable]:

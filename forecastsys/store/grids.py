@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Table, bindparam, delete, func, insert, select, text, update
 
-from forecastsys.axis import HOURLY, TimeAxis
+from forecastsys.axis import HOURLY, TimeAxis, utc_minute
 from forecastsys.errors import ForecastsysError, did_you_mean
 from forecastsys.grid.file import to_document
 from forecastsys.grid.model import Grid
@@ -47,7 +47,10 @@ def current_axis(connection: Connection) -> TimeAxis:
     """The steps and issue times of the grid in force, but not its horizon. Far quicker than reading the grid."""
     query = "SELECT step_minutes, step_offset_minutes, issue_every_minutes FROM forecastsys.grid_version"
     row = raw(connection).execute(query + " ORDER BY version DESC LIMIT 1").fetchone()
-    return HOURLY if row is None else TimeAxis(*row)
+    if row is None:
+        return HOURLY
+    step, offset, every = row
+    return TimeAxis(step, utc_minute(offset, step), every)
 
 
 def find_grid(connection: Connection) -> StoredGrid | None:

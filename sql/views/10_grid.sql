@@ -4,11 +4,12 @@ END $$;
 COMMENT ON SCHEMA forecast IS 'The interface of forecastsys: observations, forecasts and scores.';
 
 -- One row: the steps of the grid in force. Read a column as `(SELECT step FROM forecastsys.axis)`, which PostgreSQL
--- evaluates once a query. Steps start at `origin` plus a multiple of `step`.
+-- evaluates once a query. Steps start at `origin` plus a multiple of `step`. `utc_minute` is as in axis.py.
 CREATE OR REPLACE VIEW forecastsys.axis AS
 SELECT step_minutes, step_offset_minutes, issue_every_minutes, step_minutes * interval '1 minute' AS step,
-       timestamptz 'epoch' + step_offset_minutes * interval '1 minute' AS origin
-FROM forecastsys.grid_version ORDER BY version DESC LIMIT 1;
+       timestamptz 'epoch' + utc_minute * interval '1 minute' AS origin, utc_minute
+FROM forecastsys.grid_version, LATERAL (SELECT (60 - step_offset_minutes) % step_minutes) first_step (utc_minute)
+ORDER BY version DESC LIMIT 1;
 
 CREATE OR REPLACE VIEW forecast.grid_versions AS
 SELECT version, applied_at, coalesce(content ->> 'unit', 'MW') AS unit,
@@ -22,7 +23,8 @@ COMMENT ON COLUMN forecast.grid_versions.applied_at IS 'When it was applied.';
 COMMENT ON COLUMN forecast.grid_versions.unit IS 'The unit of all load: W, kW, MW or GW.';
 COMMENT ON COLUMN forecast.grid_versions.zones IS 'How many zones it declares.';
 COMMENT ON COLUMN forecast.grid_versions.step_minutes IS 'The length of a step of load and forecasts: 15, 30 or 60.';
-COMMENT ON COLUMN forecast.grid_versions.step_offset_minutes IS 'The minutes past the UTC hour at which a step starts.';
+COMMENT ON COLUMN forecast.grid_versions.step_offset_minutes IS
+    'The minutes of the local clock''s offset from UTC, which steps keep to: 45 for +5:45.';
 COMMENT ON COLUMN forecast.grid_versions.issue_every_minutes IS 'The time from one forecast to the next.';
 
 CREATE OR REPLACE VIEW forecast.zones AS
@@ -51,7 +53,8 @@ COMMENT ON COLUMN forecast.zones.unit IS 'The unit of its load: W, kW, MW or GW.
 COMMENT ON COLUMN forecast.zones.is_remainder IS 'Whether it is the gap between a metered parent and its children.';
 COMMENT ON COLUMN forecast.zones.first_issued_at IS 'The issue time of its first forecast; NULL if it has none yet.';
 COMMENT ON COLUMN forecast.zones.step_minutes IS 'The length of a step of its load and forecasts: 15, 30 or 60.';
-COMMENT ON COLUMN forecast.zones.step_offset_minutes IS 'The minutes past the UTC hour at which a step starts.';
+COMMENT ON COLUMN forecast.zones.step_offset_minutes IS
+    'The minutes of the local clock''s offset from UTC, which steps keep to: 45 for +5:45.';
 
 CREATE OR REPLACE VIEW forecast.hierarchy AS
 SELECT parent.name AS parent, child.name AS child, h.split

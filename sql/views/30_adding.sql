@@ -88,7 +88,7 @@ BEGIN
     SELECT * INTO series FROM forecastsys.load_series s WHERE s.name = zone;
     SELECT * INTO axis FROM forecastsys.axis;
     PERFORM forecastsys.check_observation(
-        'zone', zone, series.id, hour, value, axis.step_minutes, axis.step_offset_minutes
+        'zone', zone, series.id, hour, value, axis.step_minutes, axis.utc_minute
     );
     IF value IS NULL THEN
         RETURN 'blank';

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecastsys.axis import HOURLY, TimeAxis
+from forecastsys.axis import HOURLY, TimeAxis, clock_offset
 from forecastsys.grid.model import Grid
 from forecastsys.report.backtest import backtest_report
 from forecastsys.report.content import Report
@@ -25,7 +25,7 @@ def simulated_backtest(names, issues=30, experts=("linear", "trees"), axis=HOURL
     zones[names[0]] |= {"children": names[1:], "limit": 120}
     grid = Grid.model_validate(
         {"zones": zones, "forecast": {"issue_every_minutes": axis.issue_every_minutes}}
-        | {"step_minutes": axis.step_minutes, "step_offset_minutes": axis.offset_minutes}
+        | {"step_minutes": axis.step_minutes, "step_offset_minutes": clock_offset(axis.offset_minutes)}
     )
     last = LAST_ISSUE + pd.Timedelta(minutes=axis.offset_minutes)
     steps = pd.date_range(last - pd.Timedelta(days=10), periods=12 * axis.per_day, freq=axis.duration)

@@ -54,12 +54,13 @@ def _require_same_measure(old: Grid, new: Grid) -> None:
             f'the stored load is in {old.unit}, so unit cannot become "{new.unit}": '
             f"keep it and ingest with `--unit {new.unit}`, or start a new database"
         )
-    for key in ("step_minutes", "step_offset_minutes"):
-        if (before := getattr(old, key)) != (after := getattr(new, key)):
-            raise ForecastsysError(
-                f"the stored load has {key} = {before}, so it cannot become {after}: "
-                "keep it, or start a new database and ingest the load again"
-            )
+    # Two offsets may give the same steps, as 15 and 45 do for half hours.
+    if (old.step_minutes, old.axis.offset_minutes) != (new.step_minutes, new.axis.offset_minutes):
+        key = "step_offset_minutes" if old.step_minutes == new.step_minutes else "step_minutes"
+        raise ForecastsysError(
+            f"the stored load has {key} = {getattr(old, key)}, so it cannot become {getattr(new, key)}: "
+            "keep it, or start a new database and ingest the load again"
+        )
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 import tomli_w
 
 from forecastsys.arrays import Floats
+from forecastsys.axis import clock_offset
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.feeds.files.values.sums import find_splits
@@ -51,7 +52,7 @@ def suggest_grid(load: Sequence[Hourly], weather: Sequence[Hourly], timezone: st
     document = {
         "unit": units.pop() if len(units) == 1 else "MW",
         "step_minutes": axis.step_minutes if axis.step_minutes != 60 else None,
-        "step_offset_minutes": axis.offset_minutes,
+        "step_offset_minutes": clock_offset(axis.offset_minutes),
         "retention": {"weather_run_days": _WEATHER_RUN_DAYS},
         "variables": declared,
         "zones": zones,

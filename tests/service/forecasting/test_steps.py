@@ -16,6 +16,7 @@ from forecastsys.service.forecasting.losses import settle_arrivals
 from forecastsys.service.forecasting.replay import replay
 from forecastsys.service.training.train import train_grid
 from forecastsys.store.db.connection import Database
+from forecastsys.store.grids import current_axis
 from tests.service.world import changed, fill, frame, grid_of, one, put, results, rows
 from tests.simulated import simulate
 
@@ -132,6 +133,7 @@ def test_retention_counts_days_and_keeps_scores_by_the_hour_of_lead(quarterly):
         ("America/New_York", {"step_minutes": 15}, datetime(2024, 3, 10, 5, tzinfo=UTC), 92),
         ("America/New_York", {"step_minutes": 15}, datetime(2024, 11, 3, 4, tzinfo=UTC), 100),
         ("Asia/Kolkata", {"step_offset_minutes": 30}, datetime(2024, 3, 9, 18, 30, tzinfo=UTC), 24),
+        ("Asia/Kathmandu", {"step_offset_minutes": 45}, datetime(2024, 3, 9, 18, 15, tzinfo=UTC), 24),
     ],
 )
 def test_a_days_energy_peak_and_risk_are_those_of_its_steps(database, timezone, steps, midnight, count):
@@ -180,6 +182,40 @@ def test_the_steps_are_fixed_once_load_is_stored(database):
         with pytest.raises(ForecastsysError, match=f"the stored load has {key} = "):
             apply_grid(database, grid_of(step_minutes=steps[0], step_offset_minutes=steps[1]))
     assert rows(database, "SELECT DISTINCT step_minutes, step_offset_minutes FROM forecast.zones") == [(30, 15)]
+    apply_grid(database, grid_of(step_minutes=30, step_offset_minutes=45))
+
+
+@pytest.mark.parametrize(
+    ("step", "offset", "minute"), [(60, 45, 15), (60, 15, 45), (30, 45, 15), (30, 30, 0), (15, 45, 0)]
+)
+def test_python_and_sql_agree_on_when_an_offset_clocks_steps_start(database, step, offset, minute):
+    apply_grid(database, grid := grid_of(step_minutes=step, step_offset_minutes=offset))
+    with database.snapshot() as connection:
+        origins = {grid.axis.to_time(0), current_axis(connection).to_time(0)}
+    assert (
+        origins
+        == {one(database, "SELECT origin FROM forecastsys.axis")}
+        == {datetime(1970, 1, 1, 0, minute, tzinfo=UTC)}
+    )
+
+
+def test_nepal_from_a_file_on_its_own_hours_to_forecasts_on_them(database, cli, tmp_path):
+    hours = pd.date_range("2024-03-01", periods=24 * 9, freq="h")
+    load, grid = tmp_path / "load.csv", tmp_path / "grid.toml"
+    pd.DataFrame({"valley": simulate(grid_of(), 9)[0][1].round(1)}, hours.rename("time")).to_csv(load)
+    grid.write_text(cli("grid", "suggest", load, "--timezone", "Asia/Kathmandu").stdout)
+    assert "step_offset_minutes = 45" in grid.read_text()
+    grid.write_text(grid.read_text() + '[forecast]\nhorizon_hours = 2\nexperts = ["regression"]\n')
+    cli("grid", "apply", grid)
+    cli("ingest", "load", load)
+    cli("train", "--as-of", "2024-03-09T12:00+05:45")
+    cli("tick", "--at", "2024-03-09T12:00+05:45")
+    local = "SELECT (target_at AT TIME ZONE 'Asia/Kathmandu')::text FROM forecast.latest ORDER BY 1"
+    assert rows(database, local) == [("2024-03-09 12:00:00",), ("2024-03-09 13:00:00",)]
+    assert "Sat 09 13:00 +0545" in cli("show", "valley").stdout
+    add = "SELECT forecast.add_load('valley', '2024-03-10 {}+05:45', 200)"
+    assert "new" in cli("sql", "--write", add.format("00:00")).stdout
+    assert cli("sql", "--write", add.format("00:30"), check=False).exit_code
 
 
 def test_the_delay_must_fit_between_two_issues():

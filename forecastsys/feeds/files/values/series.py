@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forecastsys.arrays import Bools, Floats, Ints
-from forecastsys.axis import TimeAxis
+from forecastsys.axis import TimeAxis, clock_offset
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.layout.header import is_word
 from forecastsys.feeds.files.quantity import Quantity
@@ -140,7 +140,8 @@ class SeriesReader:
         offset = (error.off + 60 * self.axis.offset_minutes) % error.length
         if offset % (HOUR // 4):
             return ForecastsysError(what)
-        advice = f"on a clock with a half-hour offset or the like, the grid needs step_offset_minutes = {offset // 60}"
+        key = clock_offset(offset // 60)
+        advice = f"on a clock with a half-hour offset or the like, the grid needs step_offset_minutes = {key}"
         return OffsetError(f"{what}; {advice}", offset // 60)
 
     def _row(self, series: Series, position: int) -> int:

@@ -70,7 +70,7 @@ def test_a_day_with_a_clock_change_has_its_own_number_of_quarters(day, count):
 
 
 @pytest.mark.parametrize(
-    ("timezone", "offset", "first"), [("Asia/Kolkata", 30, "18:30"), ("Asia/Kathmandu", 15, "18:15")]
+    ("timezone", "offset", "first"), [("Asia/Kolkata", 30, "18:30"), ("Asia/Kathmandu", 45, "18:15")]
 )
 def test_hours_on_an_offset_clock_need_the_offset_that_the_refusal_names(timezone, offset, first):
     data = table([0, 60, 120])
