@@ -46,10 +46,10 @@ PENALTIES = {
     "degrees-by-day": Penalty(0.3, 0.5, 3),
     "neighbours": Penalty(0.1, 0.2, 3),
     "solar": Penalty(0.01, 0.01, 0.03),
-    "solar-growth": Penalty(0.3, 1, 3),
-    "solar-fine": Penalty(0.1, 0.3, _OFF),
-    "variable": Penalty(0.3, 0.5, _OFF),
-    "variable-by-weather": Penalty(0.3, 1, _OFF),
+    "solar-growth": Penalty(0.1, 0.4, 1),
+    "solar-fine": Penalty(0.05, 0.15, _OFF),
+    "variable": Penalty(0.7, 1, _OFF),
+    "variable-by-weather": Penalty(1.5, 3, _OFF),
     "sky": Penalty(0.3, 0.5, _OFF),
 }
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from forecastsys.arrays import Arrays, Floats, Ints, nest, unnest
 from forecastsys.experts.base import View, is_stale
@@ -20,6 +21,7 @@ _CURVE_PENALTY = 0.005
 _OUTSIDE_SEASON = 0.15
 """The weight of the hours outside a specialist's season: they teach it what its own are too few for."""
 _MOST_STEPS = 3
+_DRIFT_DAYS, _DRIFT_ROUNDS = 7, 2
 
 
 @dataclass(frozen=True)
@@ -85,13 +87,20 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
 
 
 def fit_structures(view: View) -> tuple[Arrays, Floats, Floats]:
-    """The structural fits alone: their model, the load they were fitted to, and their values, (structures, steps)."""
+    """The structural fits alone: their model, the load they were fitted to, and their values, (structures, steps).
+
+    No lags will correct them, so they must follow the drift of the load as far as they can.
+    """
     model = _choose(view, None) | further.choose(view)
-    data, load, _, structure, _ = _fit_cleaned(view, model, int(np.isfinite(view.load).sum()) // view.per_hour)
+    data, load, _, structure, _ = _fit_cleaned(
+        view, model, int(np.isfinite(view.load).sum()) // view.per_hour, keep_drift=True
+    )
     return model | {"terms": structure}, load, data.predict(data.terms, structure)
 
 
-def _fit_cleaned(view: View, model: Arrays, hours: int) -> tuple[_Data, Floats, Floats, Floats, TimeOfDayRidge]:
+def _fit_cleaned(
+    view: View, model: Arrays, hours: int, *, keep_drift: bool = False
+) -> tuple[_Data, Floats, Floats, Floats, TimeOfDayRidge]:
     """The data, the load at today's level, that load on each scale, and the results of `_fit_structure`.
 
     It adds "changed_at" and "reference" to `model`.
@@ -100,7 +109,7 @@ def _fit_cleaned(view: View, model: Arrays, hours: int) -> tuple[_Data, Floats, 
     load, model["changed_at"] = _rescale_past_levels(data, ridge, load)
     model["reference"] = levels.reference(load, view.per_hour)
     values = levels.to_scale(load[None], model["reference"][None], variants.IS_LOG)[:, 0]
-    return data, load, values, *_fit_structure(data, ridge, values)
+    return data, load, values, *_fit_structure(data, ridge, values, keep_drift)
 
 
 def _choose(view: View, kept: Arrays | None) -> Arrays:
@@ -171,11 +180,32 @@ def _rescale_past_levels(data: _Data, ridge: TimeOfDayRidge, load: Floats) -> tu
     return load, np.array(changed_at)
 
 
-def _fit_structure(data: _Data, ridge: TimeOfDayRidge, values: Floats) -> tuple[Floats, TimeOfDayRidge]:
+def _without_drift(data: _Data, ridge: TimeOfDayRidge, targets: Floats) -> tuple[Floats, Floats]:
+    """The targets, (per_day, days, structures), less what a fit misses for weeks on end, and that fit's errors.
+
+    Such drift, as in a lockdown, would be put down to the weather of those weeks. The lags follow it instead.
+    """
+    known, drift = (data.weights > 0)[..., None], np.zeros(1)
+    counts = gaussian_filter1d(known.sum(axis=0, dtype=float), _DRIFT_DAYS, axis=0) + 1e-3
+    for _ in range(_DRIFT_ROUNDS):
+        coefficients = ridge.fit(targets - drift, data.penalty[variants.LOG], _STRUCTURE_SMOOTHING)
+        errors = (targets - data.terms.mT @ coefficients) * known
+        # An outage is no drift.
+        most = 4 * np.abs(errors).sum(axis=(0, 1)) / known.sum()
+        drift = gaussian_filter1d(np.clip(errors, -most, most).sum(axis=0), _DRIFT_DAYS, axis=0) / counts
+    return targets - drift, errors - drift
+
+
+def _fit_structure(
+    data: _Data, ridge: TimeOfDayRidge, values: Floats, keep_drift: bool
+) -> tuple[Floats, TimeOfDayRidge]:
     """Coefficients (per_day, terms, structures), and the robust sums that they came from."""
     targets = data.grouped(values)
-    rough = ridge.fit(targets[..., :1], data.penalty[variants.LOG], _STRUCTURE_SMOOTHING)
-    robust = huber_weights((targets[..., :1] - data.terms.mT @ rough)[..., 0], data.weights > 0)
+    if keep_drift:
+        errors = targets - data.terms.mT @ ridge.fit(targets, data.penalty[variants.LOG], _STRUCTURE_SMOOTHING)
+    else:
+        targets, errors = _without_drift(data, ridge, targets)
+    robust = huber_weights(errors[..., variants.LOG], data.weights > 0)
     # The few special days are all that their terms can learn from, however far they lie from the first fit.
     robust[data.grouped(terms.special_days(data.series).astype(float))[..., 0] > 0] = 1
     ridge = TimeOfDayRidge(data.terms, data.weights * robust)
