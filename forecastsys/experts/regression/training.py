@@ -185,7 +185,8 @@ def _without_drift(data: _Data, ridge: TimeOfDayRidge, targets: Floats) -> tuple
 
     Such drift, as in a lockdown, would be put down to the weather of those weeks. The lags follow it instead.
     """
-    known, drift = (data.weights > 0)[..., None], np.zeros(1)
+    known = (data.weights > 0)[..., None]
+    drift: Floats = np.zeros(1)
     counts = gaussian_filter1d(known.sum(axis=0, dtype=float), _DRIFT_DAYS, axis=0) + 1e-3
     for _ in range(_DRIFT_ROUNDS):
         coefficients = ridge.fit(targets - drift, data.penalty[variants.LOG], _STRUCTURE_SMOOTHING)
