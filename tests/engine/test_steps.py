@@ -47,4 +47,6 @@ def test_the_newest_step_and_the_shape_within_the_hour_are_used_across_a_clock_c
     for column in range(96 * 68, 96 * 71, 7):
         errors.append(engine.tick(records.past(start + column, "actual")).mean[1] / load[1, column:][:24] - 1)
     # The simulation's own noise is 0.32% a step ahead, and 0.6% an hour ahead.
-    assert np.abs(errors)[:, 0].mean() < 0.0055 and np.abs(errors).mean() < 0.015
+    assert np.abs(errors)[:, 0].mean() < 0.005
+    # A forecast with no shape within the hour would miss by 3%. The simulated load ignores the clock change.
+    assert np.abs(errors).mean() < 0.02

@@ -79,6 +79,7 @@ def test_the_balances_are_met(intervals):
         np.testing.assert_allclose(model.gains.mean, GAINS, atol=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # The reference solver, in older SciPy.
 def test_no_other_densities_that_meet_the_balances_have_more_entropy():
     """The primal problem on a grid of values, by a general solver that knows nothing of exponentials."""
     x, cells = np.array([1.0, 0.9, 0.2]), (np.arange(25) + 0.5) / 25

@@ -1,7 +1,10 @@
 """No forecast changes by accident."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+import sklearn
 
 from tests.golden.forecasts import METHODS, forecasts, path_of
 
@@ -11,6 +14,9 @@ TOLERANCES = {"default": 3e-4, "conformal-aa": 1e-5, "confhedge": 1e-2, "entropy
 
 @pytest.mark.parametrize("method", METHODS)
 def test_forecasts_are_those_of_the_golden_file(method):
+    pins = (Path(__file__).parents[2] / "constraints.txt").read_text().split()
+    if method in ("default", "confhedge") and f"scikit-learn=={sklearn.__version__}" not in pins:
+        pytest.skip("another scikit-learn grows other trees")
     made, golden = forecasts(method), np.load(path_of(method))
     hint = "if the change is meant, run `make goldens` and say why in the commit"
     np.testing.assert_allclose(made, golden, rtol=TOLERANCES[method], err_msg=hint)

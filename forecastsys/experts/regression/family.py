@@ -5,21 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from forecastsys.arrays import LEVELS, Arrays, Floats, Ints, unnest
+from forecastsys.arrays import Arrays, Floats, Ints, unnest
 from forecastsys.experts import trees
 from forecastsys.experts.base import WINDOW, Empirical, Opinions, View
 from forecastsys.experts.regression import (
     boosting,
     direct,
-    empirical,
     further,
     lags,
     levels,
-    recent_days,
     terms,
     variants,
 )
 from forecastsys.experts.regression.ridge import ByTimeOfDay
+from forecastsys.experts.regression.simple.panel import SimpleExperts
 from forecastsys.experts.regression.training import SLOPE_TEMPERATURES, fit_zone
 from forecastsys.grid.settings import Settings
 from forecastsys.grid.tables.variables import RADIATION
@@ -76,13 +75,7 @@ class _Panel:
         self._growth = np.stack([direct.growth_to(model["growth"], leads + WINDOW * k, k) for model in models])
         widest = max(model["mix"].shape[1] for model in models)
         self._mix = np.stack([np.pad(model["mix"], ((0, 0), (widest - model["mix"].shape[1], 0))) for model in models])
-        # A model of an earlier release lacks these, until it is refitted.
-        self._usual_error = np.array([model.get("usual_error", [np.inf]) for model in models])
-        self._empirical_rows = np.flatnonzero(["empirical/quantiles" in model for model in models])
-        self._quantiles, self._correlation = (
-            np.array([model[key] for model in models if key in model])
-            for key in ("empirical/quantiles", "empirical/correlation")
-        )
+        self._simple = SimpleExperts(models)
 
     def predict(self, view: View) -> Opinions:
         model, k, first = self._model, view.per_hour, view.now - self._reach
@@ -113,15 +106,9 @@ class _Panel:
         level = np.maximum(abs(point[..., 0] + changed * (point[..., _SHIFTED] - point[..., 0]) - zero), 0.05 * size)
         spread = level * self._relative_spread(view.distances, error_size[..., self._reach :])
         slopes = self._slopes_at(series.temperature[1, :, self._reach :])
-        own = self._own_distribution(view)
-        awake = recent_days.competence(load / size, errors[variants.LEVEL], self._usual_error, view.per_day)
-        # A plain change of level is for the expert of that name.
-        awake *= np.maximum(
-            1 - changed, recent_days.beats_new_level((load - zero) / size, errors[variants.LOG] - shift, view.per_day)
-        )
-        simple, awake = self._simple_experts(
-            load, errors[variants.LEVEL], fitted[variants.LEVEL, :, self._reach :], awake, own
-        )
+        awake = self._simple.recent_competence(load, errors, shift, changed, view.per_day)
+        level_fit = errors[variants.LEVEL], fitted[variants.LEVEL, :, self._reach :]
+        simple, awake, own = self._simple.predict(view, load, *level_fit, awake)
         point, competence = np.concatenate([point, simple], axis=-1), np.concatenate([competence, awake], axis=-1)
         distribution = None if own is None else Empirical(point.shape[-1] - 1, own)
         opinions = Opinions(point, competence, sensitivity=level * slopes, spread=spread, empirical=distribution)
@@ -142,31 +129,6 @@ class _Panel:
         part = further.columns(self._variables)[RADIATION]
         effect = by_time.ungroup(design[:, :, part].mT @ self._model["terms"][:, :, part, [variants.LEVEL]])[0]
         return np.where(self._has_solar[:, None], -effect[:, self._reach :] * self._model["reference"][:, 1:], np.nan)
-
-    def _own_distribution(self, view: View) -> Floats | None:
-        """The empirical expert's, (zones, leads, 99), if it is awake in any zone."""
-        if not len(self._empirical_rows):
-            return None
-        quantiles = np.full((len(view.load), view.horizon, len(LEVELS)), np.nan, np.float32)
-        quantiles[self._empirical_rows] = empirical.predict(
-            self._quantiles, self._correlation, view.of_zones(self._empirical_rows)
-        )
-        return quantiles
-
-    def _simple_experts(
-        self, load: Floats, errors: Floats, fitted: Floats, awake: Floats, own: Floats | None
-    ) -> tuple[Floats, Floats]:
-        """Points and competence, (zones, leads, 3), from the level fit's past errors and its values at the leads."""
-        zero, size = self._model["reference"].T[..., None]
-        point, competence = np.full((*fitted.shape, 3), np.nan), np.zeros((*fitted.shape, 3))
-        if awake.any():
-            point[..., 0] = recent_days.forecast(load, fitted.shape[1], recent_days.QUICK, 24 * self._per_hour)
-            usual = recent_days.forecast(errors, fitted.shape[1], recent_days.SLOW, 24 * self._per_hour)
-            point[..., 1] = zero + size * (1 + fitted + usual)
-            competence[..., :2] = awake[..., None]
-        if own is not None:
-            point[..., 2], competence[..., 2] = own.mean(axis=-1), np.isfinite(own[..., 0])
-        return np.where(competence > 0, point, np.nan), competence
 
     def _corrections(
         self, errors: Floats, shift: Floats, fitted: Floats, drift: Floats, series: terms.Inputs, step: Ints

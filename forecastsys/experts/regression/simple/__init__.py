@@ -1,0 +1,1 @@
+"""The experts for load that the structural fits do not explain: a new shape, or on/off load."""
