@@ -13,6 +13,7 @@ COMMANDS = {
     "tick": "forecastsys.cli.tick:tick",
     "replay": "forecastsys.cli.replay:replay",
     "backtest": "forecastsys.cli.backtest:backtest",
+    "plan": "forecastsys.cli.plan:plan",
     "run": "forecastsys.cli.run:run",
     "status": "forecastsys.cli.status:status",
     "score": "forecastsys.cli.score:score",
