@@ -15,8 +15,8 @@ _NEWEST_SHARE = 0.3
 _TERMS = 60
 """About how many of a fit's terms are free. They make its errors smaller on its own days than on new ones."""
 _QUARTER_DAYS = 91
-_UNKNOWN_DRIFT = 0.03
-"""How far a year's growth is taken to stray from the trend, where the history is too short to show it."""
+_UNKNOWN_DRIFT, _DOUBTED_YEARS = 0.03, (1, 5)
+"""A trend through a few years fits them too well. So growth strays by this much more, fading out over those years."""
 
 
 def error_paths(errors: Floats, per_day: int, steps: int, paths: int) -> Floats:
@@ -61,6 +61,6 @@ def _drifts(daily: Floats, rng: np.random.Generator, paths: int) -> Floats:
     quarters = total / np.where(count > _QUARTER_DAYS / 2, count, np.nan)
     changes = quarters[364:] - quarters[:-364]
     changes = changes[np.isfinite(changes)]
-    if len(changes) < 364:
-        return _UNKNOWN_DRIFT * signs * ndtri(0.5 + places / 2)
-    return signs * changes[(places * len(changes)).astype(int)]
+    seen = signs * changes[(places * len(changes)).astype(int)] if len(changes) else 0
+    doubt = np.interp(np.isfinite(daily).sum() / YEAR_DAYS, _DOUBTED_YEARS, [_UNKNOWN_DRIFT, 0])
+    return seen + doubt * ndtri((rng.permutation(paths) + 0.5) / paths)
