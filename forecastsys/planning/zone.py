@@ -8,7 +8,7 @@ from forecastsys.arrays import Arrays, Floats
 from forecastsys.experts.base import WINDOW, View
 from forecastsys.experts.regression import levels, terms, variants
 from forecastsys.experts.regression.ridge import ByTimeOfDay
-from forecastsys.experts.regression.training import fit_structures
+from forecastsys.experts.regression.structure import fit_structures
 from forecastsys.grid.calendar import Calendar
 from forecastsys.planning.errors import error_paths
 from forecastsys.planning.history import ZoneHistory
