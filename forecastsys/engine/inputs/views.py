@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from forecastsys.arrays import Floats
 from forecastsys.engine.models import Models
@@ -31,12 +32,15 @@ class ViewBuilder:
         self._station_rows = np.array([grid.station_rows[name] for name in used], dtype=np.intp)
         self._stations = [np.array([used[name] for name in own], dtype=np.intp) for own in stations]
         self._calendars = Calendars([grid.all_zones[name] for name in self.zones], grid.axis)
-        self._further: dict[str, Floats] = {}
+        cells: dict[str, list[tuple[int, int]]] = {}
         for zone, pairs in enumerate(further):
             for variable, station in pairs:
                 if station in grid.station_rows:
-                    blank = np.zeros((len(rows), len(grid.station_names)))
-                    self._further.setdefault(variable, blank)[zone, grid.station_rows[station]] = 1
+                    cells.setdefault(variable, []).append((zone, grid.station_rows[station]))
+        shape = (len(rows), len(grid.station_names))
+        self._further = {
+            name: sparse.csr_array((np.ones(len(own)), np.transpose(own)), shape) for name, own in cells.items()
+        }
 
     def view(self, past: TickInput, weather: dict[str, Filled]) -> View:
         temperatures = weather[TEMPERATURE]
@@ -64,7 +68,7 @@ class ViewBuilder:
 
     def _mean(self, variable: str, values: Floats) -> Floats:
         """From (stations, hours) to (zones, hours)."""
-        counts = self._further[variable].sum(axis=1, keepdims=True)
+        counts = self._further[variable].sum(axis=1)[:, None]
         return self._further[variable] @ values / np.where(counts > 0, counts, np.nan)
 
 

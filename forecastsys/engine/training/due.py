@@ -86,12 +86,16 @@ def _with_runs(grid: Grid, past: TickInput) -> set[str]:
 def _lacks_weather(
     grid: Grid, zone: str, model: Arrays, past: TickInput, reporting: dict[str, set[str]], with_runs: set[str]
 ) -> bool:
-    """Whether a variable has begun to come in, or a young archive of runs has grown by half."""
+    """Whether a variable has begun to come in or has left the grid, or a young archive of runs has grown by half."""
+    if "failed_at" in model:
+        return False  # Its next try is set.
     days, stations = (past.issue - int(model["fitted_at"])) / grid.axis.per_day, grid.all_zones[zone].stations
     used = {*model["further"][:, 0]} if "further" in model else set()
     used |= {TEMPERATURE} if len(model["stations"]) else set()
     # A variable other than temperature may prove unusable, such as radiation in the polar night, so it waits a day.
     new = [name for name in reporting.keys() - used if days >= 1 or (days > 0 and name == TEMPERATURE)]
+    if not used.issubset(grid.variables_of(zone)):
+        return True
     if any(name in grid.variables_of(zone) and not reporting[name].isdisjoint(stations) for name in new):
         return True
     return days >= max(2, int(model.get("archive_days", 0)) / 2) and not with_runs.isdisjoint(

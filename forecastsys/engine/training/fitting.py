@@ -74,6 +74,8 @@ def fit(
     names = [zone for zone in names if zone not in refused]
 
     needed = {station for zone in names for station in grid.all_zones[zone].stations}
+    # Those that share a zone with them fill their gaps.
+    needed |= {s for zone in grid.zones.values() if not needed.isdisjoint(zone.stations) for s in zone.stations}
     stations = fit_stations(
         records, past, records.cutoff(as_of) if cutoff is None else cutoff, previous.stations, needed
     )
@@ -99,7 +101,12 @@ def _kept(grid: Grid, zone: str, model: Arrays, as_of: Step, has_history: bool) 
     if not has_history and str(model["zone"]) != signature:
         # It is the model of another sum of children, which would pull the present ones off.
         return model | {"signature": np.array(RETIRED)}
-    header = {"due_at": as_of + grid.axis.per_day, "zone": signature, "combiner": Signatures.of(grid).combiner}
+    header = {
+        "failed_at": as_of,
+        "due_at": as_of + grid.axis.per_day,
+        "zone": signature,
+        "combiner": Signatures.of(grid).combiner,
+    }
     return model | {name: np.array(value) for name, value in header.items()} | {"range": np.array([-np.inf, np.inf])}
 
 

@@ -66,12 +66,11 @@ def _fit_decay(departure: Floats) -> tuple[Floats, Floats]:
 def extend(departure: Floats, last: Ints, decay: Floats) -> Floats:
     """Continue each row of `departure`, (stations, hours), past its column `last`. `decay` is (stations, REACH, 3)."""
     rows = np.arange(len(departure))[:, None]
-    first = int(last.min()) + 1
-    distance = np.arange(first, departure.shape[1]) - last[:, None]
-    day = departure[rows, np.maximum(last[:, None] - np.arange(24), 0)]
-    weights = decay[rows, np.clip(distance, 1, REACH) - 1]
+    distance = np.arange(1, min(REACH, departure.shape[1] - 1 - int(last.min())) + 1)
+    day, weights = departure[rows, np.maximum(last[:, None] - np.arange(24), 0)], decay[:, : len(distance)]
     ahead = weights[..., 0] * day[:, :1] + weights[..., 1] * day.mean(axis=1, keepdims=True)
-    ahead += weights[..., 2] * day[rows, -distance % 24]
-    extended = departure.copy()
-    np.copyto(extended[:, first:], ahead, where=distance > 0)
+    ahead += weights[..., 2] * day[:, -distance % 24]
+    extended = np.where(np.arange(departure.shape[1]) > last[:, None], 0.0, departure)
+    station, position = np.nonzero(last[:, None] + distance < departure.shape[1])
+    extended[station, last[station] + distance[position]] = ahead[station, position]
     return extended

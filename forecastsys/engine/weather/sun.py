@@ -15,6 +15,9 @@ _MOST_HOURS = 3000
 
 def clear_sky(places: Floats, hours: Ints) -> Floats:
     """(places, hours): the mean over each UTC hour in W/m², by Haurwitz's model. `places` is (places, 2) in degrees."""
+    if len(places) > 1 and len(hours) > _MOST_HOURS:
+        # One at a time, as years of all stations would take gigabytes.
+        return np.vstack([clear_sky(place[None], hours) for place in places])
     latitude, longitude = np.radians(places).T[..., None, None]
     time = hours[:, None] + _WITHIN_HOUR
     year = 2 * np.pi * (time / 24 / _DAYS_PER_YEAR % 1)

@@ -16,6 +16,8 @@ from forecastsys.hours import Hour
 _DARK = 5.0
 """W/m² of clear sky, below which radiation tells nothing of the clouds."""
 _TWILIGHT = 20.0
+_LEAST_SPREAD = 3.0
+"""Even where the weather hardly varies, a run of up to three days is blended in."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,10 @@ class VariableModel:
         if not np.isnan(given.observed).any():
             source = given.source
             return Filled(given.observed, np.zeros(source.shape), source, np.full(len(source), hours - 1), clear)
-        given = replace(given, run=np.where(self._run_error(given) < self._model["error"][:, -1:], given.run, np.nan))
+        # A run is too old once it should miss by more than the normal does, by the standard of the station's runs.
+        standard = self._model["error_ratio"].min(axis=1, keepdims=True)
+        is_useful = standard * self._run_error(given) < np.maximum(self._model["error"][:, -1:], _LEAST_SPREAD)
+        given = replace(given, run=np.where(is_useful, given.run, np.nan))
         unit, normal = self._scales(first, hours, clear)
         departure = given.observed / unit - normal
         modelled, error, last = self._continued(departure)

@@ -20,7 +20,11 @@ def choose(history: View) -> Arrays:
     """The "variables" that one zone has, and the "centres" and "units" that put each on a scale of about 1."""
     known = np.isfinite(history.load[0])
     series = {name: values[0, : history.now][known] for name, values in sorted(history.further.items())}
-    series = {name: values for name, values in series.items() if name != CLEAR_SKY and values.std() > 0}
+    series = {
+        name: values
+        for name, values in series.items()
+        if name != CLEAR_SKY and np.ptp(values) > 1e-9 * abs(values).max()
+    }
     scales = [(0.0, _BRIGHT) if name == RADIATION else (x.mean(), 2 * x.std()) for name, x in series.items()]
     centres, units = np.array(scales).reshape(-1, 2).T
     return {"variables": np.array(list(series), dtype=str), "centres": centres, "units": units}
@@ -37,7 +41,7 @@ def inputs(view: View, names: Sequence[str], model: Arrays) -> Floats:
         if name in view.further:
             centre, unit = model["centres"][:, index], model["units"][:, index]
             scaled = np.nan_to_num((view.further[name] - centre[:, None]) / unit[:, None])
-            x = own[0] = np.clip(scaled, -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+            x = own[0] = np.clip(scaled, 0 if name == RADIATION else -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
             own[1:5] = smoothed(x, 0.6, k), smoothed(x, 0.93, k), earlier(x, k) - x, earlier(x, -k) - x
             own[5] = np.nan_to_num(view.further[CLEAR_SKY]) / _BRIGHT if name == RADIATION else np.maximum(x - 0.3, 0)
     return rows

@@ -47,6 +47,8 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
         [structure, recursions.pop("terms"), _fit_error_size(data, ridge, errors, one_step_error)], -1
     )
     model |= recursions
+    if not np.isfinite(model["terms"]).all():
+        raise ValueError("its coefficients are not finite")
     if kept and kept["changed_at"] == model["changed_at"] and len(kept["growth"]) >= horizon:
         model |= {"direct": kept["direct"], "growth": kept["growth"]} | nest("trees", unnest("trees", kept))
     else:

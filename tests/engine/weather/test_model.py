@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from forecastsys.engine.inputs.variable import FORECAST, MODEL
+from forecastsys.engine.models import Models
+from forecastsys.engine.training.fitting import fit
 from forecastsys.engine.weather import climate
 from forecastsys.engine.weather.model import WeatherModel
 from forecastsys.experts.base import WINDOW
@@ -80,3 +82,8 @@ def test_a_rejected_run_marks_the_zones_of_its_station(world):
     runs = history(temperature[:, FITTED : FITTED + 72], START + FITTED, delay_hours=-100)
     runs.value[runs.series == 1] = np.nan
     assert model.bad_weather(records_of(GRID, load, temperature, runs).past(START + FITTED)).tolist() == [0, 1, 0]
+
+
+def test_a_zone_trained_alone_gets_the_models_of_the_stations_that_fill_its_gaps():
+    records = records_of(GRID, *simulate(GRID, 4))
+    assert set(fit(GRID, records, START + 90, Models(), ["south"]).models.stations) == {"airport", "harbour"}

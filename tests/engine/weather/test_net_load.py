@@ -10,6 +10,7 @@ from forecastsys.engine.records import Records, TickInput
 from forecastsys.engine.training.due import due
 from forecastsys.engine.training.fitting import fit
 from forecastsys.engine.weather import sun
+from forecastsys.experts.regression.family import Regression
 from forecastsys.grid.model import Grid
 from forecastsys.revisions import Revisions
 from tests.simulated import START, history, simulate
@@ -118,3 +119,18 @@ def test_the_sun_rises_and_sets_in_london_when_the_almanac_says():
         hours = int(np.datetime64(day, "h").astype(int)) + np.arange(24)
         lit = np.flatnonzero(sun.clear_sky(np.array([[51.5, -0.1]]), hours)[0] > 1)
         assert (lit[0], lit[-1]) == (first, last)
+
+
+def test_a_sensor_that_reads_just_below_zero_at_night_spoils_no_fit_and_no_forecast():
+    records = records_of(np.where(RADIATION < 1, -2, RADIATION))
+    fitted = fit(GRID, records, NOW, Models(), ["net"])
+    issues, errors = forecasts(fitted.models, "actual", records)
+    assert not fitted.refused and not issues[0].failed_families and np.abs(errors[:, 0]).mean() < 5
+
+
+def test_a_variable_that_leaves_the_grid_makes_its_zones_due_but_a_failed_refit_waits(models, monkeypatch):
+    grid = GRID.model_validate(GRID.model_dump(exclude_unset=True, exclude={"variables"}))
+    records = Records(grid, history(LOAD), history(AIR[None]), Revisions.empty())
+    assert due(grid, models, records.past(NOW + 1)) == ["net", "plain"]
+    monkeypatch.setattr(Regression, "fit", lambda *_: 1 / 0)
+    assert due(grid, models | fit(grid, records, NOW + 1, models, ["net"]).models, records.past(NOW + 2)) == ["plain"]

@@ -1,9 +1,12 @@
 """Weather forecasts are corrected by what their past has shown, and are never worse than having none."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from forecastsys.engine.inputs.variable import FORECAST
 from forecastsys.engine.records import Records
 from forecastsys.engine.weather.fitting import fit_stations, skill_rows
 from forecastsys.engine.weather.model import WeatherModel
@@ -71,3 +74,9 @@ def test_a_correction_learns_nothing_from_what_came_after_its_fit():
     records, spoilt = records_with("good"), AIR + 9 * (np.arange(AIR.shape[1]) >= NOW - START)
     later = Records(GRID, history(LOAD), history(spoilt), records.weather["temperature"].runs)
     np.testing.assert_equal(fitted(later), fitted(records))
+
+
+def test_good_runs_are_used_where_the_weather_hardly_varies():
+    runs = records_with("good").weather["temperature"].runs.changed(lambda rows: replace(rows, value=rows.value / 4))
+    records = Records(GRID, history(LOAD), history(AIR / 4), runs)
+    assert (WeatherModel(GRID, fitted(records)).fill(records.past(NOW))["temperature"].source == FORECAST).all()
