@@ -1,4 +1,4 @@
-"""Hourly values, each with the time at which it became known."""
+"""Values by the step, each with the time at which it became known."""
 
 from dataclasses import dataclass
 

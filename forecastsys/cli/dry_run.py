@@ -9,7 +9,7 @@ from forecastsys.cli.reading import read_files
 from forecastsys.errors import ForecastsysError
 
 if TYPE_CHECKING:
-    from forecastsys.feeds.files.hourly import Hourly
+    from forecastsys.feeds.files.rows import SeriesRows
     from forecastsys.grid.reading import Kind, Reading
 
 
@@ -37,7 +37,7 @@ def print_dry_run(files: Sequence[str], kind: "Kind", reading: "Reading", step_m
     )
 
 
-def _rows(rows: "Hourly") -> Iterator[tuple[str, ...]]:
+def _rows(rows: "SeriesRows") -> Iterator[tuple[str, ...]]:
     stamps = {step: rows.axis.format(step) for step in set(rows.hour.tolist())}
     columns = [
         map(stamps.__getitem__, rows.hour.tolist()),

@@ -10,7 +10,7 @@ import click
 from forecastsys.cli.output import note
 
 if TYPE_CHECKING:
-    from forecastsys.feeds.files.hourly import Hourly
+    from forecastsys.feeds.files.rows import SeriesRows
     from forecastsys.grid.model import Grid
     from forecastsys.grid.reading import Kind, Reading
 
@@ -114,13 +114,13 @@ def to_reading(options: dict[str, Any]) -> "Reading":
         raise click.UsageError(option + problem["msg"].removeprefix("Value error, ")) from None
 
 
-def read_file(file: str, kind: "Kind", reading: "Reading", grid: "Grid | None") -> "Hourly":
+def read_file(file: str, kind: "Kind", reading: "Reading", grid: "Grid | None") -> "SeriesRows":
     return read_files([file], kind, reading, grid)[0]
 
 
 def read_files(
     files: Sequence[str], kind: "Kind", reading: "Reading", grid: "Grid | None", step_minutes: int | None = None
-) -> list["Hourly"]:
+) -> list["SeriesRows"]:
     """Read paths, or standard input for `-`, and say on stderr how each was understood.
 
     Unless a grid settles the steps of load, they get the offset that the files need.
@@ -132,7 +132,7 @@ def read_files(
 
     piped = read_limited(sys.stdin.buffer, "standard input") if "-" in files else b""
 
-    def read(axis: TimeAxis) -> list["Hourly"]:
+    def read(axis: TimeAxis) -> list["SeriesRows"]:
         return [
             read_bytes(piped, "standard input", kind, reading, grid, axis)
             if file == "-"

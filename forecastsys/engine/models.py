@@ -25,7 +25,7 @@ _HARMLESS_KEYS = frozenset(
 
 @dataclass(frozen=True)
 class Models:
-    """Each zone's experts and each station's temperature model, by name."""
+    """Each zone's experts and each station's weather model, by name."""
 
     zones: dict[str, Arrays] = field(default_factory=dict)
     stations: dict[str, Arrays] = field(default_factory=dict)

@@ -5,6 +5,7 @@ import json
 from importlib.resources import files
 from pathlib import Path
 from string import Template
+from typing import Any
 
 from plotly.offline import get_plotlyjs
 
@@ -14,13 +15,18 @@ from forecastsys.report.payload import payload
 
 
 def write_page(report: Report, path: Path) -> None:
-    page = Template(_asset("page.html")).substitute(
-        title=html.escape(report.title),
+    write_html("page", payload(report), path, report.title)
+
+
+def write_html(name: str, data: dict[str, Any], path: Path, title: str = "") -> None:
+    """The page of the assets `name`.html and `name`.js, which draws from `data`."""
+    page = Template(_asset(f"{name}.html")).substitute(
+        title=html.escape(title),
         style=_asset("page.css"),
         # Without a "<", no name can end the script element that holds it.
-        data=json.dumps(payload(report), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         plotly=get_plotlyjs(),
-        script="\n".join(_asset(name) for name in ("format.js", "charts.js", "page.js")),
+        script="\n".join(_asset(f"{script}.js") for script in ("format", "charts", name)),
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")

@@ -1,18 +1,13 @@
 """A plan as one HTML file that needs no network."""
 
-import json
 import math
-from importlib.resources import files
 from pathlib import Path
-from string import Template
 from typing import Any
-
-from plotly.offline import get_plotlyjs
 
 from forecastsys.planning.plan import Plan
 from forecastsys.planning.summary import Distribution, ZonePlan
-from forecastsys.report.atomic import replacing
 from forecastsys.report.content import BANDS, step_times
+from forecastsys.report.page import write_html
 from forecastsys.report.series import pack
 
 MOST_ZONES = 200
@@ -65,16 +60,7 @@ class PlanPage:
                 for clock in sorted({zone["timezone"] for zone in self._zones})
             },
         }
-        assets = files("forecastsys.report") / "assets"
-        template, style, *scripts = (
-            (assets / name).read_text(encoding="utf-8")
-            for name in ("plan.html", "page.css", "format.js", "charts.js", "plan.js")
-        )
-        # Without a "<", no name can end the script element that holds it.
-        text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-        page = Template(template).substitute(style=style, data=text, plotly=get_plotlyjs(), script="\n".join(scripts))
-        with replacing(path) as draft:
-            draft.write_text(page, encoding="utf-8")
+        write_html("plan", data, path)
 
 
 def _bands(distribution: Distribution, count: int | None = None) -> dict[str, Any]:

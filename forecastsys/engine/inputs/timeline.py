@@ -1,4 +1,4 @@
-"""Hourly series with all their revisions, and what was known of them at any time."""
+"""Series with all their revisions, and what was known of them at any time."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy

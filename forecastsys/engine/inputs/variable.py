@@ -66,12 +66,12 @@ class VariableInput:
 class VariableRecords:
     observations: Timeline
     runs: Timeline
-    is_planned: bool = False
+    is_known_ahead: bool = False
     """A declared variable, such as a price, whose values are known before their hour."""
 
     @classmethod
-    def of(cls, observations: Timeline, runs: Timeline, is_planned: bool) -> "VariableRecords":
-        return cls(observations.changed(_known_in_advance) if is_planned else observations, runs, is_planned)
+    def of(cls, observations: Timeline, runs: Timeline, is_known_ahead: bool) -> "VariableRecords":
+        return cls(observations.changed(_known_in_advance) if is_known_ahead else observations, runs, is_known_ahead)
 
     def take(self, stations: Sequence[int]) -> "VariableRecords":
         return replace(self, observations=self.observations.take(stations), runs=self.runs.take(stations))
@@ -83,7 +83,7 @@ class VariableRecords:
         """What was known at `cutoff` of the `hours` before `now`, and of those that follow."""
         stop = now + horizon + AHEAD
         observed = self.observations.between(now - hours, stop, LATEST if weather == "actual" else cutoff)
-        if weather != "actual" and not self.is_planned:
+        if weather != "actual" and not self.is_known_ahead:
             observed[:, hours:] = np.nan
         span = (now - BRIDGED_HOURS, stop, cutoff)
         if weather == "none" or self.runs.stop <= span[0]:
@@ -100,6 +100,6 @@ class VariableRecords:
 
 
 def _known_in_advance(rows: Revisions) -> Revisions:
-    """History is stored as known when its hour ended, but a planned value was known before any issue aimed at it."""
+    """History is stored as known when its hour ended, but a declared variable was known before that."""
     is_history = rows.known_at == (rows.hour + 1) * MICROSECONDS_PER_HOUR
     return replace(rows, known_at=np.where(is_history, 0, rows.known_at))

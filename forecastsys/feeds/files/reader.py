@@ -16,9 +16,9 @@ from forecastsys.axis import HOURLY, TimeAxis
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.files.formats import cells, limits
 from forecastsys.feeds.files.formats.containers import Part, Unpacker
-from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.feeds.files.interpret import Interpreter, TableSeries
 from forecastsys.feeds.files.layout.names import Names
+from forecastsys.feeds.files.rows import SeriesRows
 from forecastsys.feeds.files.summary import NoDataError, NoTableError, Summary, listed, quoted
 from forecastsys.feeds.files.table import Table, stack_tables
 from forecastsys.feeds.files.time.runs import RUN_HOURS, Runs
@@ -30,7 +30,7 @@ from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind, Reading
 
 
-def read_path(path: Path, kind: Kind, reading: Reading, grid: Grid | None, axis: TimeAxis | None = None) -> Hourly:
+def read_path(path: Path, kind: Kind, reading: Reading, grid: Grid | None, axis: TimeAxis | None = None) -> SeriesRows:
     try:
         limits.check(str(path), path.stat().st_size, limits.MAX_BYTES, "bytes")
         with path.open("rb") as stream:
@@ -42,7 +42,7 @@ def read_path(path: Path, kind: Kind, reading: Reading, grid: Grid | None, axis:
 
 def read_bytes(
     data: bytes, source: str, kind: Kind, reading: Reading, grid: Grid | None, axis: TimeAxis | None = None
-) -> Hourly:
+) -> SeriesRows:
     """The rows of a file in any supported container. `source` names it in messages, and `axis` overrules the grid's."""
     interpreter = _interpreter(kind, reading, grid, axis)
     expected = [*reading.time, *reading.column, *reading.where, *reading.rename, reading.name_column or ""]
@@ -59,7 +59,7 @@ def read_bytes(
 
 def read_rows(
     header: Sequence[str], rows: Sequence[Sequence[Any]], source: str, kind: Kind, reading: Reading, grid: Grid | None
-) -> Hourly:
+) -> SeriesRows:
     """The rows of a table that is in memory already. Cells may be text, numbers, dates, times or None."""
     interpreter = _interpreter(kind, reading, grid, None)
     return _merge(source, [interpreter.read(cells.from_titled(source, header, rows))], interpreter)
@@ -70,7 +70,7 @@ def _interpreter(kind: Kind, reading: Reading, grid: Grid | None, axis: TimeAxis
     return Interpreter(kind, reading, grid, Names(kind, reading, grid), Summary(), axis)
 
 
-def _read_file(parts: list[Part], source: str, interpreter: Interpreter) -> Hourly:
+def _read_file(parts: list[Part], source: str, interpreter: Interpreter) -> SeriesRows:
     """A text file is first read as one table. Only if that fails is it searched for several."""
     again = replace(interpreter, summary=deepcopy(interpreter.summary))
     try:
@@ -155,14 +155,14 @@ def _require_columns(table: Table, reading: Reading, names: Names) -> None:
     choose_time_columns(table, reading, names)
 
 
-def _merge(source: str, tables: list[TableSeries], interpreter: Interpreter) -> Hourly:
+def _merge(source: str, tables: list[TableSeries], interpreter: Interpreter) -> SeriesRows:
     by_name: dict[str, list[tuple[str, StepSeries]]] = defaultdict(list)
     for found in tables:
         for name, steps in found.series:
             if len(steps.step):
                 by_name[name].append((found.source, steps))
     merged = [_join(name, pieces, interpreter) for name, pieces in by_name.items()]
-    return Hourly(
+    return SeriesRows(
         source,
         tuple(by_name),
         series=np.repeat(np.arange(len(merged), dtype=np.int32), [len(steps.step) for steps in merged]),

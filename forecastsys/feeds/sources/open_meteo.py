@@ -10,7 +10,7 @@ import numpy as np
 from forecastsys.arrays import Floats, Ints
 from forecastsys.axis import HOURLY
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.files.hourly import Hourly
+from forecastsys.feeds.files.rows import SeriesRows
 from forecastsys.feeds.schedule import Window, windows
 from forecastsys.feeds.sources.pacing import pace
 from forecastsys.feeds.sources.source import Batch, Poll, from_values, only
@@ -210,10 +210,10 @@ def _hour_means(place: Any, variable: str, field: str, hours: Ints) -> Floats:
     return stamped[1:] if variable == RADIATION else (stamped[:-1] + stamped[1:]) / 2
 
 
-def _rows(names: list[str], variable: str, hours: Ints, values: Floats, known_at: Ints | None = None) -> Hourly:
+def _rows(names: list[str], variable: str, hours: Ints, values: Floats, known_at: Ints | None = None) -> SeriesRows:
     """`values` is (stations, hours), with NaN for a blank."""
     series, at = np.nonzero(np.isfinite(values))
     known_at, blank = None if known_at is None else known_at[at], values.size - len(at)
-    return Hourly(
+    return SeriesRows(
         SOURCE, tuple(names), series, hours[at], values[series, at], blank, variable=variable, known_at=known_at
     )

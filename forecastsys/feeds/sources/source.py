@@ -11,7 +11,7 @@ import numpy as np
 from forecastsys.arrays import Bools, Ints
 from forecastsys.axis import HOURLY, Step, TimeAxis
 from forecastsys.feeds.deadline import Deadline
-from forecastsys.feeds.files.hourly import Hourly
+from forecastsys.feeds.files.rows import SeriesRows
 from forecastsys.feeds.schedule import Window
 from forecastsys.feeds.secrets import Secrets
 from forecastsys.grid.model import Grid
@@ -19,7 +19,7 @@ from forecastsys.grid.reading import Kind, Reading
 from forecastsys.grid.tables.variables import TEMPERATURE
 from forecastsys.hours import Hour, to_hour
 
-Batch = tuple[Kind, Hourly]
+Batch = tuple[Kind, SeriesRows]
 
 
 @dataclass(frozen=True)
@@ -61,25 +61,27 @@ def from_values(
     values: Mapping[tuple[str, Step], float | None],
     axis: TimeAxis = HOURLY,
     variable: str = TEMPERATURE,
-) -> Hourly:
+) -> SeriesRows:
     """Rows from a value for each name and step. None is a blank."""
     row = {name: index for index, name in enumerate(names)}
     known = [(row[name], step, value) for (name, step), value in values.items() if value is not None]
     table = np.array(sorted(known), np.float64).reshape(-1, 3)
     table = table[np.isfinite(table[:, 2])]
     series, step = table[:, :2].T.astype(np.int64)
-    return Hourly(source, tuple(row), series, step, table[:, 2], len(values) - len(table), axis=axis, variable=variable)
+    return SeriesRows(
+        source, tuple(row), series, step, table[:, 2], len(values) - len(table), axis=axis, variable=variable
+    )
 
 
 def combine(batches: list[Batch]) -> list[Batch]:
     """One batch of each kind and variable, with archives apart. Where windows overlap, the later value is kept."""
-    alike: dict[tuple[Kind, str, bool], list[Hourly]] = defaultdict(list)
+    alike: dict[tuple[Kind, str, bool], list[SeriesRows]] = defaultdict(list)
     for kind, rows in batches:
         alike[kind, rows.variable, rows.known_at is None].append(rows)
     return [(kind, _stack(tables)) for (kind, _, _), tables in alike.items()]
 
 
-def _stack(tables: list[Hourly]) -> Hourly:
+def _stack(tables: list[SeriesRows]) -> SeriesRows:
     row = {name: index for index, name in enumerate(dict.fromkeys(name for rows in tables for name in rows.names))}
     runs = [rows.known_at for rows in tables if rows.known_at is not None]
     stacked = replace(
@@ -97,12 +99,12 @@ def _stack(tables: list[Hourly]) -> Hourly:
     return only(stacked, order[np.diff(keys[:, order], append=-1).any(axis=0)])
 
 
-def only(rows: Hourly, kept: Bools | Ints) -> Hourly:
+def only(rows: SeriesRows, kept: Bools | Ints) -> SeriesRows:
     known_at = None if rows.known_at is None else rows.known_at[kept]
     return replace(rows, series=rows.series[kept], hour=rows.hour[kept], value=rows.value[kept], known_at=known_at)
 
 
-def inside(rows: Hourly, window: Window) -> Hourly:
+def inside(rows: SeriesRows, window: Window) -> SeriesRows:
     """The rows of `window`. The last one keeps later steps too: their `future` flag reveals a wrong time zone.
 
     An archive of runs is kept whole, as its source may choose rows by either of their two times.

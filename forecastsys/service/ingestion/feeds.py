@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from forecastsys.axis import HOURLY
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds import remote
-from forecastsys.feeds.files.hourly import Hourly
+from forecastsys.feeds.files.rows import SeriesRows
 from forecastsys.feeds.messages import one_line
 from forecastsys.feeds.schedule import FeedProgress, first_hour, is_continuing, is_due, retry_time
 from forecastsys.feeds.sources.source import Batch, combine, only
@@ -19,7 +19,7 @@ from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.feeds import OpenMeteoFeed, RemoteFeed, brings_load, is_load_forecast
 from forecastsys.grid.tables.variables import TEMPERATURE
 from forecastsys.hours import to_hour, to_time
-from forecastsys.service.ingestion.files import ingest_hourly
+from forecastsys.service.ingestion.files import ingest_rows
 from forecastsys.service.ingestion.ingest import IngestSummary
 from forecastsys.store.db.connection import Database, DatabaseUnavailable
 from forecastsys.store.observations.feeds import midnights_after_runs, read_state, write_state
@@ -80,7 +80,7 @@ def poll_remote(
             batches = [(kind, replace(rows, source=f"feed {name}")) for kind, rows in combine(fetched.batches)]
             if isinstance(feed, OpenMeteoFeed):
                 batches = [(kind, _without_superseded(connection, rows)) for kind, rows in batches]
-            summaries = [ingest_hourly(connection, kind, rows, now=now) for kind, rows in batches]
+            summaries = [ingest_rows(connection, kind, rows, now=now) for kind, rows in batches]
             message = record(connection, fetched, _describe(batches, summaries, fetched))
     except DatabaseUnavailable:
         raise
@@ -119,7 +119,7 @@ def newest_hour(before: datetime | None, batches: Iterable[Batch], now: datetime
     return max(starts, default=None)
 
 
-def _without_superseded(connection: Connection, rows: Hourly) -> Hourly:
+def _without_superseded(connection: Connection, rows: SeriesRows) -> SeriesRows:
     """Open-Meteo's past forecasts, less those that would displace a fresher run that was fetched in the day before."""
     if rows.known_at is None or not len(rows.known_at):
         return rows

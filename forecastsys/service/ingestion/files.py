@@ -8,7 +8,7 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.files.hourly import Hourly
+from forecastsys.feeds.files.rows import SeriesRows
 from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind
 from forecastsys.service.forecasting.losses import settle_arrivals
@@ -18,7 +18,7 @@ from forecastsys.store.grids import current_grid
 
 
 def ingest_files(
-    database: Database, kind: Kind, read: Callable[[Grid], Sequence[Hourly]], known_at: datetime | None = None
+    database: Database, kind: Kind, read: Callable[[Grid], Sequence[SeriesRows]], known_at: datetime | None = None
 ) -> list[tuple[str, IngestSummary]]:
     """Store the files that `read` gives for the grid in force: all of them, in their order, or none."""
     with database.snapshot() as connection:
@@ -33,16 +33,16 @@ def ingest_files(
 
 
 def _ingest_named(
-    connection: Connection, kind: Kind, rows: Hourly, known_at: datetime | None, now: datetime
+    connection: Connection, kind: Kind, rows: SeriesRows, known_at: datetime | None, now: datetime
 ) -> IngestSummary:
     try:
-        return ingest_hourly(connection, kind, rows, known_at, now)
+        return ingest_rows(connection, kind, rows, known_at, now)
     except ForecastsysError as error:
         raise ForecastsysError(f"{rows.source}: {error}") from error
 
 
-def ingest_hourly(
-    connection: Connection, kind: Kind, rows: Hourly, known_at: datetime | None = None, now: datetime | None = None
+def ingest_rows(
+    connection: Connection, kind: Kind, rows: SeriesRows, known_at: datetime | None = None, now: datetime | None = None
 ) -> IngestSummary:
     """Store one table's rows within the caller's transaction."""
     if known_at and rows.known_at is not None:

@@ -9,8 +9,8 @@ from typing import Any
 from forecastsys.errors import ForecastsysError
 from forecastsys.feeds.deadline import Deadline
 from forecastsys.feeds.files.formats.limits import read_limited
-from forecastsys.feeds.files.hourly import Hourly
 from forecastsys.feeds.files.reader import read_bytes, read_path
+from forecastsys.feeds.files.rows import SeriesRows
 from forecastsys.feeds.folder import Folder, IncomingFile
 from forecastsys.feeds.messages import explain, one_line
 from forecastsys.feeds.secrets import Secrets
@@ -18,7 +18,7 @@ from forecastsys.feeds.truncation import has_lost_a_digit
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.feeds import FolderFeed, is_inbox
 from forecastsys.service.ingestion.feeds import PollResult, newest_hour
-from forecastsys.service.ingestion.files import ingest_hourly
+from forecastsys.service.ingestion.files import ingest_rows
 from forecastsys.store.db.connection import Database, DatabaseUnavailable
 from forecastsys.store.db.home import home
 from forecastsys.store.observations.feeds import load_before, read_state, register_inbox, write_state
@@ -83,7 +83,7 @@ class Watcher:
             if file.has_changed():
                 return None
             with database.transaction() as connection:
-                summary = ingest_hourly(connection, self._feed.kind, rows)
+                summary = ingest_rows(connection, self._feed.kind, rows)
         except DatabaseUnavailable:
             raise
         except ForecastsysError as error:
@@ -103,10 +103,10 @@ class Watcher:
             self._folder.accept(file)
         return PollResult(message, failed=bool(cut_bytes), stored=summary.new + summary.revised)
 
-    def _read(self, file: IncomingFile, cut_bytes: int) -> Hourly:
+    def _read(self, file: IncomingFile, cut_bytes: int) -> SeriesRows:
         feed, path = self._feed, file.path
 
-        def read() -> Hourly:
+        def read() -> SeriesRows:
             if not cut_bytes:
                 return read_path(path, feed.kind, feed, self._grid)
             with path.open("rb") as stream:
@@ -119,7 +119,7 @@ class Watcher:
             raise ForecastsysError(explain(error)) from None
 
     def _record(
-        self, database: Database, message: str | None, rows: Hourly | None = None, *, failed: bool = False
+        self, database: Database, message: str | None, rows: SeriesRows | None = None, *, failed: bool = False
     ) -> None:
         now, rejected = datetime.now(UTC), None if failed else self._folder.count_rejected()
         with database.transaction() as connection:
@@ -137,7 +137,7 @@ class Watcher:
         self._rejected = rejected
 
 
-def _falls_short(database: Database, rows: Hourly, digits: str) -> bool:
+def _falls_short(database: Database, rows: SeriesRows, digits: str) -> bool:
     """Whether the value that was written as `digits`, in any unit, looks cut beside its zone's stored load."""
     with database.snapshot() as connection:
         for series, hour, value in zip(rows.series.tolist(), rows.hour.tolist(), rows.value.tolist(), strict=True):

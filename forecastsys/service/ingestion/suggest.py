@@ -12,7 +12,7 @@ import tomli_w
 from forecastsys.arrays import Floats
 from forecastsys.axis import clock_offset
 from forecastsys.errors import ForecastsysError
-from forecastsys.feeds.files.hourly import Hourly
+from forecastsys.feeds.files.rows import SeriesRows
 from forecastsys.feeds.files.values.sums import find_splits
 from forecastsys.feeds.files.words import TOTAL, words
 from forecastsys.grid.file import parse_grid
@@ -25,7 +25,7 @@ _MAX_LOSS_SHARE = 0.15
 _WEATHER_RUN_DAYS = 120
 
 
-def suggest_grid(load: Sequence[Hourly], weather: Sequence[Hourly], timezone: str | None) -> str:
+def suggest_grid(load: Sequence[SeriesRows], weather: Sequence[SeriesRows], timezone: str | None) -> str:
     """The text of a grid file that `grid apply` accepts, with comments on what to check."""
     names, values = _matrix(load)
     if not names:
@@ -68,7 +68,7 @@ def suggest_grid(load: Sequence[Hourly], weather: Sequence[Hourly], timezone: st
     return text
 
 
-def _matrix(files: Sequence[Hourly]) -> tuple[list[str], Floats]:
+def _matrix(files: Sequence[SeriesRows]) -> tuple[list[str], Floats]:
     """The names in all files, and their values over the latest steps: (names, steps)."""
     spelling = {folded(name): name for rows in files for name in rows.names}
     row_of = {name: row for row, name in enumerate(spelling)}
@@ -119,7 +119,7 @@ def _header_comments(timezone: str | None, country: str | None, has_stations: bo
     return remarks
 
 
-def _finer_steps(load: Sequence[Hourly]) -> list[str]:
+def _finer_steps(load: Sequence[SeriesRows]) -> list[str]:
     """A remark if all the load would also fill shorter steps than the draft's."""
     lengths = {length for rows in load for length in rows.lengths}
     finer = [step for step in (15, 30) if step < load[0].axis.step_minutes and not any(60 * step % n for n in lengths)]

@@ -53,8 +53,8 @@ def test_quarter_hours_are_stored_and_older_hourly_load_is_left_out(entsoe, feed
 
 def test_the_values_source_is_the_feeds_name(entsoe, feeds, monkeypatch):
     entsoe()
-    sources, ingest = [], polling.ingest_hourly
-    monkeypatch.setattr(polling, "ingest_hourly", lambda *a, **k: sources.append(a[2].source) or ingest(*a, **k))
+    sources, ingest = [], polling.ingest_rows
+    monkeypatch.setattr(polling, "ingest_rows", lambda *a, **k: sources.append(a[2].source) or ingest(*a, **k))
     feeds.poll()
     assert sources == ["feed it"]
 

@@ -9,7 +9,7 @@ from forecastsys.service.admin.grids import apply_grid, rename_zone
 from forecastsys.service.forecasting.losses import settle_arrivals
 from forecastsys.service.forecasting.replay import replay
 from forecastsys.service.forecasting.tick import Ticker
-from forecastsys.service.ingestion.files import ingest_hourly
+from forecastsys.service.ingestion.files import ingest_rows
 from forecastsys.service.training.train import train_grid
 from forecastsys.store.grids import current_grid
 from tests.service.world import FIRST, VIEWS, changed, grid_of, one, put, rows, true_load
@@ -67,7 +67,7 @@ def test_feeds_keep_their_mappings_and_their_position(database, tmp_path, keys, 
     (path := tmp_path / "load.csv").write_text(f"time,{title}\n{format_hour(FIRST)},5\n{format_hour(FIRST + 1)},6\n")
     with database.transaction() as connection:
         grid = current_grid(connection).grid
-        ingest_hourly(connection, "load", read_path(path, "load", grid.feeds["files"], grid))
+        ingest_rows(connection, "load", read_path(path, "load", grid.feeds["files"], grid))
     assert one(database, LOADS, zone="top") == 2 and grid.feeds["eia"].zones == {"top": "ISNE"}
     assert not apply_grid(database, grid).changes
     assert rows(database, "SELECT * FROM forecast.feeds ORDER BY 1") == before

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from forecastsys.feeds.files.hourly import Hourly
+from forecastsys.feeds.files.rows import SeriesRows
 from forecastsys.feeds.files.summary import counted, quoted
 from forecastsys.grid.model import Grid
 from forecastsys.grid.reading import Kind
@@ -16,7 +16,7 @@ _MOST_WATTS = 3e12
 """About twice the peak of China, the largest grid."""
 
 
-def impossible_values(rows: Hourly, kind: Kind, grid: Grid | None, now: datetime) -> Iterator[str]:
+def impossible_values(rows: SeriesRows, kind: Kind, grid: Grid | None, now: datetime) -> Iterator[str]:
     """A phrase for the values that are out of bounds, and one for measurements of the future."""
     bounds = np.array([_bounds(name, kind, rows.variable, grid) for name in rows.names]).reshape(-1, 2)
     outside = (rows.value < bounds[rows.series, 0]) | (rows.value > bounds[rows.series, 1])

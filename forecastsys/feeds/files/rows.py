@@ -8,7 +8,7 @@ from forecastsys.grid.tables.variables import TEMPERATURE
 
 
 @dataclass(frozen=True, eq=False)
-class Hourly:
+class SeriesRows:
     """Rows sorted by series, then `known_at`, then step. No two agree in all three, and every value is finite."""
 
     source: str
