@@ -74,7 +74,7 @@ def test_the_service_heals(database, twin, remedy):
     elif remedy == "exclude":
         period = {"start": to_time(FAULT), "end": to_time(FAULT + 24)}
         apply_grid(database, changed(grid_of({"north": {"exclude": [period]}}), checks={"enabled": False}))
-        # Excluding brings no true values back, so this twin lacks the day too. That alone moves widths by up to a quarter.
+        # Excluding brings no true values back, so this twin lacks the day too: that alone moves widths by up to 25%.
         without_day = LOAD.copy()
         without_day[:2, FAULT - START : FAULT - START + 24] = np.nan
         twin = last_issue(records_of(GRID, without_day, TEMPERATURE))
