@@ -10,6 +10,7 @@ from forecastsys.aggregation.rule import PointRule
 from forecastsys.arrays import Arrays, Floats, nest
 from forecastsys.conformal.scale import ErrorScale
 from forecastsys.conformal.sketch import PRIOR_SHAPE
+from forecastsys.conformal.time_of_day import TimeOfDayFactor
 from forecastsys.engine.zones.combiner import BaseForecast, EmpiricalPart, ExpertDiagnostics
 from forecastsys.engine.zones.diagnostics import diagnostics, rounded
 from forecastsys.experts.base import Opinions, View
@@ -29,9 +30,10 @@ class AdaptiveBlend:
         self._rule = rule
         self._regrets = RegretTracker(experts, shape)
         self._scale = ErrorScale(*shape, per_hour)
+        self._time_of_day = TimeOfDayFactor(*shape, per_hour)
         self._empirical = QuantileShare(shape)
         self.state = nest("rule", rule.state) | nest("ledger", self._regrets.state) | nest("scale", self._scale.state)
-        self.state |= nest("empirical", self._empirical.state)
+        self.state |= nest("empirical", self._empirical.state) | nest("time_of_day", self._time_of_day.state)
 
     def issue(self, opinions: Opinions, view: View) -> tuple[BaseForecast, Arrays]:
         shares = self._rule.shares(opinions.competence)
@@ -39,7 +41,8 @@ class AdaptiveBlend:
         apart = (opinions.point - mean[..., None]).astype(np.float32)
         expert_spread = np.vecdot(opinions.competence, np.abs(apart)) / opinions.competence.sum(axis=-1)
         disagreement = np.vecdot(shares, np.abs(apart))
-        spread, weather = _spread(opinions, view, mean), _weather_error(opinions, view)
+        factor = self._time_of_day.at(view.issue)
+        spread, weather = factor * _spread(opinions, view, mean), factor * _weather_error(opinions, view)
         scale, memo = self._scale.expect(
             spread, weather, np.minimum(expert_spread, 3 * disagreement + spread), view.distances
         )
@@ -54,6 +57,7 @@ class AdaptiveBlend:
         self._rule.learn(apart, competence, np.zeros_like(error), error)
         self._regrets.record(np.abs(apart - error[..., None]), competence, np.abs(error))
         self._scale.learn(memo, np.abs(error))
+        self._time_of_day.learn(hour, np.abs(error) / memo["scale"])
         scale = memo["scale"][..., None]
         self._empirical.learn(scale * PRIOR_SHAPE[SCORED], scale * memo["empirical"], error)
 
