@@ -19,8 +19,8 @@ def write_page(report: Report, path: Path) -> None:
 
 
 def write_html(name: str, data: dict[str, Any], path: Path, title: str = "") -> None:
-    """The page of the assets `name`.html and `name`.js, which draws from `data`."""
-    page = Template(_asset(f"{name}.html")).substitute(
+    """The page of the assets `name`.html and `name`.js, which draws from `data`. head.html has the security policy."""
+    page = Template(_asset("head.html") + _asset(f"{name}.html")).substitute(
         title=html.escape(title),
         style=_asset("page.css"),
         # Without a "<", no name can end the script element that holds it.

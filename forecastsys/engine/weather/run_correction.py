@@ -9,11 +9,12 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from forecastsys.arrays import Arrays, Floats, Ints
+from forecastsys.conformal.bands import lead_bands
 from forecastsys.engine.inputs.variable import BRIDGED_HOURS
 from forecastsys.engine.weather.climate import seasonal_terms
 from forecastsys.hours import Hour
 
-BAND_STARTS = np.array([1, 2, 3, 5, 9, 16, 25, 37, 49, 73])
+BAND_STARTS = (1, 2, 3, 5, 9, 16, 25, 37, 49, 73)
 """Leads, in hours, that share a correction."""
 FEATURES = 25
 _HALF_LIFE_HOURS = 180 * 24
@@ -58,15 +59,10 @@ def compare(
     return Comparison(run, modelled, modelled + change, np.fmin(run_error, model_error), stacked)
 
 
-def bands(hours: int) -> Ints:
-    """The band of each of the `hours` from the issue time on."""
-    return np.searchsorted(BAND_STARTS, np.arange(1, hours + 1), side="right") - 1
-
-
 def corrected(comparison: Comparison, coefficients: Floats, error_ratio: Floats) -> tuple[Floats, Floats]:
     """The best guess and its standard error, from `fit`'s arrays with the stations on their first axis."""
     values, error = comparison.cautious.copy(), comparison.cautious_error.copy()
-    band = bands(values.shape[1] - BRIDGED_HOURS)
+    _, band = lead_bands(BAND_STARTS, values.shape[1] - BRIDGED_HOURS)
     values[:, BRIDGED_HOURS:] += np.vecdot(comparison.features[:, BRIDGED_HOURS:], coefficients[:, band])
     error[:, BRIDGED_HOURS:] *= error_ratio[:, band]
     return values, error
@@ -80,8 +76,9 @@ def fit(past: Comparison, actual: Floats, issues: Ints) -> tuple[Arrays, Floats]
     """One station's correction, from arrays of (issues, leads, ...), and its guesses for weeks held out."""
     model, guesses = unfitted(), np.full(actual.shape, np.nan)
     usable = np.isfinite(actual + past.run)
-    for band in np.unique(bands(actual.shape[1])):
-        cells = np.nonzero(usable & (bands(actual.shape[1]) == band))
+    starts, band_of_lead = lead_bands(BAND_STARTS, actual.shape[1])
+    for band in range(len(starts)):
+        cells = np.nonzero(usable & (band_of_lead == band))
         if len(cells[0]):
             hours = issues[cells[0]] + cells[1]
             # Errors last, so a day of them counts as about three, however many there are.

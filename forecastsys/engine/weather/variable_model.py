@@ -71,7 +71,7 @@ class VariableModel:
     def fill(self, given: VariableInput, first: Hour) -> Filled:
         """`first` is the hour of column 0."""
         hours = given.observed.shape[1]
-        clear = clear_sky(self._model["place"], first + np.arange(hours)) if self._variable == RADIATION else None
+        clear = self._clear_sky(first, hours)
         if not np.isnan(given.observed).any():
             source = given.source
             return Filled(given.observed, np.zeros(source.shape), source, np.full(len(source), hours - 1), clear)
@@ -106,7 +106,7 @@ class VariableModel:
     def compare(self, given: VariableInput, first: Hour) -> tuple[run_correction.Comparison, Floats, Floats]:
         """The runs beside the built-in model, and the unit and normal that turn those departures into values."""
         hours, recent = given.observed.shape[1], slice(-given.run.shape[1], None)
-        clear = clear_sky(self._model["place"], first + np.arange(hours)) if self._variable == RADIATION else None
+        clear = self._clear_sky(first, hours)
         unit, normal = self._scales(first, hours, clear)
         departure, run = given.observed / unit - normal, given.run / unit[:, recent] - normal[:, recent]
         modelled, error, _ = self._continued(departure)
@@ -129,6 +129,9 @@ class VariableModel:
         """On the high side of what numerical weather forecasts miss by, until a station's own runs have shown more."""
         at_first, each_hour = (1.4, 0.02) if self._variable == TEMPERATURE else (2.2, 0.008)
         return at_first + each_hour * np.maximum(given.run_age, 0)
+
+    def _clear_sky(self, first: Hour, hours: int) -> Floats | None:
+        return clear_sky(self._model["place"], first + np.arange(hours)) if self._variable == RADIATION else None
 
     def _scales(self, first: Hour, hours: int, clear: Floats | None) -> tuple[Floats, Floats]:
         """The unit and the normal, each (stations, hours)."""

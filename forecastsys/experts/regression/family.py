@@ -54,6 +54,7 @@ class _Panel:
         self._variables, self._model = further.stacked(models)
         self._model |= {name: np.stack([model[name] for model in models]) for name in _STACKED}
         self._has_solar = np.array([RADIATION in model.get("variables", ()) for model in models])
+        self._solar_terms = further.columns(self._variables).get(RADIATION)
         self._per_hour = k = self._model["terms"].shape[1] // 24
         self._reach = lags.REACH * k
         self._mode = settings.competence
@@ -124,9 +125,8 @@ class _Panel:
 
     def _solar(self, design: Floats, by_time: ByTimeOfDay) -> Floats | None:
         """What the level fit's radiation terms take off the load."""
-        if RADIATION not in self._variables:
+        if (part := self._solar_terms) is None:
             return None
-        part = further.columns(self._variables)[RADIATION]
         effect = by_time.ungroup(design[:, :, part].mT @ self._model["terms"][:, :, part, [variants.LEVEL]])[0]
         return np.where(self._has_solar[:, None], -effect[:, self._reach :] * self._model["reference"][:, 1:], np.nan)
 

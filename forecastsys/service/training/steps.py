@@ -18,11 +18,11 @@ from forecastsys.errors import ForecastsysError
 from forecastsys.experts.base import AHEAD
 from forecastsys.grid.model import Grid
 from forecastsys.grid.tables.variables import TEMPERATURE
-from forecastsys.hours import EPOCH, to_microseconds
+from forecastsys.hours import to_microseconds
 from forecastsys.store.forecasts.issues import write_diagnostics
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.observations.corrections import read_corrections
-from forecastsys.store.observations.read import read_timeline, read_weather
+from forecastsys.store.observations.read import read_timeline, read_weather, time_of
 from forecastsys.store.observations.thinning import NeededRuns
 from forecastsys.store.state import learning
 from forecastsys.store.state.last_tick import LastTick, write_last_tick
@@ -91,9 +91,7 @@ def read_input(
     needed = NeededRuns.since(hour, axis.hour_of(load.stop or as_of), known_by)
     further = read_weather(connection, stored, range(start, stop), needed)
     temperature, runs = further.pop(TEMPERATURE)
-    known_until = EPOCH + timedelta(
-        microseconds=max(load.last_known_at(as_of, known_by), temperature.last_known_at(hour, known_by))
-    )
+    known_until = time_of(max(load.last_known_at(as_of, known_by), temperature.last_known_at(hour, known_by)))
     records = Records(stored.grid, load, temperature, runs, corrections=corrections, further=further)
     previous = learning.read_models(connection, after, zones)
     return TrainingInput(stored, as_of, cutoff, weather, records, known_until, now, previous, zones)
