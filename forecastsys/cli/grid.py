@@ -24,12 +24,15 @@ def grid() -> None:
 def apply(file: Path, dry_run: bool) -> None:
     """Check a grid file, show what changes, and store it."""
     from forecastsys.grid.file import read_grid
+    from forecastsys.grid.validation import grid_warnings
     from forecastsys.service.admin.database import open_database
     from forecastsys.service.admin.grids import apply_grid
 
     new = read_grid(file)
     with open_database() as database:
         applied = apply_grid(database, new, dry_run=dry_run)
+    for warning in grid_warnings(new):
+        note(f"Warning: {warning}.")
     if not applied.changes:
         say(f"No changes: grid version {applied.version} stays in force.")
         return

@@ -78,3 +78,10 @@ def test_any_name_is_just_a_name(database):
     apply_grid(database, sample_grid(f'[zones."{name}"]\ntimezone = "UTC"'))
     put(database, name, [1])
     assert rows(database, "SELECT zone FROM forecast.load") == [(name,)]
+
+
+@pytest.mark.parametrize(("code", "warns"), [("DE", True), ("DE-BY", False)])
+def test_apply_warns_that_a_country_alone_lacks_its_regional_holidays(apply, code, warns):
+    result = apply(f'[zones.a]\ntimezone = "Europe/Berlin"\nholidays = "{code}"')
+    assert ("has no regional holidays" in result.stderr) == warns
+    assert "Stored grid version 1" in result.stdout
