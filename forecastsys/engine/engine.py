@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from itertools import chain
 
+import numpy as np
+
 from forecastsys.arrays import Arrays, Bools, Floats, Ints, nest, unnest
 from forecastsys.engine.coherence.grid_stage import GridStage
 from forecastsys.engine.coherence.known_events import with_events
@@ -22,6 +24,8 @@ from forecastsys.grid.model import Grid
 
 SHARD_ZONES = 32
 """Enough zones to share the cost of each NumPy call, and few enough for their arrays to stay in the cache."""
+_ENTRIES_AT_ONCE = 2_000_000
+"""Of paths that are given their events, which takes ten times their memory."""
 
 
 def input_labels(past: TickInput, screen: Screen, weather: WeatherModel) -> dict[str, Bools]:
@@ -102,9 +106,12 @@ class Engine:
         return self._grid_stage.recalibration.past_errors(self._issue)
 
     def project(self, paths: Floats) -> Floats:
-        """Make sample paths, (paths, zones, leads), of the last issue add up within the bounds, and add its events."""
+        """Make the last issue's paths, (paths, zones, leads), add up within bounds, and add its events, in place."""
         paths = self._grid_stage.reconciliation.project(paths)
-        return with_events(self._grid_stage.hierarchy, self._effects, paths) if self._effects else paths
+        if self._effects:
+            for some in np.array_split(paths, min(-(-paths.size // _ENTRIES_AT_ONCE), len(paths))):
+                some[:] = with_events(self._grid_stage.hierarchy, self._effects, some)
+        return paths
 
     def _tick_shards(
         self, past: TickInput, tick: Callable[[Shard, View], ShardForecast]

@@ -13,7 +13,7 @@ FORMAT = 1
 RETIRED = "retired"
 """The signature of a model that must not serve, and that nothing can replace yet."""
 
-_LEARNERS = 3
+_LEARNERS = 4
 """The version of what is learnt online. Raising it has every zone refitted and warmed up, while its model serves on."""
 
 _RECONCILER_KEYS = frozenset({"reconciler", "divergence", "divergence_parameter", "zone_weights"})
@@ -59,7 +59,8 @@ def _signatures(unit: str, settings: Settings) -> Signatures:
 
     # The list of families is in none of them: a family comes or goes without the others losing anything.
     experts = set(values) - _RECONCILER_KEYS - _COMBINER_KEYS - _HARMLESS_KEYS - {"experts"}
-    combiner, reconciler = digest(_LEARNERS, of(experts | _COMBINER_KEYS)), of({*_RECONCILER_KEYS, "horizon_hours"})
+    combiner = digest(_LEARNERS, of(experts | _COMBINER_KEYS))
+    reconciler = digest(_LEARNERS, of({*_RECONCILER_KEYS, "horizon_hours"}))
     return Signatures(of(experts), combiner, reconciler, of({*experts, "experts"}))
 
 

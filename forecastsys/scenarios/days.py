@@ -17,11 +17,13 @@ LONGEST_DAY = 26
 """Hours. Some clocks go back by two."""
 MAX_MISSING = 4
 """A day with more past hours of unknown load has no outlook. Fewer are bridged by a straight line."""
+ZONES_AT_ONCE = 256
+"""In one `Day`, since the work on it copies their paths."""
 
 
 @dataclass(frozen=True)
 class Day:
-    """The steps [start, stop) that begin on one local date, for the zones `rows` that share a time zone."""
+    """The steps [start, stop) that begin on one local date, for some zones, `rows`, that share a time zone."""
 
     rows: Ints
     date: date
@@ -57,10 +59,11 @@ def local_days(timezones: Sequence[str], issue: Step, horizon: int, axis: TimeAx
     for row, timezone in enumerate(timezones):
         rows.setdefault(timezone, []).append(row)
     return [
-        Day(np.array(zones), when, start, stop)
+        Day(np.array(zones[first : first + ZONES_AT_ONCE]), when, start, stop)
         for timezone, zones in rows.items()
         for when, start, stop in _dates(timezone, axis, issue - margin, issue + horizon + margin)
         if stop > issue and start < issue + horizon
+        for first in range(0, len(zones), ZONES_AT_ONCE)
     ]
 
 

@@ -20,7 +20,8 @@ def sample_paths(
     quantiles are NaN has NaN paths. There are `per_hour` leads to an hour.
     """
     scores, levels = templates(errors, count, random, per_hour), (np.arange(count) + 0.5) / count
-    paths = np.empty((*quantiles.shape[:2], count), np.float32)
+    # Each block of paths takes the place of its templates, to spare a large grid the memory of both.
+    paths = scores.swapaxes(0, 1).reshape(*quantiles.shape[:2], count)
     for first in range(0, len(paths), _BLOCK_ZONES):
         zones = slice(first, first + _BLOCK_ZONES)
         values = values_at(quantiles[zones].astype(np.float32, copy=False), levels)

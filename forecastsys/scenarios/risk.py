@@ -8,7 +8,7 @@ import numpy as np
 
 from forecastsys.arrays import Floats
 from forecastsys.axis import Step
-from forecastsys.scenarios.days import Day
+from forecastsys.scenarios.days import ZONES_AT_ONCE, Day
 from forecastsys.scenarios.quantiles import prob_above
 
 
@@ -25,10 +25,13 @@ def overload_risk(quantiles: Floats, paths: Floats | None, limits: Floats, days:
     """`limits` is (zones,), NaN for none. With no `paths`, a day's chance is that of its worst step: a lower bound."""
     watched = ~np.isnan(limits) & ~np.isnan(quantiles[:, 0, 0])
     by_step = np.full(quantiles.shape[:2], np.nan)
-    by_step[watched] = prob_above(quantiles[watched], limits[watched, None])
     by_day = by_step.copy()
+    for some in np.array_split(np.flatnonzero(watched), len(limits) // ZONES_AT_ONCE + 1) if watched.any() else ():
+        by_step[some] = by_day[some] = prob_above(quantiles[some], limits[some, None])
     for day in days:
-        rows, leads = day.rows[watched[day.rows]], day.leads(issue)
+        if not len(rows := day.rows[watched[day.rows]]):
+            continue
+        leads = day.leads(issue)
         # A hundred paths cannot resolve a small chance, and a day is never safer than its worst step.
         chance = by_step[rows, leads].max(axis=1)
         if paths is not None:

@@ -11,28 +11,49 @@ SHARED = 0.5
 """The correlation of errors in different zones."""
 MIN_ERRORS = 5
 """A zone and lead with fewer past errors counts as having none."""
+_BLOCK_ZONES = 64
+"""The working arrays are several times the size of the templates."""
 
 
 def templates(errors: Floats, count: int, random: np.random.Generator, per_hour: int = 1) -> Floats:
     """`count` standardised error paths, (count, zones, leads), from the `errors` of past issues, NaN where unknown.
 
-    Past issues are used as they are, with their gaps filled. If there are too few, the other templates are normal
-    draws with their covariance, shrunk towards the assumed one.
+    Past issues are used as they are, with each gap drawn given the lead before it and the zones that are known at its
+    own. If there are too few, the others are normal draws with their covariance, shrunk towards the assumed one.
+    Each zone's templates lie together in memory.
     """
-    if len(errors) > count:
-        errors = errors[random.choice(len(errors), count, replace=False)]
-    scores = _standardise(errors)
-    if (is_empty := np.isnan(scores).all(axis=(1, 2))).any():
-        scores = scores[~is_empty]
-    persistence = PERSISTENCE ** (1 / per_hour)
-    _fill_gaps(scores, persistence, random)
-    known, lacking = len(scores), count - len(scores)
-    if not lacking:
+    blocks = [slice(first, first + _BLOCK_ZONES) for first in range(0, errors.shape[1], _BLOCK_ZONES)]
+    issues = random.choice(len(errors), count, replace=False) if len(errors) > count else np.arange(len(errors))
+    scores = np.empty((errors.shape[1], count, errors.shape[2]), np.float32).swapaxes(0, 1)
+    sums, counts = np.zeros((2, count, errors.shape[2]), np.float32)
+    for zones in blocks:
+        scores[: len(issues), zones] = own = _standardise(errors[issues, zones])
+        counts[: len(issues)] += (is_known := ~np.isnan(own)).sum(axis=1, dtype=np.float32)
+        sums[: len(issues)] += np.where(is_known, own, 0).sum(axis=1)
+    known = _drop_empty(scores, sums, counts)
+    if not len(open_rows := np.flatnonzero((counts < errors.shape[1]).any(axis=1))):
         return scores
-    mixing = random.standard_normal((lacking, known), dtype=np.float32)
-    assumed = _assumed(np.full((lacking, *scores.shape[1:]), np.nan, np.float32), persistence, random)
-    drawn = np.tensordot(mixing, scores, axes=1) + MIN_ERRORS**0.5 * assumed
-    return np.concatenate([scores, drawn / (known + MIN_ERRORS) ** 0.5])
+
+    persistence, gappy = PERSISTENCE ** (1 / per_hour), open_rows[open_rows < known]
+    shared = _shared(sums[open_rows], counts[open_rows], persistence, random)
+    mixing = random.standard_normal((count - known, known), dtype=np.float32)
+    for own in (scores[:, zones] for zones in blocks):
+        assumed = (1 - SHARED) ** 0.5 * _noise((len(open_rows), *own.shape[1:]), persistence, random)
+        assumed += SHARED**0.5 * shared[:, None]
+        own[gappy] = _continue(own[gappy], assumed[: len(gappy)], persistence)
+        drawn = np.tensordot(mixing, own[:known], axes=1) + MIN_ERRORS**0.5 * assumed[len(gappy) :]
+        own[known:] = drawn / (known + MIN_ERRORS) ** 0.5
+    return scores
+
+
+def _drop_empty(scores: Floats, sums: Floats, counts: Floats) -> int:
+    """Move the issues that have any score to the front of each array, and return their number."""
+    rows = np.flatnonzero(counts.any(axis=1))
+    for place in np.flatnonzero(rows != np.arange(len(rows))):
+        scores[place] = scores[rows[place]]
+    for array in (sums, counts):
+        array[: len(rows)], array[len(rows) :] = array[rows], 0
+    return len(rows)
 
 
 def _standardise(errors: Floats) -> Floats:
@@ -51,34 +72,24 @@ def _standardise(errors: Floats) -> Floats:
     return scores
 
 
-def _fill_gaps(scores: Floats, persistence: float, random: np.random.Generator) -> None:
-    """Draw each unknown score, in place, given the lead before it and the zones that are known at its own."""
-    rows = np.isnan(scores).any(axis=(1, 2))
-    if rows.any():
-        gappy = scores[rows]
-        scores[rows] = _continue(gappy, _assumed(gappy, persistence, random), persistence)
+def _shared(sums: Floats, counts: Floats, persistence: float, random: np.random.Generator) -> Floats:
+    """(issues, leads): what all zones share, from the sum and number of their known scores, or drawn if none is."""
+    spread_of_sum = np.sqrt(np.where(counts > 0, counts + SHARED * counts * (counts - 1), np.nan))
+    return _continue(sums / spread_of_sum, _noise(sums.shape, persistence, random), persistence)
 
 
 def _continue(scores: Floats, draws: Floats, persistence: float) -> Floats:
     """`scores`, (..., leads), with each run of NaN fading from the score before it into `draws`."""
-    departure = scores - draws
-    last = np.zeros(scores.shape[:-1], np.float32)
-    for column in np.moveaxis(departure, -1, 0):
-        np.copyto(column, persistence * last, where=np.isnan(column))
-        last = column
-    return draws + departure
+    departure = np.moveaxis(scores - draws, -1, 0).copy()
+    gaps = np.isnan(departure)
+    for lead in np.flatnonzero(gaps.any(axis=tuple(range(1, gaps.ndim)))).tolist():
+        np.copyto(departure[lead], persistence * departure[lead - 1] if lead else 0, where=gaps[lead])
+    return draws + np.moveaxis(departure, 0, -1)
 
 
-def _assumed(scores: Floats, persistence: float, random: np.random.Generator) -> Floats:
-    """Draws with the assumed correlations. What all zones share is taken from `scores` wherever one is known."""
-    paths, zones, leads = scores.shape
-    lag = np.arange(leads) - np.arange(leads)[:, None]
+def _noise(shape: tuple[int, ...], persistence: float, random: np.random.Generator) -> Floats:
+    """Standard normal draws, (..., leads), each correlated with that of the lead before it."""
+    lag = np.arange(shape[-1]) - np.arange(shape[-1])[:, None]
     smoothing = np.triu(persistence ** np.abs(lag)).astype(np.float32)
     smoothing[1:] *= (1 - persistence**2) ** 0.5
-    noise = random.standard_normal((paths * (zones + 1), leads), dtype=np.float32)
-    draws = (noise @ smoothing).reshape(paths, zones + 1, leads)
-
-    counts = np.isfinite(scores).sum(axis=1, keepdims=True, dtype=np.float32)
-    spread_of_sum = np.sqrt(np.where(counts > 0, counts + SHARED * counts * (counts - 1), np.nan))
-    shared = _continue(np.nansum(scores, axis=1, keepdims=True) / spread_of_sum, draws[:, :1], persistence)
-    return SHARED**0.5 * shared + (1 - SHARED) ** 0.5 * draws[:, 1:]
+    return (random.standard_normal(shape, dtype=np.float32).reshape(-1, shape[-1]) @ smoothing).reshape(shape)

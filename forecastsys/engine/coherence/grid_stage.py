@@ -116,8 +116,10 @@ class GridStage:
             pending.settle(past.issue, past.load)
         base = self._base_forecasts(past, parts)
         mean, notes, memo = self.reconciliation.issue(past.issue, base.mean, base.scale)
-        self._pending["reconciler"].remember(past.issue, memo, base.from_experts)
-        self._pending["recalibration"].remember(past.issue, {"mean": mean, "scale": base.scale}, base.from_experts)
+        # Waiting memos are a quarter of a large grid's memory, and single precision is enough to learn from.
+        for name, own in ("reconciler", memo), ("recalibration", {"mean": mean, "scale": base.scale}):
+            single = {key: array.astype(np.float32) for key, array in own.items()}
+            self._pending[name].remember(past.issue, single, base.from_experts)
         return base, mean.copy(), notes
 
     def _base_forecasts(self, past: TickInput, parts: Parts) -> _BaseForecasts:

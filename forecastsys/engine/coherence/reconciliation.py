@@ -95,7 +95,10 @@ class Reconciliation:
 
     def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
         known = np.isfinite(actual) & np.isfinite(memo["mean"])
-        base, scale = np.where(known, memo["mean"], np.nan), np.where(known, memo["scale"], 1.0)
+        base, scale = (
+            np.where(known, memo["mean"], np.nan).astype(float),
+            np.where(known, memo["scale"], 1).astype(float),
+        )
         if self._correlated:
             self._remember(hour, (actual - base) / scale)
         if "losses" in self.state and not self._idle:
@@ -107,8 +110,7 @@ class Reconciliation:
             typical[rows, slot] += (load - typical[rows, slot]) / days
 
     def project(self, paths: Floats) -> Floats:
-        """Sample paths, (n, zones, leads), made coherent and bounded, in about the metric of the last issue's means."""
-        projected = np.empty_like(paths)
+        """Make sample paths, (n, zones, leads), coherent and bounded in place, in about the last issue's metric."""
         correlation = self._correlation() if self._correlated and not self._idle else None
         step = max(_PATH_ENTRIES // paths[..., 0].size, 1)
         for leads in (slice(first, first + step) for first in range(0, paths.shape[2], step)):
@@ -116,8 +118,8 @@ class Reconciliation:
             base = paths[..., leads].transpose(2, 0, 1).astype(float, order="C").swapaxes(0, 1)
             outside = self._constraints.outside(base)
             base[outside] = self._constraints.clip(base[outside])
-            projected[..., leads] = (base if self._idle else self._project_leads(base, leads, correlation)).mT
-        return projected
+            paths[..., leads] = (base if self._idle else self._project_leads(base, leads, correlation)).mT
+        return paths
 
     def _project_leads(self, base: Floats, leads: slice, correlation: Mahalanobis | None) -> Floats:
         """`base` is (n, leads, zones), and is returned if there is no answer."""

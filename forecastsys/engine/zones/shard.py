@@ -84,7 +84,7 @@ class Shard:
     def __init__(
         self, settings: Settings, signature: str, models: Sequence[Arrays], states: Sequence[Arrays], per_hour: int = 1
     ) -> None:
-        self._settings, self._signature, self._models, self._per_hour = settings, signature, models, per_hour
+        self._settings, self._signature, self.models, self._per_hour = settings, signature, models, per_hour
         self.ticks = 0
         self._seen = np.array([model.get("seen_temperatures", extrapolation.UNKNOWN) for model in models])
         self._names = expert_names(settings)
@@ -93,12 +93,12 @@ class Shard:
         self._scale: Floats = np.ones((len(models), settings.horizon_hours * per_hour))
 
     def __getstate__(self) -> dict[str, object]:
-        """The pool is larger than the models that it is made from, and a plug-in's may not pickle."""
-        return {name: value for name, value in vars(self).items() if name != "_pool"}
+        """Only what ticks change, so `models` must be set again. The pool is larger, and a plug-in's may not pickle."""
+        return {name: value for name, value in vars(self).items() if name not in ("models", "_pool")}
 
     @cached_property
     def _pool(self) -> ExpertPool:
-        return ExpertPool(self._settings, self._models)
+        return ExpertPool(self._settings, self.models)
 
     def tick(self, view: View, *, quantiles: bool = True, diagnostics: bool = True) -> ShardForecast:
         self.ticks += 1
@@ -134,7 +134,7 @@ class Shard:
         )
 
     def states(self) -> list[Arrays]:
-        return [self._learners.save(row) for row in range(len(self._models))]
+        return [self._learners.save(row) for row in range(len(self.models))]
 
     def expert_sets(self) -> ExpertSets:
         """As they stood for the last tick."""
@@ -145,8 +145,8 @@ class Shard:
 
     def _take_experts(self, experts: tuple[str, ...], states: Sequence[Arrays]) -> None:
         """Outside experts come and go with their forecasts. The others keep what they have learnt."""
-        self._outside = OutsideExperts(experts[len(self._names) :], self._models, self._per_hour)
-        self._learners = _Learners(self._settings, self._signature, experts, self._models, self._per_hour)
+        self._outside = OutsideExperts(experts[len(self._names) :], self.models, self._per_hour)
+        self._learners = _Learners(self._settings, self._signature, experts, self.models, self._per_hour)
         for row, state in enumerate(states):
             self._learners.restore(row, state)
 

@@ -65,7 +65,7 @@ class _Panel:
         self._seasonal = np.array(
             [False] * (_SHIFTED + 1) + [variants.RECURSIONS[i].seasonal for i in self._recursions]
         )
-        self._weights = np.stack([lags.lag_weights(model["lags"][..., self._recursions].mT) for model in models])
+        self._weights = lags.lag_weights(np.stack([model["lags"] for model in models]).mT[:, :, self._recursions])
         # A model from before "boosting" was added has no trees, and that expert sleeps.
         self._has_trees = np.array(["trees/roots" in model for model in models])
         own_trees = (unnest("trees", model) or trees.constant(boosting.TREES) for model in models)
@@ -73,12 +73,15 @@ class _Panel:
         leads = max(settings.horizon_hours, 48) * k
         # A zone with radiation has one more feature.
         count = max(model["direct"].shape[-1] for model in models)
-        padded = [np.pad(model["direct"], ((0, 0), (0, 0), (0, count - model["direct"].shape[-1]))) for model in models]
-        self._direct = np.stack([direct.up_to(each, leads, 24 * k) for each in padded], axis=1)
-        self._direct = np.ascontiguousarray(np.moveaxis(self._direct[self._structures[: _SHIFTED + 1]], -1, 0))
+        self._direct = np.zeros((count, _SHIFTED + 1, len(models), leads), np.float32)
+        for row, model in enumerate(models):
+            own = direct.up_to(model["direct"], leads, 24 * k)[self._structures[: _SHIFTED + 1]]
+            self._direct[: own.shape[-1], :, row] = own.transpose(2, 0, 1)
         self._growth = np.stack([direct.growth_to(model["growth"], leads + WINDOW * k, k) for model in models])
         widest = max(model["mix"].shape[1] for model in models)
-        self._mix = np.stack([np.pad(model["mix"], ((0, 0), (widest - model["mix"].shape[1], 0))) for model in models])
+        self._mix = np.zeros((len(models), len(models[0]["mix"]), widest))
+        for mix, model in zip(self._mix, models, strict=True):
+            mix[:, -model["mix"].shape[1] :] = model["mix"]
         self._simple = SimpleExperts(models)
 
     def predict(self, view: View) -> Opinions:

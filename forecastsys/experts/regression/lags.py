@@ -67,7 +67,8 @@ def _hourly_means(errors: Floats) -> Floats:
 
 def lag_weights(coefficients: Floats) -> Floats:
     """From coefficients of `error_features`, (..., features), to weights of `short_lags` and of REACH whole hours."""
-    return np.concatenate([coefficients[..., : -len(BASIS)], coefficients[..., -len(BASIS) :] @ BASIS], axis=-1)
+    short, hours = coefficients[..., : -len(BASIS)], np.ascontiguousarray(coefficients[..., -len(BASIS) :]) @ BASIS
+    return np.concatenate([short, hours], axis=-1) if short.size else hours
 
 
 def curve_features(fitted: Floats, first: int = 0, per_hour: int = 1) -> Floats:

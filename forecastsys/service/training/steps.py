@@ -23,8 +23,8 @@ from forecastsys.hours import to_microseconds
 from forecastsys.revisions import Revisions
 from forecastsys.service.forecasting.local_shards import LocalShards
 from forecastsys.service.forecasting.observation_cache import ObservationCache
+from forecastsys.service.spool import Spool
 from forecastsys.service.training.history import Connect, StoredHistory, read_history
-from forecastsys.service.training.spool import Spool
 from forecastsys.store.forecasts.experts import SetsOf, drop_experts_from, write_sets
 from forecastsys.store.forecasts.issues import write_diagnostics
 from forecastsys.store.grids import StoredGrid
@@ -135,7 +135,8 @@ def run_training(given: TrainingInput, workers: Workers, progress: Progress | No
         arguments = given.records, as_of, given.weather, given.previous, given.zones
         return train(*arguments, cutoff=cutoff, workers=workers, progress=progress)
     # The results are only added to and read by name, which a spool does as a dict would.
-    models, states = (cast(dict[str, Arrays], Spool()) for _ in range(2))
+    # A transaction that stayed open for the hours of a large training would keep PostgreSQL from vacuuming.
+    models, states = (cast(dict[str, Arrays], Spool("the new models, until all are trained,")) for _ in range(2))
     request = Request(given.stored.grid, given.zones, as_of, cutoff, given.weather, given.corrected)
     return train_in_parts(request, given.history, Trained(Models(models), {}, states), workers, progress)
 

@@ -71,7 +71,7 @@ def test_means_and_paths_add_up_and_a_restart_changes_nothing(forecast):
     for name, array in learner.state.items():
         again.state[name][:] = array
     paths = TYPICAL + 12 * np.random.default_rng(2).normal(size=(20, 4, LEADS))
-    coherent = learner.project(paths)
+    coherent = learner.project(paths.copy())
     assert coherent.min() == 0
     np.testing.assert_allclose(coherent[:, 0], coherent[:, 1:].sum(axis=1))
     np.testing.assert_array_equal(again.project(paths), coherent)
@@ -86,7 +86,7 @@ def test_a_zone_with_no_forecast_breaks_nothing_and_an_unknown_load_is_not_learn
     mean, status, memo = learner.issue(START + 3, base, scale)
     np.testing.assert_allclose(mean, base, rtol=1e-6)
     assert status == [""] * 4
-    np.testing.assert_allclose(learner.project(base[None])[0], base, rtol=1e-6)
+    np.testing.assert_allclose(learner.project(base[None].copy())[0], base, rtol=1e-6)
     before = {name: array.copy() for name, array in learner.state.items()}
     learner.learn(START + 3, memo, np.full_like(base, np.nan))
     np.testing.assert_equal(learner.state, before)

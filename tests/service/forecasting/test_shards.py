@@ -53,7 +53,7 @@ def test_shards_that_do_not_fit_in_memory(replayed, expected, monkeypatch):
     monkeypatch.setenv("FORECASTSYS_TICK_MEMORY_MB", "0")
     opened = []
     assert ticked(replayed, open_shards=lambda: (opened.append(LocalShards()), opened[-1])[1]) == expected
-    assert [each._end > 0 for each in opened] == [True]
+    assert [len(each._in_file) == len(each) > 0 for each in opened] == [True]
 
 
 def test_a_cluster_keeps_its_shards_warm_and_survives_a_worker_killed_in_mid_tick(replayed, expected, cluster, cli):
