@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 
-from forecastsys.arrays import Arrays
-from forecastsys.engine.batch import Progress, Workers, batch_size, run_ticks
+from forecastsys.engine.batch import BatchInput, Progress, Workers, batch_size, run_batches
 from forecastsys.engine.issue import Issue
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import Records, TickInput, Weather
 from forecastsys.engine.training.due import due
-from forecastsys.engine.training.train import train
+from forecastsys.engine.training.train import Trained, train
 from forecastsys.errors import ForecastsysError
 
 
@@ -26,7 +25,7 @@ def backtest(
 
     `warm_up` is the first training's weather.
     """
-    grid, wanted = records.grid, times[::every]
+    grid = records.grid
     first = train(records, times.start, warm_up or weather, Models(), workers=workers, progress=progress)
     if not first.models.zones:
         zone, reason = next(iter(first.refused.items()))
@@ -34,24 +33,27 @@ def backtest(
             f"no zone can be trained as of {grid.axis.format(times.start)} ({zone}: {reason}):"
             " ingest more load, or choose a later --from"
         )
-    models, states = first.models, first.states
-    batch: list[TickInput] = []
-
-    def run_batch() -> tuple[list[Issue], dict[str, Arrays]]:
-        result = run_ticks(grid, models, states, batch, wanted, workers)
+    batches = _batches(records, times, weather, first, workers)
+    for last, issues, _ in run_batches(grid, batches, times[::every], workers):
         if progress:
-            progress("Forecasting", times.index(batch[-1].issue) + 1, len(times))
-        batch.clear()
-        return result
+            progress("Forecasting", times.index(last) + 1, len(times))
+        yield from issues
 
+
+def _batches(
+    records: Records, times: range, weather: Weather, first: Trained, workers: Workers
+) -> Iterator[BatchInput]:
+    """A batch ends where a training is due. No training depends on what the ticks learn."""
+    grid, models, states = records.grid, first.models, first.states
+    pasts: list[TickInput] = []
     for issue in times:
         past = records.past(issue, weather)
         zones = due(grid, models, past, corrected=records.corrected(records.cutoff(issue)))
-        if batch and (zones or len(batch) == batch_size(grid)):
-            issues, states = run_batch()
-            yield from issues
+        if pasts and (zones or len(pasts) == batch_size(grid)):
+            yield models, states, pasts
+            states, pasts = {}, []
         if zones:
             trained = train(records, issue, weather, models, zones, workers=workers)
             models, states = models | trained.models, states | trained.states
-        batch.append(past)
-    yield from run_batch()[0]
+        pasts.append(past)
+    yield models, states, pasts

@@ -7,7 +7,7 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -113,19 +113,20 @@ def dask_client(address: str, need_workers: bool = True) -> "Client":
 
 
 def _in_order(executor: Executor, width: int, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
-    """The results in the order of the tasks, with only a few tasks made and held at a time."""
+    """The results in the order of the tasks. The first few start at once, and only so many are held at a time."""
     tasks = iter(tasks)
     first_tasks = list(islice(tasks, 2))
     if len(first_tasks) < 2:
-        yield from map(function, first_tasks)
-        return
-    running: deque[Future[Any]] = deque()
-    for task in chain(first_tasks, tasks):
-        running.append(executor.submit(_on_one_thread, function, task))
-        if len(running) > 2 * width:
+        return map(function, first_tasks)
+    started = (executor.submit(_on_one_thread, function, task) for task in chain(first_tasks, tasks))
+    running = deque(islice(started, 2 * width))
+
+    def results() -> Iterator[Any]:
+        while running:
+            running.extend(islice(started, 1))
             yield running.popleft().result()
-    while running:
-        yield running.popleft().result()
+
+    return results()
 
 
 def _on_one_thread(function: Callable[[Any], Any], task: Any) -> Any:

@@ -1,6 +1,8 @@
 """Reconciliation within a tick: the method that the grid names, and what it learns from past errors."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -60,11 +62,7 @@ class Reconciliation:
         self._idle = settings.reconciler == "none" or not hierarchy.splits
         self._correlated = settings.reconciler == "shrunk" or settings.divergence == "mahalanobis"
 
-        self.gain: Floats = np.full(leads, np.nan)
-        """(leads,): the last issue's D(reconciled, base), by which its loss is sure to be below the base's.
-
-        D is the reconciler's divergence, with its weights. NaN if the means are not the projection under D.
-        """
+        self._gain: Floats | Callable[[], Floats] = np.full(leads, np.nan)
         self._known_correlation: Mahalanobis | None = None
         # The metric of the last issue, for `project`.
         self.state: Arrays = {"precision": np.ones((zones, leads)), "issued": np.zeros(zones, dtype=np.int64)}
@@ -88,10 +86,20 @@ class Reconciliation:
         scale = _usable(scale.T, base)
         self.state["issued"][:], self._known_correlation = hour, None
         self.state["precision"][:] = (self._fixed / scale**2).T
-        self.gain = np.full(len(base), np.nan)
+        self._gain = np.full(len(base), np.nan)
         mean, label = (base, "") if self._idle else self._reconcile(hour, base, scale)
         status = [label if known else "" for known in np.isfinite(base).sum(axis=0)]
         return mean.T, status, {"mean": base.T, "scale": scale.T}
+
+    @property
+    def gain(self) -> Floats:
+        """(leads,): the last issue's D(reconciled, base), by which its loss is sure to be below the base's.
+
+        D is the reconciler's divergence, with its weights. NaN if the means are not the projection under D.
+        """
+        # It costs a quarter of a reconciliation, and a warm-up never asks for it.
+        self._gain = self._gain() if callable(self._gain) else self._gain
+        return self._gain
 
     def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
         known = np.isfinite(actual) & np.isfinite(memo["mean"])
@@ -174,7 +182,7 @@ class Reconciliation:
             weights *= np.sqrt(inverse_error)
         mean = gtop(base, self._constraints, divergence, unit * weights)
         self.state["precision"][:] = (weights * curvature).T
-        self.gain = guaranteed_gain(mean, base, divergence, unit * weights)
+        self._gain = partial(guaranteed_gain, mean, base, divergence, unit * weights)
         return mean
 
     def _divergence(self, base: Floats, scale: Floats, bands: Ints) -> tuple[Separable | Mahalanobis, Floats, Floats]:

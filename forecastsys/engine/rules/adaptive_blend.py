@@ -22,7 +22,7 @@ _DAYS_TO_KNOW = 11
 
 
 class AdaptiveBlend:
-    """Its distribution has the right width but a fixed shape: the shape is learnt after reconciliation."""
+    """It gives only the width of its distribution: the shape is learnt after reconciliation."""
 
     calibration: Calibration | None = None
 
@@ -50,7 +50,7 @@ class AdaptiveBlend:
         scale = np.maximum(scale, _least_scale(view, mean))
         memo |= {"mean": mean, "apart": apart, "competence": rounded(opinions.competence)}
         mixed, part, memo["empirical"] = self._mix_in_empirical(opinions, mean, memo["scale"])
-        return BaseForecast(mixed, mixed[..., None] + scale[..., None] * PRIOR_SHAPE, self._scale.samples, part), memo
+        return BaseForecast(mixed, scale, None, self._scale.samples, part), memo
 
     def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
         # Measured from the forecast, where the memo's single precision is enough.

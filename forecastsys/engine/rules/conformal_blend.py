@@ -5,6 +5,7 @@ import numpy as np
 from forecastsys.aggregation.regret import RegretTracker
 from forecastsys.aggregation.rule import PointRule, blend
 from forecastsys.arrays import Arrays, Floats, nest
+from forecastsys.conformal.sketch import error_size
 from forecastsys.engine.zones.calibration import LEAST_ERRORS, Calibration, uncalibrated_offsets
 from forecastsys.engine.zones.combiner import BaseForecast, ExpertDiagnostics
 from forecastsys.engine.zones.diagnostics import diagnostics, rounded, weight_keys
@@ -37,7 +38,7 @@ class ConformalBlend:
             offsets = np.where(sizes[..., None] < LEAST_ERRORS, uncalibrated_offsets(view), offsets)
         quantiles = forecast[..., None] + offsets
         memo: Arrays = {"point": point, "competence": competence, "forecast": forecast}
-        return BaseForecast(quantiles.mean(axis=-1), quantiles, sizes.astype(float)), memo
+        return BaseForecast(quantiles.mean(axis=-1), error_size(quantiles), quantiles, sizes.astype(float)), memo
 
     def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
         point, competence, forecast = memo["point"].astype(float), memo["competence"].astype(float), memo["forecast"]

@@ -11,6 +11,7 @@ from forecastsys.aggregation.regret import RegretTracker
 from forecastsys.aggregation.rule import blend, normalised
 from forecastsys.aggregation.steps import Steps
 from forecastsys.arrays import LEVELS, Arrays, Bools, Floats, Ints, nest
+from forecastsys.conformal.sketch import error_size
 from forecastsys.engine.zones.calibration import LEAST_ERRORS, uncalibrated_offsets
 from forecastsys.engine.zones.combiner import BaseForecast, ExpertDiagnostics
 from forecastsys.engine.zones.diagnostics import diagnostics, rounded, weight_keys
@@ -63,7 +64,8 @@ class DistributionMixture:
             mean[~pooled] = blend(opinions.point, normalised(opinions.competence))[~pooled]
             quantiles[~pooled] = mean[~pooled, None] + uncalibrated_offsets(view)[~pooled]
         samples = (np.where(shares > 0, sizes, 0) * shares).sum(axis=-1)
-        return BaseForecast(mean, quantiles, samples), memo | {"competence": competence, "shares": shares}
+        base = BaseForecast(mean, error_size(quantiles), quantiles, samples)
+        return base, memo | {"competence": competence, "shares": shares}
 
     def learn(self, hour: Hour, memo: Arrays, actual: Floats) -> None:
         competence = memo["competence"].astype(float)

@@ -1,5 +1,6 @@
 """The warm-up: ticks through the last weeks, so that weights and calibration are ready for the first forecast."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from forecastsys.arrays import Arrays
 from forecastsys.axis import Step
-from forecastsys.engine.batch import Progress, Workers, batch_size, run_ticks
+from forecastsys.engine.batch import BatchInput, Progress, Workers, batch_size, run_batches
 from forecastsys.engine.models import Models
 from forecastsys.engine.records import Records, TickInput, Weather
 from forecastsys.engine.training.fitting import HISTORY_HOURS, fit
@@ -36,22 +37,24 @@ def warm_up(
     end = (start + int(seen.argmax(axis=1).max()) + 1) // k * k
     stages = [range(end - day * days, end - day * until, hours * k) for (days, hours), (until, _) in pairwise(_STAGES)]
     stages = [stage for stage in stages if stage.start > start]
-    total, done = sum(map(len, stages)), 0
-
     models, states = Models(), dict[str, Arrays]()
-    for stage in stages:
-        had = np.array([int(models.zones.get(zone, {}).get("hours", 0)) for zone in zones])
-        grown = np.flatnonzero(seen[:, stage.start - start - 1] // k > _GROWTH_FOR_REFIT * had)
-        if len(grown):
-            models |= fit(grid, records, stage.start, models, [zones[i] for i in grown], workers=workers).models
-        for first in range(0, len(stage), batch_size(grid)):
-            issues = stage[first : first + batch_size(grid)]
-            if models.zones:
-                pasts = [_only(records.past(issue, weather), rows) for issue in issues]
-                _, states = run_ticks(grid, models, states, pasts, workers=workers)
-            done += len(issues)
-            if progress:
-                progress("Warming up", done, total)
+
+    def batches() -> Iterator[BatchInput]:
+        nonlocal models
+        for stage in stages:
+            had = np.array([int(models.zones.get(zone, {}).get("hours", 0)) for zone in zones])
+            grown = np.flatnonzero(seen[:, stage.start - start - 1] // k > _GROWTH_FOR_REFIT * had)
+            if len(grown):
+                models |= fit(grid, records, stage.start, models, [zones[i] for i in grown], workers=workers).models
+            for first in range(0, len(stage) if models.zones else 0, batch_size(grid)):
+                issues = stage[first : first + batch_size(grid)]
+                yield models, {}, [_only(records.past(issue, weather), rows) for issue in issues]
+
+    times = [issue for stage in stages for issue in stage]
+    for result in run_batches(grid, batches(), workers=workers):
+        states = result.states
+        if progress:
+            progress("Warming up", times.index(result.last) + 1, len(times))
     return models, {zone: states[zone] for zone in models.zones}
 
 

@@ -46,8 +46,10 @@ class BaseForecast:
 
     mean: Floats
     """(zones, leads)."""
-    quantiles: Floats
-    """(zones, leads, 99), in order."""
+    scale: Floats
+    """(zones, leads): the expected absolute error."""
+    quantiles: Floats | None
+    """(zones, leads, 99), in order. None if the shape is learnt after reconciliation."""
     samples: Floats
     """(zones, leads): how many past errors the distribution rests on; inf if it needs none."""
     empirical: EmpiricalPart | None = None

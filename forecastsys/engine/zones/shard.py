@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from forecastsys.arrays import Arrays, Bools, Floats, nest, unnest
-from forecastsys.conformal.sketch import error_size
 from forecastsys.engine.catalog import combiner, expert_names, with_outside
 from forecastsys.engine.pending import Pending
 from forecastsys.engine.zones import extrapolation
@@ -110,7 +109,7 @@ class Shard:
         learners.days.begin(view.issue // view.per_day)
         opinions, failed, has_forecast = self._opinions(view)
         base, memo = learners.combiner.issue(opinions, view)
-        scale = error_size(base.quantiles)
+        scale = base.scale
         has_forecast &= np.isfinite(base.mean) & np.isfinite(scale)
         learners.pending["blend"].remember(view.issue, memo, has_forecast)
         self._scale = np.where(has_forecast, np.maximum(scale, 1e-6 * np.abs(base.mean) + 1e-9), 1)
@@ -126,9 +125,7 @@ class Shard:
             unseen_weather=opinions.unseen_degrees.max(axis=1) > extrapolation.LABELLED_DEGREES,
             empirical=base.empirical if quantiles else None,
             solar=opinions.solar if quantiles else None,
-            quantiles=base.quantiles.astype(np.float32)
-            if quantiles and self._settings.calibration != "adaptive"
-            else None,
+            quantiles=base.quantiles.astype(np.float32) if quantiles and base.quantiles is not None else None,
             diagnostics=learners.combiner.diagnostics(opinions) if diagnostics else None,
             expert_forecasts=self._expert_forecasts(opinions, has_forecast) if diagnostics else None,
         )

@@ -40,7 +40,7 @@ def replay(
             _ensure_trained(connection, last_tick, left.start, weather, workers, progress)
     ticker, issued = Ticker(database, partial(_retrain, weather, workers)), 0
     for step in left:
-        issued += ticker.tick(step, weather, replay=True, keep_paths=step == left[-1]) is not None
+        issued += ticker.tick(step, weather, replay=True, is_last=step == left[-1]) is not None
         if progress:
             progress("Replaying", times.index(step) + 1, len(times))
     return issued

@@ -85,20 +85,21 @@ class Ticker:
         self._observations: ObservationCache | None = None
 
     def tick(
-        self, step: Step | None = None, weather: Weather = "forecast", *, replay: bool = False, keep_paths: bool = True
+        self, step: Step | None = None, weather: Weather = "forecast", *, replay: bool = False, is_last: bool = True
     ) -> TickResult | None:
         """Issue at `step`, by default the present issue time. None if it is issued already.
 
         The forecast is live if its issue time is the present one, unless `replay` says otherwise.
+        Unless it `is_last`, the next follows at once, so what that would replace is not all stored.
         """
         check_pending(self._database, skip_locked=True)
         for _ in range(_RETRIES):
             try:
-                return self._tick(step, weather, replay, keep_paths, self._open_shards)
+                return self._tick(step, weather, replay, is_last, self._open_shards)
             except WorkerLost as error:
                 log.warning("starting the tick over: %s", str(error))
         # Workers that keep dying must not cost the forecast.
-        return self._tick(step, weather, replay, keep_paths, LocalShards)
+        return self._tick(step, weather, replay, is_last, LocalShards)
 
     def close(self) -> None:
         if self._cache:
@@ -106,7 +107,7 @@ class Ticker:
         self._cache = None
 
     def _tick(
-        self, step: Step | None, weather: Weather, replay: bool, keep_paths: bool, open_shards: OpenShards
+        self, step: Step | None, weather: Weather, replay: bool, is_last: bool, open_shards: OpenShards
     ) -> TickResult | None:
         # If anything fails, the engine may be ahead of the database, and must not be used again.
         cache, observations, self._cache, self._observations = self._cache, self._observations, None, None
@@ -123,7 +124,7 @@ class Ticker:
             else:
                 past = observations.read_past(connection, when.step, weather, when.cutoff)
                 cache = self._prepare_engine(connection, last_tick, observations.stored, when, past, cache, open_shards)
-                ticked = _issue(connection, last_tick, when, past, cache, observations, keep_paths)
+                ticked = _issue(connection, last_tick, when, past, cache, observations, is_last)
         self._cache, self._observations = cache, observations
         return ticked
 
@@ -235,7 +236,7 @@ def _issue(
     past: TickInput,
     cache: EngineCache,
     observations: ObservationCache,
-    keep_paths: bool,
+    is_last: bool,
 ) -> TickResult:
     stored, axis, step = cache.stored, cache.stored.grid.axis, when.step
     issue = cache.tick(past)
@@ -247,10 +248,11 @@ def _issue(
     packed = cache.issue_cache.add(issue)
     append_journal(connection, past)
     write_forecasts(connection, stored, issue, when.origin, packed)
-    write_diagnostics(connection, stored, issue)
-    write_experts(connection, stored, issue, cache.engine.expert_sets)
-    record_outlook(connection, stored, cache.engine, past, issue, when.origin, keep_paths)
     arrival, experts = observations.load_arrival, list(issue.experts)
+    if is_last or cache.journalled == 1 or experts != last_tick.experts:
+        write_diagnostics(connection, stored, issue)
+    write_experts(connection, stored, issue, cache.engine.expert_sets)
+    record_outlook(connection, stored, cache.engine, past, issue, when.origin, is_last)
     write_last_tick(
         connection, LastTick(step, FORMAT, cache.checkpoint, stored.version, arrival, experts, issue.skipped)
     )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import Connection, func, insert, select, text, update
+from sqlalchemy import Connection, bindparam, func, insert, select, text, update
 
 from forecastsys.arrays import Ints
 from forecastsys.axis import TimeAxis
@@ -84,10 +84,14 @@ def outside_experts(connection: Connection, since: datetime | None = None) -> li
     return sorted(connection.scalars(query if since is None else query.where(batch.c.last_hour >= since)))
 
 
+_STANDING_SINCE = select(*(batch.c[name] for name in Batch.__annotations__)).where(
+    _STANDING_FORECASTS, batch.c.last_hour >= bindparam("since")
+)
+
+
 def standing_forecasts(connection: Connection, since: datetime) -> set[Batch]:
     """The batches of outside forecasts that are not undone, and that reach to `since`."""
-    query = select(*(batch.c[name] for name in Batch.__annotations__))
-    return {Batch(*row) for row in connection.execute(query.where(_STANDING_FORECASTS, batch.c.last_hour >= since))}
+    return {Batch(*row) for row in connection.execute(_STANDING_SINCE, {"since": since})}
 
 
 def withdraw_expert(connection: Connection, expert: str) -> tuple[int, int]:

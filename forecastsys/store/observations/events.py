@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, insert, or_, select, text, update
+from sqlalchemy import Connection, Row, bindparam, func, insert, or_, select, text, update
 
 from forecastsys.axis import Step
 from forecastsys.engine.inputs.events import Event
@@ -11,13 +11,14 @@ from forecastsys.hours import EPOCH, to_microseconds
 from forecastsys.store.grids import StoredGrid
 from forecastsys.store.tables.events import event
 
+_ALL = select(event).order_by(event.c.id)
+_ENDING_AFTER = _ALL.where(or_(event.c.stop.is_(None), event.c.stop > bindparam("at")))
+
 
 def read_events(connection: Connection, stored: StoredGrid, since: Step | None = None) -> list[Event]:
     """In their order, those of the grid's zones without children that end after `since`. Removed ones too."""
     axis, zones = stored.grid.axis, stored.grid.all_zones
-    query = select(event).order_by(event.c.id)
-    if since is not None:
-        query = query.where(or_(event.c.stop.is_(None), event.c.stop > axis.to_time(since)))
+    rows = connection.execute(_ALL) if since is None else connection.execute(_ENDING_AFTER, {"at": axis.to_time(since)})
     leaves = {zone_id: name for name, zone_id in stored.zone_ids.items() if not zones[name].children}
     return [
         Event(
@@ -29,7 +30,7 @@ def read_events(connection: Connection, stored: StoredGrid, since: Step | None =
             to_microseconds(row.known_at),
             row.removed_at and to_microseconds(row.removed_at),
         )
-        for row in connection.execute(query)
+        for row in rows
         if row.zone_id in leaves
     ]
 

@@ -31,6 +31,7 @@ class LastTick:
 
 
 _COLUMNS = [column for column in table.c if column is not table.c.only_row]
+_SELECT, _CLOCK = select(*_COLUMNS), select(func.clock_timestamp())
 _INSERT = insert(table)
 _UPSERT = _INSERT.on_conflict_do_update(
     index_elements=[table.c.only_row], set_={column.name: _INSERT.excluded[column.name] for column in _COLUMNS}
@@ -38,7 +39,7 @@ _UPSERT = _INSERT.on_conflict_do_update(
 
 
 def read_last_tick(connection: Connection) -> LastTick:
-    if (row := connection.execute(select(*_COLUMNS)).mappings().first()) is None:
+    if (row := connection.execute(_SELECT).mappings().first()) is None:
         return LastTick()
     values = dict(row)
     issued_at = values.pop("issued_at")
@@ -62,4 +63,4 @@ def write_last_tick(connection: Connection, last_tick: LastTick) -> None:
 
 def clock(connection: Connection) -> datetime:
     """The time by the database's clock, on which all the machines that share it agree."""
-    return connection.execute(select(func.clock_timestamp())).scalar_one()
+    return connection.execute(_CLOCK).scalar_one()

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, delete, func, insert, select, text
 
 from forecastsys.axis import Step, TimeAxis
 from forecastsys.errors import hide_passwords
+from forecastsys.store.db.connection import raw
 from forecastsys.store.grids import current_axis
 from forecastsys.store.tables.runs import run
 
@@ -60,12 +61,11 @@ def oldest_issue(connection: Connection) -> Step | None:
 
 def grid_periods(connection: Connection, axis: TimeAxis, steps: range) -> dict[int, range]:
     """For each version of the grid, the span of `steps` in which forecasts were issued under it."""
-    query = (
-        select(run.c.grid_version, func.min(run.c.issued_at), func.max(run.c.issued_at))
-        .where(_ISSUED, *_within(axis, steps))
-        .group_by(run.c.grid_version)
-    )
-    rows = connection.execute(query)
+    query = f"""
+        SELECT grid_version, min(issued_at), max(issued_at) FROM forecastsys.run
+        WHERE {_ISSUED.text} AND issued_at >= %s AND issued_at < %s GROUP BY 1
+    """
+    rows = raw(connection).execute(query, [axis.to_time(steps.start), axis.to_time(steps.stop)])
     return {version: range(axis.to_step(first), axis.to_step(last) + 1) for version, first, last in rows}
 
 

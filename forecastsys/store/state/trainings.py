@@ -13,6 +13,8 @@ from forecastsys.axis import Step
 from forecastsys.store.grids import current_axis
 from forecastsys.store.tables.learning import training
 
+_ALL = select(training).order_by(training.c.id)
+
 
 @dataclass(frozen=True)
 class Training:
@@ -31,7 +33,7 @@ class Training:
 def read_trainings(connection: Connection) -> list[Training]:
     """Oldest first: those that still have a model in use, and the newest."""
     axis = current_axis(connection)
-    rows = connection.execute(select(training).order_by(training.c.id)).mappings()
+    rows = connection.execute(_ALL).mappings()
     return [Training(**{**row, "as_of": axis.to_step(row["as_of"])}) for row in rows]
 
 
