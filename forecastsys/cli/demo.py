@@ -40,10 +40,11 @@ To look further:
 def demo(context: click.Context, serve: bool) -> None:
     """Forecast a simulated grid, in a home of its own. Each run starts afresh."""
     from forecastsys.service.demo.setup import demo_home, open_demo, prepare_demo
-    from forecastsys.service.workers import open_workers
+    from forecastsys.service.workers import open_workers, start_early
     from jobs.demo import demo_jobs
     from jobs.scheduler.logs import configure_logs
     from jobs.scheduler.service import Scheduler
+    from jobs.scheduler.worker import start_fork_server
 
     configure_logs(logging.CRITICAL)
     folder = demo_home()
@@ -52,7 +53,9 @@ def demo(context: click.Context, serve: bool) -> None:
     note(f"Simulating a grid of 7 zones in {folder}")
     with _at_home(folder), open_demo(folder) as database:
         with open_workers() as workers, progress_steps() as progress:
-            simulation = prepare_demo(database, workers, progress, note)
+            start_early(workers)
+            start_fork_server()
+            simulation = prepare_demo(database, folder / "inbox", workers, progress, note)
         jobs_for = demo_jobs(simulation, folder / "inbox", report)
         note("Running the scheduler's jobs for this hour")
         for name, result in Scheduler(database, jobs_for).run_each_once():

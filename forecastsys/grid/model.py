@@ -157,8 +157,12 @@ class Grid(Section):
 
     def children_first(self) -> list[str]:
         """The names of `all_zones`, each after all that lie below it. A cycle raises `graphlib.CycleError`."""
+        return list(self._upwards)
+
+    @cached_property
+    def _upwards(self) -> tuple[str, ...]:
         below = {name: [child for split in zone.children for child in split] for name, zone in self.all_zones.items()}
-        return list(TopologicalSorter(below).static_order())
+        return tuple(TopologicalSorter(below).static_order())
 
     def around(self, names: Iterable[str]) -> "Grid":
         """The part of the grid on which a training of these zones rests, so that its cost follows their number.

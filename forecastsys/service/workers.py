@@ -63,6 +63,15 @@ def workers_on_demand(address: str | None) -> Iterator[Workers]:
         yield lambda function, tasks: opened()(function, tasks)
 
 
+def start_early(workers: Workers) -> None:
+    """Have two workers start and import the engine while this process does something else."""
+    workers(_nothing, range(2))
+
+
+def _nothing(_: object) -> None:
+    """A worker that is sent this imports this module, and so the engine."""
+
+
 def _local_count() -> int:
     text = os.environ.get("FORECASTSYS_WORKERS", "")
     if not text:

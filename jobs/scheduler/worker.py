@@ -7,6 +7,7 @@ import sys
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
+from multiprocessing import forkserver
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -41,7 +42,7 @@ class Result:
 
 class Worker:
     def __init__(self, job: Job, url: str, token: int) -> None:
-        _prepare_fork_server()
+        start_fork_server()
         self._job = job
         self._pipe, theirs = _CONTEXT.Pipe()
         self._process = _CONTEXT.Process(target=_serve, args=(job, url, token, theirs), name=job.name)
@@ -75,11 +76,13 @@ class Worker:
         self._pipe.close()
 
 
-def _prepare_fork_server() -> None:
+def start_fork_server() -> None:
+    """It imports the jobs in the background. They get the environment that this process has now."""
     _CONTEXT.set_forkserver_preload([__name__, *MODULES])
     # The fork server would look in the working folder first, where a user may well have a jobs.py.
     if Path.cwd() not in {Path(entry).resolve() for entry in sys.path}:
         os.environ["PYTHONSAFEPATH"] = "1"
+    forkserver.ensure_running()
 
 
 def _serve(job: Job, url: str, token: int, pipe: Connection) -> None:

@@ -62,12 +62,16 @@ def open_demo(folder: Path) -> Iterator[Database]:
             server.stop()
 
 
-def prepare_demo(database: Database, workers: Workers, progress: Progress, notify: Callable[[str], None]) -> Simulation:
+def prepare_demo(
+    database: Database, inbox: Path, workers: Workers, progress: Progress, notify: Callable[[str], None]
+) -> Simulation:
     """Store the history, train, and replay the last days. The present hour is left to the scheduler."""
     now = to_hour(datetime.now(UTC))
     simulation, first = Simulation(now - 24 * _HISTORY_DAYS, with_solar=True), now - 24 * _REPLAY_DAYS
     apply_grid(database, simulation.grid(now))
     ingest_simulation(database, simulation, now - 1, range(now - 24 * _WEATHER_RUN_DAYS, now, 24))
+    # The inbox leaves a new file alone for some seconds, which pass during the training.
+    drop_files(database, simulation, inbox)
     notify(f"Training on {_HISTORY_DAYS - _REPLAY_DAYS} days of load and weather")
     train_grid(database, first, workers=workers, progress=progress)
     notify(f"Replaying the last {_REPLAY_DAYS} days")
@@ -112,7 +116,8 @@ def drop_files(database: Database, simulation: Simulation, inbox: Path) -> str |
     with database.snapshot() as connection:
         span = stored_span(connection, current_grid(connection), "load")
     now = to_hour(datetime.now(UTC))
-    if span is None or (first := span[1] + 1) >= now or any((inbox / "load").glob("*.csv")):
+    is_waiting = (inbox / _FOLDERS[TEMPERATURE][0] / _file_name(now)).exists()
+    if span is None or (first := span[1] + 1) >= now or is_waiting:
         return None
     new = slice(first - simulation.start, None)
     runs, readings = simulation.weather_runs(range(now, now + 1)), simulation.weather(now)
@@ -124,10 +129,14 @@ def drop_files(database: Database, simulation: Simulation, inbox: Path) -> str |
     return f"dropped simulated files up to {format_hour(now - 1)} in the inbox"
 
 
+def _file_name(start: Hour) -> str:
+    return f"simulated-{to_time(start):%Y%m%dT%H}.csv"
+
+
 def _write_csv(folder: Path, names: Sequence[str], start: Hour, values: Floats) -> None:
     rows = [[format_hour(hour), *(f"{value:.2f}" for value in row)] for hour, row in enumerate(values.T, start)]
     folder.mkdir(parents=True, exist_ok=True)
-    path = folder / f"simulated-{to_time(start):%Y%m%dT%H}.csv"
+    path = folder / _file_name(start)
     path.write_text("".join(",".join(row) + "\n" for row in [["time", *names], *rows]))
 
 
