@@ -8,6 +8,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -31,6 +32,8 @@ from forecastsys.service.admin.database import initialise
 from forecastsys.service.admin.grids import apply_grid
 from forecastsys.service.demo.setup import ingest_table
 from forecastsys.service.demo.simulation import FEEDERS, STATIONS, Simulation
+from forecastsys.service.forecasting import engine_cache
+from forecastsys.service.forecasting.engine_cache import CHECKPOINT_TICKS
 from forecastsys.service.forecasting.tick import Ticker
 from forecastsys.service.training import steps
 from forecastsys.service.training.train import train_grid
@@ -40,10 +43,10 @@ from forecastsys.store.forecasts.issues import ZONES_AT_ONCE
 from forecastsys.store.forecasts.partitions import ensure_week
 from forecastsys.store.state import learning
 from forecastsys.store.state.runs import record_run
-from forecastsys.store.state.trainings import read_trainings
+from forecastsys.store.state.trainings import add_training, read_trainings
 from forecastsys.store.tables.forecasts import forecast
 
-TICKS = 5
+WARM_TICKS, TICKS = 4, 7
 REGION = 100
 COPIED_DAYS = 16
 """Of history for the copies: all that a tick looks at."""
@@ -96,14 +99,24 @@ def train_by_copying(database, source_url, with_states=True):
     yield "store copied models", seconds(train_grid, database, FIRST_ISSUE, "actual")
 
 
+def refit_by_copying(database, zones):
+    with database.transaction() as connection:
+        trainings = read_trainings(connection)
+        models = learning.read_models(connection, trainings, zones, ())
+        learning.write_models(
+            connection, add_training(connection, replace(trainings[-1], in_service=False)), models, {}
+        )
+
+
 @cache
 def _ticker(url):
     threadpool_limits(1)
     return Ticker(Database(url))
 
 
-def tick(url, hour):
+def tick(url, hour, checkpoint=False):
     """Its seconds, this process's CPU seconds among them, and the peak memory so far in GB."""
+    engine_cache.CHECKPOINT_TICKS = 0 if checkpoint else CHECKPOINT_TICKS
     ticker, cpu = _ticker(url), time.process_time()
     took = seconds(ticker.tick, hour, "actual")
     return took, time.process_time() - cpu, getrusage(RUSAGE_SELF).ru_maxrss / 1e6
@@ -173,13 +186,19 @@ def ticks_in_turns():
             add_older_issues(database, range(1, 48), only_unscored=True)
             grids[zones] = database, process
 
-        def take_turns(work, hours):
-            turns = [[process.submit(tick, db.url, hour).result() for db, process in grids.values()] for hour in hours]
+        def take_turns(work, hours, **how):
+            turns = [
+                [process.submit(tick, db.url, hour, **how).result() for db, process in grids.values()] for hour in hours
+            ]
             for zones, (took, cpu, memory) in zip(grids, np.transpose(turns, (1, 2, 0)), strict=True):
                 spent = f"{took.mean():.3g} s ({took.min():.3g} to {took.max():.3g}), {cpu.mean():.3g} s in Python"
                 print(f"| {work} | {zones:,} | {spent} | {memory.max():.2f} GB |", flush=True)
 
-        take_turns("a warm tick", range(FIRST_ISSUE + 1, FIRST_ISSUE + TICKS))
+        take_turns("a warm tick", range(FIRST_ISSUE + 1, FIRST_ISSUE + 1 + WARM_TICKS))
+        for database, _ in grids.values():
+            refit_by_copying(database, [f"z{number}" for number in range(0, REGION, 10)])
+        take_turns("a tick that takes up ten new models", [FIRST_ISSUE + WARM_TICKS + 1])
+        take_turns("a tick with the daily checkpoint", [FIRST_ISSUE + WARM_TICKS + 2], checkpoint=True)
         for zones, (database, _) in grids.items():
             apply_grid(database, Grid(zones=grid_of(zones).zones, retention=Retention(days=100)))
         take_turns("a tick that takes up a new grid", [FIRST_ISSUE + TICKS])

@@ -26,9 +26,9 @@ from forecastsys.store.db.connection import Database
 from forecastsys.store.state import learning
 from forecastsys.store.state.trainings import read_trainings
 
-UNTIMED, TIMED, TURN = 48, 192, 6
+UNTIMED, TIMED, TURN, WEEK = 48, 192, 6, 168
 REFIT_HOURS, REFITS = 14 * 24, 7
-"""One round of the schedule, in which the slow choices are made again once."""
+"""One round of the schedule, in which each zone makes its costly choices again once."""
 
 
 def seconds(work, *arguments, **options):
@@ -63,7 +63,17 @@ def time_service(database, track, ask_peer):
     for hour in hours[REFIT_HOURS::REFIT_HOURS][:REFITS]:
         refits.append(seconds(train_grid, database, hour, "actual"))
         ticker.tick(hour, "actual")
-    return times | {"refit": mean(refits), "slowest refit": max(refits)}, hours
+    times |= {"refit": mean(refits), "slowest refit": max(refits)}
+    return times | time_replay(database, hours[REFIT_HOURS * REFITS + 1 :][:WEEK], ask_peer), hours
+
+
+def time_replay(database, week, ask_peer):
+    """Seconds for each issue: of the whole command with its start, and of the peer just before and after it."""
+    theirs = [ask_peer(turn) for turn in range(10)]
+    period = ["--from", format_hour(week.start), "--to", format_hour(week.stop)]
+    ours = seconds(command, database, "replay", *period, "--weather", "actual")
+    theirs += [ask_peer(turn) for turn in range(10, 20)]
+    return {"replay": ours / len(week), "peer's replay": median(theirs)}
 
 
 @click.command()
@@ -90,6 +100,7 @@ def main(track, peers, peer_python, backtest, out):
         row("one issue, engine alone, settling included", times["issue"], times["peer's issue"])
         row("a warm tick, committed (median)", times["tick"], times["peer's issue"])
         row("the same with the daily checkpoint (mean)", times["mean tick"], times["peer's issue"])
+        row("a week of `replay`, for each issue", times["replay"], times["peer's replay"])
         row("first `train`, with warm-up", times["train"], times["peer's fit"])
         row("a scheduled refit (mean)", times["refit"], times["peer's fit"])
         row("the slowest of those", times["slowest refit"], times["peer's fit"])

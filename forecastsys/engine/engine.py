@@ -1,5 +1,6 @@
 """The engine: a deterministic state machine that turns each tick's input into forecasts."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from itertools import chain
 
@@ -18,7 +19,7 @@ from forecastsys.engine.shards import Shards, ShardsInMemory
 from forecastsys.engine.weather.model import WeatherModel
 from forecastsys.engine.weather.variable_model import Filled
 from forecastsys.engine.zones.combiner import ExpertSets
-from forecastsys.engine.zones.shard import Shard, ShardForecast, ShardInput
+from forecastsys.engine.zones.shard import Shard, ShardChanges, ShardForecast, ShardInput
 from forecastsys.experts.base import View
 from forecastsys.grid.model import Grid
 
@@ -52,17 +53,12 @@ class Engine:
         self._issue = 0
         self._effects: Effects | None = None
         models = usable_models(grid, models)
-        self._weather = WeatherModel(grid, models.stations)
-        self._screen = Screen(grid, models)
+        self._read_inputs_by(models)
         self._grid_stage = GridStage(grid, models, {})
-        self._builders = shard_view_builders(grid, models, SHARD_ZONES)
         self._shards = ShardsInMemory() if shards is None else shards
 
         def restore(zone: str) -> Arrays:
-            """Returns the shard's part of the state."""
-            state = states.get(zone, {})
-            self._grid_stage.restore(grid.zone_rows[zone], state)
-            return unnest("combiner", state)
+            return self._restore(zone, states.get(zone, {}))
 
         signature, whole_models = Signatures.of(grid).combiner, models.zones if whole_models is None else whole_models
         for builder in self._builders:
@@ -70,6 +66,31 @@ class Engine:
             self._shards.add(ShardInput(grid.forecast, signature, *own, grid.axis.per_hour))
         # What a zone has learnt is kept while it waits for a model.
         self._awaiting_model = {zone: restore(zone) for zone in grid.zone_names if zone not in models.zones}
+
+    def can_take_up(self, models: Models) -> bool:
+        """Whether the same zones would have a model, and so stay in the same shards."""
+        return usable_models(self.grid, models).zones.keys() == set(self.grid.zone_names) - self._awaiting_model.keys()
+
+    def take_up(self, models: Models, whole_models: Mapping[str, Arrays], states: Mapping[str, Arrays]) -> None:
+        """Go on as a new engine with `models` would. The other two hold only the zones' new models and states."""
+        models = usable_models(self.grid, models)
+        self._read_inputs_by(models)
+        self._grid_stage.use(models)
+        refitted, warmed_up = set(whole_models), set(states)
+
+        def restore(zone: str) -> Arrays:
+            self._grid_stage.forget(self.grid.zone_rows[zone])
+            return self._restore(zone, states[zone])
+
+        def changes(zones: list[str]) -> ShardChanges:
+            return (
+                {row: whole_models[zone] for row, zone in enumerate(zones) if zone in refitted},
+                {row: restore(zone) for row, zone in enumerate(zones) if zone in warmed_up},
+            )
+
+        by_shard = enumerate(changes(builder.zones) for builder in self._builders)
+        deque(self._shards.map(Shard.take_up, (call for call in by_shard if any(call[1]))), maxlen=0)
+        self._awaiting_model.update({zone: restore(zone) for zone in self._awaiting_model if zone in warmed_up})
 
     def tick(self, past: TickInput) -> Issue:
         """Settle every hour whose load has arrived, then forecast. Issue times must increase."""
@@ -112,6 +133,15 @@ class Engine:
             for some in np.array_split(paths, min(-(-paths.size // _ENTRIES_AT_ONCE), len(paths))):
                 some[:] = with_events(self._grid_stage.hierarchy, self._effects, some)
         return paths
+
+    def _read_inputs_by(self, models: Models) -> None:
+        self._weather, self._screen = WeatherModel(self.grid, models.stations), Screen(self.grid, models)
+        self._builders = shard_view_builders(self.grid, models, SHARD_ZONES)
+
+    def _restore(self, zone: str, state: Arrays) -> Arrays:
+        """Give the grid stage its part of the state, and return the shard's."""
+        self._grid_stage.restore(self.grid.zone_rows[zone], state)
+        return unnest("combiner", state)
 
     def _tick_shards(
         self, past: TickInput, tick: Callable[[Shard, View], ShardForecast]

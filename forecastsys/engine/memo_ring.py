@@ -47,5 +47,8 @@ class MemoRing:
         """None of `cells` may aim at an hour before the newest of their issue times."""
         self._bytes[row, self._places(cells["hour"], leads)] = cells.view(self._bytes.dtype)
 
+    def clear_zone(self, row: int) -> None:
+        self._bytes[row] = np.zeros((), self._bytes.dtype)
+
     def _places(self, hours: Hour | Ints, leads: Ints | slice = slice(None)) -> Ints:
         return self._starts[leads] + hours % (self.ahead[leads] + 1)

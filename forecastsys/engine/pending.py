@@ -109,6 +109,13 @@ class Pending:
         if len(saved.get("hours", ())):
             self._restore_memos(row, saved["hours"], saved["leads"].astype(np.intp), unnest("memo", saved))
 
+    def drop_memos(self, row: int) -> None:
+        self._merge_overdue()
+        if self._ring:
+            self._ring.clear_zone(row)
+        others = {hour: (slot, slot.rows != row) for hour, slot in self._slots.items()}
+        self._slots = {hour: _Slot(slot.rows[kept], slot.cells[kept]) for hour, (slot, kept) in others.items()}
+
     def _restore_memos(self, row: int, hours: Ints, leads: Ints, memo: Arrays) -> None:
         cells = _records({name: a[None] for name, a in memo.items()}, np.ones((1, len(hours)), bool), hours)[0]
         newest_issue = int((hours - leads // self._per_hour).max())

@@ -116,3 +116,12 @@ def test_a_constant_does_not_exceed_itself():
 def test_sample_quantiles_agree_with_numpy():
     samples = random().normal(size=(4, 37))
     np.testing.assert_allclose(sample_quantiles(samples), np.quantile(samples, LEVELS, axis=1, method="hazen").T)
+
+
+def test_zones_move_together_across_the_blocks_that_they_are_drawn_in():
+    errors = np.repeat(opposed_errors(300)[:, :1], 150, axis=1)
+    errors[::3], errors[:, -1] = np.nan, np.nan
+    paths = sample_paths(normal_quantiles(zones=150), errors, 400, random())
+    assert correlation(paths[:, 0, 6], paths[:, 100, 6]) > 0.95
+    assert correlation(paths[:, 0, 6], paths[:, -1, 6]) > 0.5
+    np.testing.assert_array_equal(np.sort(paths[:, 0], axis=0), np.sort(paths[:, -1], axis=0))

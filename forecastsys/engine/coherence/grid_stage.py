@@ -50,8 +50,8 @@ class GridStage:
         self._shape, k = (len(grid.zone_names), grid.axis.horizon), grid.axis.per_hour
         self._adaptive = settings.calibration == "adaptive"
         self._experts = expert_names(settings)
-        self._model_labels = model_labels(grid, models)
-        self._grid, self._load_ranges = grid, _load_ranges(grid, models)
+        self._grid = grid
+        self.use(models)
         self.reconciliation = Reconciliation(
             self.hierarchy, settings, np.array([z.weight for z in grid.all_zones.values()]), k
         )
@@ -60,9 +60,19 @@ class GridStage:
             "reconciler": Pending(self.reconciliation, signatures.reconciler, *self._shape, k),
             "recalibration": Pending(self.recalibration, signatures.combiner, *self._shape, k),
         }
+        self._blank = self.state(0)
         for row, zone in enumerate(grid.zone_names):
             if zone in states:
                 self.restore(row, states[zone])
+
+    def use(self, models: Models) -> None:
+        self._model_labels, self._load_ranges = model_labels(self._grid, models), _load_ranges(self._grid, models)
+
+    def forget(self, row: int) -> None:
+        """Leave a zone as a new grid stage has it."""
+        for pending in self._pending.values():
+            pending.drop_memos(row)
+        self.restore(row, self._blank)
 
     def restore(self, row: int, state: Arrays) -> None:
         for name, pending in self._pending.items():

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from forecastsys.arrays import Arrays, Floats, unnest
+from forecastsys.arrays import Arrays, Floats, nest, unnest
 from forecastsys.engine.inputs.events import Effects
 from forecastsys.engine.inputs.outside import OutsideForecasts
 from forecastsys.engine.inputs.variable import VariableInput
@@ -111,6 +111,9 @@ class ZoneForecaster:
     def learn(self, past: TickInput) -> None:
         """Redo a tick."""
         self._learner.tick(self.view(past), quantiles=False, diagnostics=False)
+
+    def state(self) -> Arrays:
+        return nest("combiner", self._learner.states()[0])
 
     def ask(self, view: View) -> Answer:
         """The view must have load for no step that the last tick lacked, or the copy would learn from it."""

@@ -18,6 +18,9 @@ from forecastsys.engine.zones.outside_experts import OutsideExperts
 from forecastsys.experts.base import Opinions, View
 from forecastsys.grid.settings import Settings
 
+ShardChanges = tuple[dict[int, Arrays], dict[int, Arrays]]
+"""The new models and the new states of some zones, by their rows in the shard."""
+
 
 @dataclass(frozen=True)
 class ShardForecast:
@@ -83,13 +86,11 @@ class Shard:
     def __init__(
         self, settings: Settings, signature: str, models: Sequence[Arrays], states: Sequence[Arrays], per_hour: int = 1
     ) -> None:
-        self._settings, self._signature, self.models, self._per_hour = settings, signature, models, per_hour
-        self.ticks = 0
-        self._seen = np.array([model.get("seen_temperatures", extrapolation.UNKNOWN) for model in models])
+        self._settings, self._signature, self._per_hour = settings, signature, per_hour
         self._names = expert_names(settings)
-        saved = (str(name) for state in states for name in state.get("experts", ()))
-        self._take_experts(with_outside(self._names, saved), states)
-        self._scale: Floats = np.ones((len(models), settings.horizon_hours * per_hour))
+        self.changes = 0
+        """Counts the calls that have changed it."""
+        self._start(models, states)
 
     def __getstate__(self) -> dict[str, object]:
         """Only what ticks change, so `models` must be set again. The pool is larger, and a plug-in's may not pickle."""
@@ -100,7 +101,7 @@ class Shard:
         return ExpertPool(self._settings, self.models)
 
     def tick(self, view: View, *, quantiles: bool = True, diagnostics: bool = True) -> ShardForecast:
-        self.ticks += 1
+        self.changes += 1
         if (experts := with_outside(self._names, view.outside)) != self._learners.experts:
             self._take_experts(experts, self.states())
         learners = self._learners
@@ -130,6 +131,11 @@ class Shard:
             expert_forecasts=self._expert_forecasts(opinions, has_forecast) if diagnostics else None,
         )
 
+    def take_up(self, changes: ShardChanges) -> None:
+        self.changes += 1
+        pairs = zip(changes, (self.models, self.states()), strict=True)
+        self._start(*([new.get(row, each) for row, each in enumerate(old)] for new, old in pairs))
+
     def states(self) -> list[Arrays]:
         return [self._learners.save(row) for row in range(len(self.models))]
 
@@ -139,6 +145,14 @@ class Shard:
             return self._learners.errors.sets()
         assert self._learners.combiner.calibration
         return self._learners.combiner.calibration.sets(self._scale)
+
+    def _start(self, models: Sequence[Arrays], states: Sequence[Arrays]) -> None:
+        self.models = models
+        vars(self).pop("_pool", None)
+        self._seen = np.array([model.get("seen_temperatures", extrapolation.UNKNOWN) for model in models])
+        saved = (str(name) for state in states for name in state.get("experts", ()))
+        self._take_experts(with_outside(self._names, saved), states)
+        self._scale = np.ones((len(models), self._settings.horizon_hours * self._per_hour))
 
     def _take_experts(self, experts: tuple[str, ...], states: Sequence[Arrays]) -> None:
         """Outside experts come and go with their forecasts. The others keep what they have learnt."""

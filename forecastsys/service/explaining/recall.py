@@ -27,7 +27,7 @@ from forecastsys.store.observations.storage import storage_of
 from forecastsys.store.queries import explaining as queries
 from forecastsys.store.state import learning
 from forecastsys.store.state.last_tick import clock, read_last_tick
-from forecastsys.store.state.trainings import read_trainings
+from forecastsys.store.state.trainings import Training, read_trainings
 
 _HISTORY_HOURS = 2 * 8766
 _HISTORY_VALUES = 2_000_000
@@ -56,9 +56,10 @@ class Recalled:
         if self.was_reset or last_tick.grid_version is None:
             self._stored = current_grid(connection)
             state = learning.read_warm_ups(connection, trainings, [zone]).get(zone, {})
+            taken_up: dict[Step, list[Training]] = {}
         else:
             self._stored = grid_at(connection, last_tick.grid_version)
-            trainings = [each for each in trainings if each.in_service]
+            trainings, taken_up = learning.journalled_trainings(connection, trainings)
             state = learning.read_checkpoint(connection).get(zone, {})
         gone = CannotRedo("the model that made this forecast is gone: ask again after `forecastsys train` and a tick")
         if zone not in self._stored.zone_ids:
@@ -70,6 +71,10 @@ class Recalled:
         self.forecaster = ZoneForecaster(part, models, state)
         self._inputs: dict[Step, TickInput] = {}
         for whole in learning.read_journal(connection, None):
+            if new := taken_up.get(whole.issue):
+                models |= learning.read_models(connection, new, [zone], part.station_names)
+                state = learning.read_warm_ups(connection, new, [zone]).get(zone, self.forecaster.state())
+                self.forecaster = ZoneForecaster(part, usable_models(part, models), state)
             past = self._inputs[whole.issue] = self.forecaster.narrowed(whole, self._stored.grid)
             self.forecaster.learn(past)
 

@@ -20,7 +20,7 @@ from forecastsys.service.forecasting.issue_cache import IssueCache
 from forecastsys.store.grids import StoredGrid, grid_at
 from forecastsys.store.state import learning
 from forecastsys.store.state.last_tick import LastTick
-from forecastsys.store.state.trainings import Training, activate_pending, drop_unused, read_trainings
+from forecastsys.store.state.trainings import Training, activate, drop_replaced, drop_unused, read_trainings
 
 CHECKPOINT_TICKS = 24
 OpenShards = Callable[[], Shards]
@@ -57,17 +57,18 @@ def load_engine(
         cache = None
     if last_tick.checkpoint is None or last_tick.grid_version is None or last_tick.issue is None:
         return None
+    if cache and cache.issue == last_tick.issue:
+        return cache
+    at_checkpoint, taken_up = learning.journalled_trainings(connection, trainings)
     if cache is None:
-        stored, in_service = (
-            grid_at(connection, last_tick.grid_version),
-            [each for each in trainings if each.in_service],
-        )
-        models, engine = _read_engine(connection, stored, in_service, open_shards)
+        stored = grid_at(connection, last_tick.grid_version)
+        models, engine = _read_engine(connection, stored, at_checkpoint, open_shards)
         cache = EngineCache(stored, models, engine, last_tick.checkpoint, IssueCache(stored))
-    if cache.issue != last_tick.issue:
-        for past in learning.read_journal(connection, after=cache.issue):
-            cache.journalled, cache.issue = cache.journalled + 1, past.issue
-            cache.engine.redo(past)
+    for past in learning.read_journal(connection, after=cache.issue):
+        if new := taken_up.get(past.issue):
+            _take_up(connection, cache, new, learning.read_headers(connection, new))
+        cache.journalled, cache.issue = cache.journalled + 1, past.issue
+        cache.engine.redo(past)
     return cache
 
 
@@ -77,28 +78,57 @@ def engine_for_tick(
     stored: StoredGrid,
     pending: list[Training],
     open_shards: OpenShards,
-) -> EngineCache:
-    """The engine for the next tick. A journal holds one grid and one set of models, so a change starts a new one.
+) -> tuple[EngineCache, list[Training]]:
+    """The engine for the next tick, and the trainings that its journal entry must name.
 
-    `cache` must not be used afterwards, unless it is what is returned.
+    In a large grid some zone is refitted nearly every hour, which must cost only that zone's shard. A new grid, or new
+    models for most zones, start a new engine and journal. `cache` must not be used afterwards, unless it is returned.
     """
-    if cache is not None and cache.stored.version == stored.version and not pending:
-        if cache.journalled >= CHECKPOINT_TICKS:
-            learning.write_checkpoint(connection, cache.engine.states())
-            cache.checkpoint, cache.journalled = uuid4(), 0
-        return cache
+    if cache is None or cache.stored.version != stored.version:
+        return _new_engine(connection, cache, stored, pending, open_shards), []
+    if pending:
+        headers = learning.read_headers(connection, pending)
+        if 2 * len(headers.zones) > len(stored.zone_ids) or not cache.engine.can_take_up(cache.models | headers):
+            return _new_engine(connection, cache, stored, pending, open_shards), []
+        _take_up(connection, cache, pending, headers)
+        activate(connection, pending)
+    if cache.journalled < CHECKPOINT_TICKS:
+        return cache, pending
+    learning.write_checkpoint(connection, cache.engine.states())
+    _tidy(connection, stored)
+    cache.checkpoint, cache.journalled = uuid4(), 0
+    return cache, []
 
+
+def _take_up(connection: Connection, cache: EngineCache, trainings: list[Training], headers: Models) -> None:
+    cache.models |= headers
+    whole, warm_ups = (learning.zone_models(connection, trainings, kind) for kind in ("zone", "warm-up"))
+    cache.engine.take_up(cache.models, whole, warm_ups)
+
+
+def _new_engine(
+    connection: Connection,
+    cache: EngineCache | None,
+    stored: StoredGrid,
+    pending: list[Training],
+    open_shards: OpenShards,
+) -> EngineCache:
     # The state goes from one engine to the next through the database, so that it is never all in memory.
     states = cache.engine.states() if cache else ()
     learning.write_checkpoint(connection, (each for each in states if each[0] in stored.zone_ids))
     if cache:
         cache.engine.close()
     learning.move_warm_ups(connection, pending, list(stored.zone_ids))
-    activate_pending(connection)
-    drop_unused(connection, stored.zone_ids, stored.station_ids)
+    activate(connection, pending)
+    _tidy(connection, stored)
     models, engine = _read_engine(connection, stored, read_trainings(connection) if cache else pending, open_shards)
     issue_cache = cache.issue_cache if cache and cache.stored.version == stored.version else IssueCache(stored)
     return EngineCache(stored, models, engine, uuid4(), issue_cache)
+
+
+def _tidy(connection: Connection, stored: StoredGrid) -> None:
+    drop_replaced(connection)
+    drop_unused(connection, stored.zone_ids, stored.station_ids)
 
 
 def _read_engine(

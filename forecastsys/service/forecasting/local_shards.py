@@ -42,10 +42,12 @@ class LocalShards:
         if number in self._in_memory:
             return work(self._in_memory[number], given)
         shard = self._in_file[number]
-        shard.models = self._models[number]
-        ticks, result = shard.ticks, work(shard, given)
-        if shard.ticks != ticks:
+        models = shard.models = self._models[number]
+        changes, result = shard.changes, work(shard, given)
+        if shard.changes != changes:
             self._in_file[number] = shard
+        if shard.models is not models:
+            self._models[number] = shard.models
         return result
 
     def close(self) -> None:

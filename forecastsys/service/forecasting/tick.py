@@ -123,7 +123,9 @@ class Ticker:
                 )
             else:
                 past = observations.read_past(connection, when.step, weather, when.cutoff)
-                cache = self._prepare_engine(connection, last_tick, observations.stored, when, past, cache, open_shards)
+                stored = observations.stored
+                cache, taken_up = self._prepare_engine(connection, last_tick, stored, when, past, cache, open_shards)
+                append_journal(connection, past, taken_up)
                 ticked = _issue(connection, last_tick, when, past, cache, observations, is_last)
         self._cache, self._observations = cache, observations
         return ticked
@@ -154,7 +156,7 @@ class Ticker:
         past: TickInput,
         cache: EngineCache | None,
         open_shards: OpenShards,
-    ) -> EngineCache:
+    ) -> tuple[EngineCache, list[Training]]:
         trainings = read_trainings(connection)
         _require_models(last_tick, trainings)
         refuse_lookahead(stored.grid.axis, trainings, when.step, when.cutoff)
@@ -246,7 +248,6 @@ def _issue(
         )
     losses = settle(connection, last_tick, step, observations, cache.issue_cache)
     packed = cache.issue_cache.add(issue)
-    append_journal(connection, past)
     write_forecasts(connection, stored, issue, when.origin, packed)
     arrival, experts = observations.load_arrival, list(issue.experts)
     if is_last or cache.journalled == 1 or experts != last_tick.experts:

@@ -19,6 +19,8 @@ from forecastsys.store.tables.learning import checkpoint, journal
 
 States = dict[str, Arrays]
 """What each zone has learnt online."""
+JOURNAL_PART_BYTES = 2**26
+"""A value holds at most 1 GB, which the input of 90,000 zones in quarter hours would pass."""
 
 
 def read_models(
@@ -102,13 +104,13 @@ class _ByZone(Mapping[str, Arrays]):
         return sum(1 for _ in self)
 
 
-def zone_models(connection: Connection, trainings: Sequence[Training]) -> Mapping[str, Arrays]:
-    """The zones of `read_models`, read when asked for."""
+def zone_models(connection: Connection, trainings: Sequence[Training], kind: str = "zone") -> Mapping[str, Arrays]:
+    """The zones of `read_models`, or with the `kind` "warm-up" those of `read_warm_ups`, read when asked for."""
     rows = """
         SELECT name, arrays, training_id AS rank FROM forecastsys.model
-        WHERE training_id = ANY(%s::integer[]) AND kind = 'zone'
+        WHERE training_id = ANY(%s::integer[]) AND kind = %s
     """
-    return _ByZone(connection, rows, [each.id for each in trainings])
+    return _ByZone(connection, rows, [each.id for each in trainings], kind)
 
 
 def read_checkpoint(connection: Connection) -> Mapping[str, Arrays]:
@@ -138,18 +140,34 @@ def write_checkpoint(connection: Connection, states: Iterable[tuple[str, Arrays]
 
 def read_journal(connection: Connection, after: Step | None) -> Iterator[TickInput]:
     """Oldest first and one at a time, as each holds the whole grid."""
-    times = select(journal.c.issued_at).order_by(journal.c.issued_at)
+    times = select(journal.c.issued_at).where(journal.c.part == 0).order_by(journal.c.issued_at)
     if after is not None:
         times = times.where(journal.c.issued_at > current_axis(connection).to_time(after))
-    query = "SELECT arrays FROM forecastsys.journal WHERE issued_at = %s"
+    query = "SELECT arrays FROM forecastsys.journal WHERE issued_at = %s ORDER BY part"
     for time in connection.scalars(times).all():
-        [(packed,)] = raw(connection).execute(query, [time], binary=True)
+        packed = b"".join(part for (part,) in raw(connection).execute(query, [time], binary=True))
         yield TickInput.from_arrays(unpack(packed))
 
 
-def append_journal(connection: Connection, past: TickInput) -> None:
-    statement = "INSERT INTO forecastsys.journal (issued_at, arrays) VALUES (%s, %b)"
-    raw(connection).execute(statement, [past.axis.to_time(past.issue), pack(past.to_arrays())])
+def journalled_trainings(
+    connection: Connection, trainings: Sequence[Training]
+) -> tuple[list[Training], dict[Step, list[Training]]]:
+    """Those of `trainings` that served at the checkpoint, and those that each tick since has taken up."""
+    query = select(journal.c.issued_at, journal.c.trainings).where(journal.c.trainings.is_not(None))
+    axis, rows = current_axis(connection), connection.execute(query).all()
+    later = {number for _, numbers in rows for number in numbers}
+    by_tick = {axis.to_step(time): [each for each in trainings if each.id in numbers] for time, numbers in rows}
+    return [each for each in trainings if each.in_service and each.id not in later], by_tick
+
+
+def append_journal(connection: Connection, past: TickInput, taken_up: Sequence[Training] = ()) -> None:
+    statement = """
+        INSERT INTO forecastsys.journal (issued_at, part, arrays, trainings) VALUES (%s, %s, %b, %s::integer[])
+    """
+    packed, numbers = memoryview(pack(past.to_arrays())), [each.id for each in taken_up] or None
+    for part, start in enumerate(range(0, len(packed), JOURNAL_PART_BYTES)):
+        own = packed[start : start + JOURNAL_PART_BYTES]
+        raw(connection).execute(statement, [past.axis.to_time(past.issue), part, own, numbers])
 
 
 def _read_kind(

@@ -47,9 +47,13 @@ def drop_trainings(connection: Connection, trainings: Sequence[Training]) -> Non
     connection.execute(delete(training).where(training.c.id.in_([each.id for each in trainings])))
 
 
-def activate_pending(connection: Connection) -> None:
-    """Put the pending trainings in service. The caller has moved their warm-up states into the checkpoint."""
-    connection.execute(update(training).where(~training.c.in_service).values(in_service=True))
+def activate(connection: Connection, pending: Sequence[Training]) -> None:
+    """The caller has taken them up."""
+    connection.execute(update(training).where(training.c.id.in_([each.id for each in pending])).values(in_service=True))
+
+
+def drop_replaced(connection: Connection) -> None:
+    """Forget the older models and the warm-up states, just after a checkpoint at which nothing is pending."""
     connection.execute(
         text("""
             DELETE FROM forecastsys.model WHERE kind = 'warm-up' OR (kind, name, training_id) IN (

@@ -13,6 +13,7 @@ from sqlalchemy import (
     Table,
     Text,
     Uuid,
+    text,
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
@@ -75,4 +76,7 @@ journal = Table(
     metadata,
     Column("issued_at", Timestamp, primary_key=True),
     Column("arrays", LargeBinary, nullable=False),
+    Column("part", Integer, primary_key=True, server_default=text("0")),
+    # Those that came into service just before this tick. The models that they replace stay until the next checkpoint.
+    Column("trainings", ARRAY(Integer)),
 )
