@@ -1,5 +1,7 @@
 """Fits one zone's whole model: the structural regressions, then the corrections and error sizes that rest on them."""
 
+import zlib
+
 import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, Ints, nest, unnest
@@ -69,7 +71,7 @@ def _earlier_choices(view: View, previous: Arrays | None, hours: int) -> tuple[A
     others. So each puts that off once, by as good as random a time that depends on neither its name nor its unit.
     """
     if not previous:
-        return None, 24 * int((np.diff(view.load[0]) > 0).sum()) % CHOICE_HOURS
+        return None, zlib.crc32((np.diff(view.load[0]) > 0).tobytes()) % CHOICE_HOURS
     made_at, now = int(previous["chosen_at"]) // view.per_hour, view.issue // view.per_hour
     delay = int(previous.get("delay", 0))
     if not is_stale(made_at, now, hours, CHOICE_HOURS + delay):
