@@ -17,6 +17,7 @@ Value = TypeVar("Value")
 
 _OWN_PART_BYTES = 16_384
 """An array of this size goes straight between its memory and the file. Pickle would copy it twice more."""
+_PAGE_BYTES, _COMPARED_BYTES = 4096, 2**20
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class _Place:
     offset: int
     room: int
     sizes: list[int]
-    """Of the pickle, and of each large array after it."""
+    """Of each large array, and last of the pickle, whose size varies."""
 
 
 class Spool(Mapping[Key, Value]):
@@ -61,7 +62,7 @@ class Spool(Mapping[Key, Value]):
         place = self._places[key]
         assert self._file is not None
         self._file.seek(place.offset)
-        pickled, *arrays = parts = [np.empty(size, np.uint8).data for size in place.sizes]
+        *arrays, pickled = parts = [np.empty(size, np.uint8).data for size in place.sizes]
         for part in parts:
             self._file.readinto(part)  # type: ignore[attr-defined]
         value: Value = pickle.loads(pickled, buffers=arrays)
@@ -84,9 +85,27 @@ class Spool(Mapping[Key, Value]):
         if self._file is None:
             self._file = tempfile.TemporaryFile(prefix="forecastsys-")  # noqa: SIM115
             weakref.finalize(self, _discard, self._file)
-        self._file.seek(offset)
-        self._file.writelines(parts)
+        for part in parts:
+            for start, stop in _changed_spans(self._file, offset, part):
+                self._file.seek(offset + start)
+                self._file.write(part[start:stop])
+            offset += len(part)
         self._file.flush()
+
+
+def _changed_spans(file: IO[bytes], offset: int, part: memoryview) -> list[list[int]]:
+    """The stretches of `part` that the file lacks at `offset`. Writing the rest would keep the disk busy."""
+    pages = len(part) // _PAGE_BYTES
+    if len(part) < _COMPARED_BYTES:
+        return [[0, len(part)]]
+    old = np.empty((pages, _PAGE_BYTES // 8), np.uint64)
+    file.seek(offset)
+    found = file.readinto(old.data) // _PAGE_BYTES  # type: ignore[attr-defined]
+    is_changed = np.ones(pages + 1, bool)
+    is_changed[:found] = (old != np.frombuffer(part, np.uint64, old.size).reshape(old.shape))[:found].any(axis=1)
+    edges = np.flatnonzero(np.diff(is_changed, prepend=False, append=False))
+    spans: list[list[int]] = (_PAGE_BYTES * edges).reshape(-1, 2).tolist()
+    return spans
 
 
 def _parts(value: object) -> list[memoryview]:
@@ -97,7 +116,8 @@ def _parts(value: object) -> list[memoryview]:
             large.append(raw)
         return len(raw) < _OWN_PART_BYTES
 
-    return [memoryview(pickle.dumps(value, 5, buffer_callback=is_small)), *large]
+    pickled = pickle.dumps(value, 5, buffer_callback=is_small)
+    return [*large, memoryview(pickled)]
 
 
 def _discard(file: IO[bytes]) -> None:

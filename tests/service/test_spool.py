@@ -16,6 +16,16 @@ def test_a_value_may_grow_and_shrink_beside_others():
         np.testing.assert_equal(dict(spool), expected)
 
 
+def test_a_large_array_that_changes_in_a_few_places():
+    spool, rng = Spool("values"), np.random.default_rng(0)
+    large = rng.integers(256, size=2**21 + 5, dtype=np.uint8)
+    for places in [], [0], [4095, 4096, 50_000], [-1], slice(None):
+        large[places] += 1
+        spool["a"], spool["b"] = large, large[::-1].copy()
+        np.testing.assert_array_equal(spool["a"], large)
+        np.testing.assert_array_equal(spool["b"], large[::-1])
+
+
 def test_what_is_read_is_a_copy_that_can_be_changed():
     spool = Spool("values")
     spool["a"] = np.zeros(10_000)
