@@ -28,7 +28,7 @@ from forecastsys.store.state.trainings import read_trainings
 
 UNTIMED, TIMED, TURN, WEEK = 48, 192, 6, 168
 REFIT_HOURS, REFITS = 14 * 24, 7
-"""One round of the schedule, in which each zone makes its costly choices again once."""
+"""One round of the schedule, in which the slow choices are made again once."""
 
 
 def seconds(work, *arguments, **options):

@@ -17,8 +17,6 @@ AHEAD = 24
 """Hours past the last target for which there is a temperature and a calendar."""
 CLEAR_SKY = "clear sky"
 """Where a view has "radiation", it has this too: the radiation that there would be with no cloud."""
-CHOICE_HOURS = 91 * 24
-"""For how long a fit's costly choices usually serve."""
 
 
 @dataclass(frozen=True)
@@ -152,6 +150,6 @@ class Family(Protocol):
         ...
 
 
-def is_stale(made_at: Hour, now: Hour, history_hours: int, lasts: int = CHOICE_HOURS) -> bool:
-    """Whether to make a costly choice again: after `lasts` hours, or once the history has grown by an eighth."""
-    return not 0 <= now - made_at < min(lasts, history_hours / 8)
+def is_stale(made_at: Hour, now: Hour, history_hours: int) -> bool:
+    """Whether a costly choice is worth making again: after 13 weeks, or once the history has grown by an eighth."""
+    return not 0 <= now - made_at < min(91 * 24, history_hours / 8)

@@ -1,11 +1,9 @@
 """Fits one zone's whole model: the structural regressions, then the corrections and error sizes that rest on them."""
 
-import zlib
-
 import numpy as np
 
 from forecastsys.arrays import Arrays, Floats, Ints, nest, unnest
-from forecastsys.experts.base import CHOICE_HOURS, View, is_stale
+from forecastsys.experts.base import View, is_stale
 from forecastsys.experts.regression import boosting, direct, further, lags, levels, variants
 from forecastsys.experts.regression.filters import earlier
 from forecastsys.experts.regression.ridge import TimeOfDayRidge, huber_weights
@@ -26,11 +24,11 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
     load = view.load[0]
     k = view.per_hour
     hours = int(np.isfinite(load).sum()) // k
-    kept, delay = _earlier_choices(view, previous, hours)
+    kept = previous if previous and not is_stale(int(previous["chosen_at"]) // k, view.issue // k, hours) else None
     variables = further.choose(view)
     if kept and list(kept.get("variables", ())) != list(variables["variables"]):
         kept = None
-    model = choose_inputs(view, kept) | variables | {"delay": np.array(delay)}
+    model = choose_inputs(view, kept) | variables
     data, load, values, structure, ridge = fit_cleaned(view, model, hours)
     fitted = data.predict(data.terms, structure)
     errors = values - fitted
@@ -62,21 +60,6 @@ def fit_zone(view: View, previous: Arrays | None, horizon: int, boosted: bool) -
         if boosted:
             model |= nest("trees", boosting.fit(data.series, view.calendar.step, fitted[variants.LOG], one_step_error))
     return model
-
-
-def _earlier_choices(view: View, previous: Arrays | None, hours: int) -> tuple[Arrays | None, int]:
-    """`previous` if its costly choices still serve, and the hours by which the next ones are to be put off.
-
-    Zones that start together would all make them again in the same refit, which would take twice as long as the
-    others. So each puts that off once, by as good as random a time that depends on neither its name nor its unit.
-    """
-    if not previous:
-        return None, zlib.crc32((np.diff(view.load[0]) > 0).tobytes()) % CHOICE_HOURS
-    made_at, now = int(previous["chosen_at"]) // view.per_hour, view.issue // view.per_hour
-    delay = int(previous.get("delay", 0))
-    if not is_stale(made_at, now, hours, CHOICE_HOURS + delay):
-        return previous, delay
-    return None, delay if now - made_at < CHOICE_HOURS else 0
 
 
 def _fit_recursions(data: History, fitted: Floats, errors: Floats, origin: Ints) -> tuple[Arrays, Floats]:

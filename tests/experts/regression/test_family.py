@@ -1,6 +1,5 @@
 """The structural fits and their corrections together, on load whose law is known."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,7 +7,6 @@ import pytest
 
 from forecastsys.experts.base import WINDOW
 from forecastsys.experts.regression.family import Regression
-from forecastsys.experts.regression.training import _earlier_choices
 from forecastsys.grid.settings import Settings
 from tests.experts.regression.views import GRID, calendar, view
 from tests.simulated import START, simulate
@@ -98,21 +96,3 @@ def test_a_zone_does_not_depend_on_the_zone_beside_it():
     load = scaled(NOW - 5, None, 1.05)
     together = forecast(np.stack([scaled(NOW - 30, None, np.nan), load]), [usual_model()] * 2)
     np.testing.assert_allclose(together.point[1], forecast(load).point[0], rtol=1e-5)
-
-
-def test_zones_that_start_together_make_their_costly_choices_again_at_different_refits():
-    def days_between_choices(load):
-        model, found = None, []
-        for day in range(0, 400, 14):
-            history = replace(view(load, AIR, NOW), start=START + 24 * day)
-            kept, delay = _earlier_choices(history, model, 6 * 8766)
-            model = {"chosen_at": kept["chosen_at"] if kept else history.issue, "delay": delay}
-            found += [] if kept else [day]
-        return np.diff(found)
-
-    loads = TRUTH * np.random.default_rng(0).normal(1, 0.05, (60, len(TRUTH)))
-    gaps = [days_between_choices(load) for load in loads]
-    firsts, counts = np.unique([each[0] for each in gaps], return_counts=True)
-    assert firsts.tolist() == list(range(98, 183, 14)) and counts.max() < 20
-    assert {gap for each in gaps for gap in each[1:]} == {98}
-    assert days_between_choices(1000 * loads[0]).tolist() == gaps[0].tolist()
