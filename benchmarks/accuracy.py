@@ -16,6 +16,7 @@ import pandas as pd
 from benchmarks.tracks import read_track
 from benchmarks.weather_runs import simulated_runs
 from forecastsys.engine.backtest import backtest
+from forecastsys.grid.calendar import Calendars
 from forecastsys.grid.hierarchy import Hierarchy
 from forecastsys.scoring.scores import crps
 from forecastsys.service.workers import open_workers
@@ -24,6 +25,7 @@ EVERY = 7
 BANDS = {"1": (0, 1), "2-24": (1, 24), "25-48": (24, 48)}
 PERCENTS = np.arange(5, 100, 5)
 WEEK = 168
+DAYTIME = range(7, 19)
 
 
 def bands(leads):
@@ -41,13 +43,15 @@ def run(folder, settings, weather, checked, period, further):
     records, _ = read_track(folder, settings, checked=checked, runs=runs, further=further)
     live = "forecast" if runs else weather
     warm_up = "actual" if weather == "runs-after-actual" else live
-    kept = defaultdict(list)
+    kept, calendars = defaultdict(list), Calendars(list(raw.grid.all_zones.values()), raw.grid.axis)
     with open_workers() as workers:
         for issue in backtest(records, hours, live, EVERY, workers, warm_up=warm_up):
             kept["quantiles"].append(issue.quantiles[..., PERCENTS - 1])
             kept["mean"].append(issue.mean)
             kept["base_mean"].append(issue.base_mean)
-            kept["actual"].append(raw.load_between(issue.step, issue.step + issue.mean.shape[1]))
+            horizon = issue.step, issue.step + issue.mean.shape[1]
+            kept["actual"].append(raw.load_between(*horizon))
+            kept["by_day"].append(np.isin(calendars.between(*horizon).hour, DAYTIME))
     return {name: np.array(arrays) for name, arrays in kept.items()}, records.grid, issue
 
 
@@ -83,7 +87,7 @@ def score(result):
 
 
 def describe(result, grid, last):
-    """Coherence, order, coverage as the weeks go by, and each expert's own error."""
+    """Coherence, order, coverage by the week and by the time of day, and each expert's own error."""
     size = np.nanmean(np.abs(result["actual"]), axis=(0, 2))
     gaps = [
         np.abs(result["mean"][:, parent] - result["mean"][:, children].sum(axis=1)).max() / size[parent]
@@ -96,6 +100,8 @@ def describe(result, grid, last):
     spans = [(1, 2), (3, 4), (5, 8), (9, 16), (17, 52)]
     shares = [f"{a}-{b}: {np.nanmean(inside[(weeks >= a) & (weeks <= b)]):.1f}" for a, b in spans if a <= weeks[-1]]
     print("90% coverage in weeks " + ", ".join(shares))
+    by_day, at_night = (np.nanmean(inside[hours]) for hours in (result["by_day"], ~result["by_day"]))
+    print(f"90% coverage by day {by_day:.1f}, at night {at_night:.1f}")
     own = 100 * last.diagnostics.mean_loss / size[:, None, None]
     by_band = {
         band: np.exp(np.log(own[:, leads].mean(axis=1)).mean(axis=0)) for band, leads in bands(own.shape[1]).items()
