@@ -129,6 +129,19 @@ _OLDER_ISSUE = text(f"""
     WHERE lead_hours + leads - 1 > :scored ORDER BY (zone_id - 1) / :block, lead_hours, zone_id
 """)
 
+_OLDER_LOSSES = text("""
+    INSERT INTO forecastsys.loss (zone_id, issued_at, lead_hours, actual, crps, absolute_error, pit, naive_error)
+    SELECT id, CAST(:target AS timestamptz) - (lead - 1) * interval '1 hour', lead, 100, 1, 1, 0.5, 1
+    FROM (SELECT id FROM forecastsys.zone ORDER BY id) AS zone, generate_series(1, CAST(:leads AS integer)) AS lead
+""")
+
+
+def add_older_losses(database, hours_back):
+    """Those of `add_older_issues`. A tick's new losses go between them in the index, which touches many more pages."""
+    for back in reversed(hours_back):
+        with database.transaction() as connection:
+            connection.execute(_OLDER_LOSSES, {"target": to_time(FIRST_ISSUE - back), "leads": hours_back.stop - back})
+
 
 def add_older_issues(database, hours_back, *, only_unscored=False):
     """Store copies of the newest issue as those of earlier hours, in the order in which a tick writes them."""
@@ -184,6 +197,7 @@ def ticks_in_turns():
             database, process = stack.enter_context(Database(url)), stack.enter_context(own_process())
             process.submit(tick, url, FIRST_ISSUE).result()
             add_older_issues(database, range(1, 48), only_unscored=True)
+            add_older_losses(database, range(1, 48))
             grids[zones] = database, process
 
         def take_turns(work, hours, **how):

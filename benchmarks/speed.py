@@ -22,6 +22,7 @@ from forecastsys.engine.engine import Engine
 from forecastsys.hours import format_hour
 from forecastsys.service.forecasting.tick import Ticker
 from forecastsys.service.training.train import train_grid
+from forecastsys.service.workers import keep_freed_memory
 from forecastsys.store.db.connection import Database
 from forecastsys.store.state import learning
 from forecastsys.store.state.trainings import read_trainings
@@ -89,6 +90,7 @@ def main(track, peers, peer_python, backtest, out):
     # The peer and PostgreSQL inherit this, so the server's work cannot hide on another core.
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {max(cores)})
+    keep_freed_memory()  # As `train` and the scheduler's training job do.
     with scratch_server() as server, Database(server.url()) as database, tempfile.TemporaryDirectory() as folder:
         command(database, "init")
         command(database, "grid", "apply", track / "grid.toml")

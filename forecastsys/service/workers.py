@@ -1,8 +1,10 @@
 """Where training and backtests run: on this machine's cores, or on a Dask cluster."""
 
+import ctypes
 import logging
 import multiprocessing
 import os
+import platform
 import signal
 import threading
 from collections import deque
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 15
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+"""From glibc's malloc.h."""
 
 
 @contextmanager
@@ -33,6 +37,7 @@ def open_workers(address: str | None = None, *, need_workers: bool = False) -> I
 
     Every task runs on one thread, wherever it is, so that its sums and hence its results are the same everywhere.
     """
+    keep_freed_memory()
     with threadpool_limits(1):
         if address is not None:
             with dask_client(address, need_workers) as client:
@@ -68,6 +73,14 @@ def start_early(workers: Workers) -> None:
     workers(_nothing, range(2))
 
 
+def keep_freed_memory() -> None:
+    """By default glibc gives each zone's arrays back to the system, and mapping them again adds a tenth to a fit."""
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, 2**25)
+        libc.mallopt(_M_TRIM_THRESHOLD, 2**27)
+
+
 def _nothing(_: object) -> None:
     """A worker that is sent this imports this module, and so the engine."""
 
@@ -84,7 +97,7 @@ def _local_count() -> int:
 @contextmanager
 def _local_executor(count: int) -> Iterator[Executor]:
     # A forked worker would share the database's connections, and hold their locks after this process died.
-    executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_exit_with_parent)
+    executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_start_worker)
     try:
         yield executor
     except BrokenProcessPool:
@@ -94,8 +107,9 @@ def _local_executor(count: int) -> Iterator[Executor]:
         executor.shutdown(cancel_futures=True)
 
 
-def _exit_with_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+def _start_worker() -> None:
+    """It leaves Ctrl-C to its parent, and ends with it even if that is killed."""
+    keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def wait() -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecastsys.arrays import LEVELS, Arrays, Bools, Ints, unnest
-from forecastsys.engine.catalog import families
+from forecastsys.engine.catalog import FAMILIES, families
 from forecastsys.engine.models import awaits_fit
 from forecastsys.experts.base import Empirical, Family, Opinions, Panel, View
 from forecastsys.grid.settings import Settings
@@ -24,24 +24,33 @@ class _FamilyPanel:
 
     name: str
     family: Family
-    models: list[Arrays]
     rows: Ints
     columns: slice
     panel: Panel | None
 
 
 class ExpertPool:
+    """It lays the models out for all the zones together, and reads them again only if a family fails."""
+
     def __init__(self, settings: Settings, models: Sequence[Arrays]) -> None:
+        self.models = models
         self._panels: list[_FamilyPanel] = []
         self._unfitted = {name: np.array([awaits_fit(m, name) for m in models]) for name in settings.experts}
         self.names: tuple[str, ...] = ()
         for name, family in families(settings).items():
-            own = [unnest(name, model) for model in models]
+            rows = np.flatnonzero([bool(unnest(name, model)) for model in models])
             columns = slice(len(self.names), len(self.names) + len(family.names))
-            self._panels.append(
-                _family_panel(name, family, own, np.flatnonzero([bool(model) for model in own]), columns)
-            )
+            self._panels.append(_family_panel(name, family, models, rows, columns))
             self.names += tuple(family.names)
+
+    def __getstate__(self) -> dict[str, object]:
+        """`models` must be set again."""
+        return {name: value for name, value in vars(self).items() if name != "models"}
+
+    @property
+    def can_be_pickled(self) -> bool:
+        """Plug-ins do not promise that."""
+        return all(member.name in FAMILIES for member in self._panels)
 
     def ask(self, view: View) -> tuple[Opinions, dict[str, Bools]]:
         """The opinions, and for each family the zones, (zones,), for which it gave none."""
@@ -51,7 +60,7 @@ class ExpertPool:
         by_zone: Arrays = {}
         failed, empirical = {member.name: ~self._unfitted[member.name] for member in self._panels}, None
         for member in self._panels:
-            for rows, part in _answers(member, view):
+            for rows, part in _answers(member, self.models, view):
                 failed[member.name][rows] = ~np.isfinite(part.point).any(axis=(1, 2))
                 point[rows, :, member.columns], competence[rows, :, member.columns] = part.point, part.competence
                 if part.quantiles is not None:
@@ -88,16 +97,16 @@ def _fits(given: tuple[int, ...], wanted: tuple[int, ...], name: str) -> bool:
     return len(given) <= len(wanted) and all(a in (1, b) for a, b in zip(given[::-1], wanted[::-1], strict=False))
 
 
-def _family_panel(name: str, family: Family, models: list[Arrays], rows: Ints, columns: slice) -> _FamilyPanel:
+def _family_panel(name: str, family: Family, models: Sequence[Arrays], rows: Ints, columns: slice) -> _FamilyPanel:
     try:
-        panel = family.panel([models[row] for row in rows]) if len(rows) else None
+        panel = family.panel([unnest(name, models[row]) for row in rows]) if len(rows) else None
     except Exception as error:
         log.warning("the models of %s could not be loaded: %r", name, error)
         panel = None
-    return _FamilyPanel(name, family, models, rows, columns, panel)
+    return _FamilyPanel(name, family, rows, columns, panel)
 
 
-def _answers(member: _FamilyPanel, view: View) -> list[tuple[Ints, Opinions]]:
+def _answers(member: _FamilyPanel, models: Sequence[Arrays], view: View) -> list[tuple[Ints, Opinions]]:
     """The panel's answer; if it fails, those of its halves, until the zones at fault stand alone."""
     if member.panel is not None:
         try:
@@ -114,7 +123,7 @@ def _answers(member: _FamilyPanel, view: View) -> list[tuple[Ints, Opinions]]:
     if len(member.rows) <= 1:
         return []
     halves = [
-        _family_panel(member.name, member.family, member.models, rows, member.columns)
+        _family_panel(member.name, member.family, models, rows, member.columns)
         for rows in np.array_split(member.rows, 2)
     ]
-    return [answer for half in halves for answer in _answers(half, view)]
+    return [answer for half in halves for answer in _answers(half, models, view)]

@@ -93,11 +93,18 @@ class Shard:
         self._start(models, states)
 
     def __getstate__(self) -> dict[str, object]:
-        """Only what ticks change, so `models` must be set again. The pool is larger, and a plug-in's may not pickle."""
-        return {name: value for name, value in vars(self).items() if name not in ("models", "_pool")}
+        """Only what ticks change, so `use` must be called again."""
+        return {name: value for name, value in vars(self).items() if name not in ("models", "pool")}
+
+    def use(self, models: Sequence[Arrays], pool: ExpertPool | None = None) -> None:
+        """Given the `pool` that was made from these models, most ticks never read them."""
+        self.models = models
+        vars(self).pop("pool", None)
+        if pool:
+            self.pool, pool.models = pool, models
 
     @cached_property
-    def _pool(self) -> ExpertPool:
+    def pool(self) -> ExpertPool:
         return ExpertPool(self._settings, self.models)
 
     def tick(self, view: View, *, quantiles: bool = True, diagnostics: bool = True) -> ShardForecast:
@@ -137,7 +144,7 @@ class Shard:
         self._start(*([new.get(row, each) for row, each in enumerate(old)] for new, old in pairs))
 
     def states(self) -> list[Arrays]:
-        return [self._learners.save(row) for row in range(len(self.models))]
+        return [self._learners.save(row) for row in range(len(self._seen))]
 
     def expert_sets(self) -> ExpertSets:
         """As they stood for the last tick."""
@@ -147,8 +154,7 @@ class Shard:
         return self._learners.combiner.calibration.sets(self._scale)
 
     def _start(self, models: Sequence[Arrays], states: Sequence[Arrays]) -> None:
-        self.models = models
-        vars(self).pop("_pool", None)
+        self.use(models)
         self._seen = np.array([model.get("seen_temperatures", extrapolation.UNKNOWN) for model in models])
         saved = (str(name) for state in states for name in state.get("experts", ()))
         self._take_experts(with_outside(self._names, saved), states)
@@ -163,7 +169,7 @@ class Shard:
 
     def _opinions(self, view: View) -> tuple[Opinions, dict[str, Bools], Bools]:
         """Those of all the experts, the zones in which each family failed, and the cells that have a forecast."""
-        opinions, failed = self._pool.ask(view)
+        opinions, failed = self.pool.ask(view)
         if view.outside:
             mean_loss = self._learners.combiner.regrets.mean_loss[..., : len(self._names)]
             opinions = self._outside.join(opinions, view, mean_loss)

@@ -2,9 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
 
 from forecastsys.arrays import Arrays
 from forecastsys.engine.shards import Given, Result
+from forecastsys.engine.zones.expert_pool import ExpertPool
 from forecastsys.engine.zones.shard import Shard, ShardInput
 from forecastsys.errors import ForecastsysError
 from forecastsys.service.spool import Spool
@@ -16,13 +19,14 @@ _IF_DISK_IS_FULL = "the zones that do not fit in memory", ", or raise FORECASTSY
 
 
 class LocalShards:
-    """The files are only a cache. Models have one of their own, since a tick changes only what has been learnt."""
+    """The files are only a cache. A tick changes only what has been learnt, so models and experts have their own."""
 
     def __init__(self, default_megabytes: int = DEFAULT_MEGABYTES) -> None:
         self._free = _megabytes(default_megabytes) * 2**20
         self._in_memory: dict[int, Shard] = {}
         self._in_file = Spool[int, Shard](*_IF_DISK_IS_FULL)
         self._models = Spool[int, Sequence[Arrays]](*_IF_DISK_IS_FULL)
+        self._pools = Spool[int, ExpertPool](*_IF_DISK_IS_FULL)
 
     def __len__(self) -> int:
         return len(self._in_memory) + len(self._in_file)
@@ -33,7 +37,8 @@ class LocalShards:
         if self._free >= 0:
             self._in_memory[number] = given.build()
         else:
-            self._models[number], self._in_file[number] = given.models, given.build()
+            self._in_file[number] = shard = given.build()
+            self._keep_models(number, shard)
 
     def map(self, work: Callable[[Shard, Given], Result], calls: Iterable[tuple[int, Given]]) -> Iterator[Result]:
         return (self.call(work, number, given) for number, given in calls)
@@ -41,19 +46,39 @@ class LocalShards:
     def call(self, work: Callable[[Shard, Given], Result], number: int, given: Given) -> Result:
         if number in self._in_memory:
             return work(self._in_memory[number], given)
-        shard = self._in_file[number]
-        models = shard.models = self._models[number]
+        shard, models = self._in_file[number], _ModelsOnDemand(self._models, number)
+        shard.use(models, self._pools.get(number))
         changes, result = shard.changes, work(shard, given)
         if shard.changes != changes:
             self._in_file[number] = shard
         if shard.models is not models:
-            self._models[number] = shard.models
+            self._keep_models(number, shard)
         return result
 
     def close(self) -> None:
         self._in_memory.clear()
-        self._in_file.close()
-        self._models.close()
+        for spool in self._in_file, self._models, self._pools:
+            spool.close()
+
+    def _keep_models(self, number: int, shard: Shard) -> None:
+        self._models[number] = shard.models
+        if shard.pool.can_be_pickled:
+            self._pools[number] = shard.pool
+
+
+class _ModelsOnDemand(Sequence[Arrays]):
+    def __init__(self, spool: Spool[int, Sequence[Arrays]], number: int) -> None:
+        self._spool, self._number = spool, number
+
+    @cached_property
+    def _models(self) -> Sequence[Arrays]:
+        return self._spool[self._number]
+
+    def __getitem__(self, row: Any) -> Any:
+        return self._models[row]
+
+    def __len__(self) -> int:
+        return len(self._models)
 
 
 def _megabytes(default: int) -> int:

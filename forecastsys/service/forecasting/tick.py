@@ -22,9 +22,10 @@ from forecastsys.service.forecasting.engine_cache import EngineCache, OpenShards
 from forecastsys.service.forecasting.local_shards import LocalShards
 from forecastsys.service.forecasting.losses import settle
 from forecastsys.service.forecasting.observation_cache import ObservationCache
-from forecastsys.service.forecasting.outlook import record_outlook
+from forecastsys.service.forecasting.outlook import outlook_of, record_outlook
 from forecastsys.service.ingestion.quality import check_pending
 from forecastsys.service.training.steps import is_readable, usual_cutoff
+from forecastsys.store.db.background import in_background
 from forecastsys.store.db.connection import Database
 from forecastsys.store.forecasts.experts import write_experts
 from forecastsys.store.forecasts.issues import write_diagnostics, write_forecasts
@@ -241,27 +242,32 @@ def _issue(
     is_last: bool,
 ) -> TickResult:
     stored, axis, step = cache.stored, cache.stored.grid.axis, when.step
-    issue = cache.tick(past)
+    with in_background(settle, connection, last_tick, step, observations, cache.issue_cache) as losses:
+        issue = cache.tick(past)
     if len(issue.skipped) == len(stored.zone_ids):
         raise ForecastsysError(
             f"no zone has a model or recent load at {axis.format(step)}: ingest load, then `forecastsys train`"
         )
-    losses = settle(connection, last_tick, step, observations, cache.issue_cache)
-    packed = cache.issue_cache.add(issue)
-    write_forecasts(connection, stored, issue, when.origin, packed)
     arrival, experts = observations.load_arrival, list(issue.experts)
-    if is_last or cache.journalled == 1 or experts != last_tick.experts:
-        write_diagnostics(connection, stored, issue)
-    write_experts(connection, stored, issue, cache.engine.expert_sets)
-    record_outlook(connection, stored, cache.engine, past, issue, when.origin, is_last)
+    with_diagnostics = is_last or cache.journalled == 1 or experts != last_tick.experts
+    with in_background(_write_issue, connection, cache, issue, when.origin, with_diagnostics):
+        outlook = outlook_of(cache.engine, past, issue)
+    record_outlook(connection, stored, issue, outlook, when.origin, is_last)
     write_last_tick(
         connection, LastTick(step, FORMAT, cache.checkpoint, stored.version, arrival, experts, issue.skipped)
     )
     if when.origin == "live" and last_tick.issue is not None:
         oldest = step - axis.per_day * stored.grid.retention.days
         runs.record_missed(connection, axis, range(max(last_tick.issue + 1, oldest), step))
-    ticked = TickResult(issue, when.origin, losses, axis)
+    ticked = TickResult(issue, when.origin, losses.result(), axis)
     details: dict[str, Any] = {"issued_at": axis.to_time(step), "cutoff": when.cutoff, "origin": when.origin}
     details["gain"] = issue.gain.tolist() if np.isfinite(issue.gain).any() else None
     runs.record_run(connection, "tick", when.started_at, "ok", str(ticked), grid_version=stored.version, **details)
     return ticked
+
+
+def _write_issue(connection: Connection, cache: EngineCache, issue: Issue, origin: str, with_diagnostics: bool) -> None:
+    write_forecasts(connection, cache.stored, issue, origin, cache.issue_cache.add(issue))
+    if with_diagnostics:
+        write_diagnostics(connection, cache.stored, issue)
+    write_experts(connection, cache.stored, issue, cache.engine.expert_sets)

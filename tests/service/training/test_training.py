@@ -1,5 +1,7 @@
 """Training beside the ticks, changes in flight, and all that would let a forecast see its future."""
 
+import zlib
+
 import numpy as np
 import pytest
 from sqlalchemy import text
@@ -158,6 +160,21 @@ def test_packed_arrays_come_back_exactly_and_objects_are_not_packed():
         np.testing.assert_array_equal(array, same, strict=True)
     with pytest.raises(TypeError):
         pack({"code": np.array([print])})
+
+
+def test_uncompressed_arrays_of_earlier_releases_are_read():
+    index = b'[["a", "<i2", [2]]]'
+    body = (len(index).to_bytes(8) + index).ljust(32, b"\0") + b"\1\0\2\0".ljust(16, b"\0")
+    assert unpack(b"FCA1" + zlib.crc32(body).to_bytes(4) + body)["a"].tolist() == [1, 2]
+
+
+def test_packed_arrays_are_compressed_and_any_damage_is_named():
+    packed = pack({"a": np.zeros(10_000)})
+    assert len(packed) < 200 and unpack(packed)["a"].flags.writeable
+    for at in range(len(packed)):
+        for damaged in packed[:at], packed[:at] + bytes([packed[at] ^ 0x10]) + packed[at + 1 :]:
+            with pytest.raises(ForecastsysError, match="is damaged"):
+                unpack(damaged)
 
 
 def test_reset_takes_back_replays_and_gives_them_again(replayed):
