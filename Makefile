@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# pip compiles all that it installs but editable source.
+COMPILE := $(BIN)/python -m compileall -q forecastsys jobs
 FLOORS ?= .venv/floors
 FLOORS_PIP := VIRTUAL_ENV=$(abspath $(FLOORS)) $(FLOORS)/bin/uv pip
 
@@ -51,9 +53,11 @@ $(BIN)/pip:
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing forecastsys into .venv ..."
 	$(INSTALL) --editable .
+	@$(COMPILE)
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing forecastsys and its development tools into .venv ..."
 	$(INSTALL) --editable '.[dev]'
+	@$(COMPILE)
 	@touch $@ .venv/installed

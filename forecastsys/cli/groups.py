@@ -1,6 +1,8 @@
 """Command groups that load their commands on demand, and end a failure with one line."""
 
+import atexit
 import errno
+import gc
 import os
 import pkgutil
 import sys
@@ -23,6 +25,7 @@ class LazyGroup(click.Group):
     def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
         if args is None:
             _restart_in_utf8()
+            atexit.register(gc.freeze)  # Collecting the libraries' objects would delay the exit by half a second.
         allow_any_text()
         return super().main(args, *more, **options)
 

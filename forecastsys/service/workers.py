@@ -1,12 +1,15 @@
 """Where training and backtests run: on this machine's cores, or on a Dask cluster."""
 
+import atexit
 import ctypes
+import gc
 import logging
 import multiprocessing
 import os
 import platform
 import signal
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -27,6 +30,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 15
+START_SECONDS = 3.0
+"""About what a local worker takes to start."""
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 """From glibc's malloc.h."""
 
@@ -52,7 +57,11 @@ def open_workers(address: str | None = None, *, need_workers: bool = False) -> I
 
 @contextmanager
 def workers_on_demand(address: str | None) -> Iterator[Workers]:
-    """For a job that mostly has nothing to do, and must not wait for a cluster that is down: this machine stands in."""
+    """For a job that mostly has nothing to do, and must not wait for a cluster that is down: this machine stands in.
+
+    Without a cluster, workers start only once the job has lasted as long as that takes. Most refits are over by then.
+    """
+    alone_until = time.monotonic() + (START_SECONDS if address is None else 0)
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
 
@@ -65,7 +74,16 @@ def workers_on_demand(address: str | None) -> Iterator[Workers]:
                     log.warning("training on this machine, as %s", error)
             return stack.enter_context(open_workers())
 
-        yield lambda function, tasks: opened()(function, tasks)
+        def here_at_first(function: Callable[[Any], Any], tasks: Iterator[Any]) -> Iterator[Any]:
+            for task in tasks:
+                yield function(task)
+                if time.monotonic() >= alone_until:
+                    yield from opened()(function, tasks)
+
+        def workers(function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+            return (here_at_first if time.monotonic() < alone_until else opened())(function, iter(tasks))
+
+        yield workers
 
 
 def start_early(workers: Workers) -> None:
@@ -110,6 +128,7 @@ def _local_executor(count: int) -> Iterator[Executor]:
 def _start_worker() -> None:
     """It leaves Ctrl-C to its parent, and ends with it even if that is killed."""
     keep_freed_memory()
+    atexit.register(gc.freeze)  # Its parent waits for its exit, which a last collection would delay.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def wait() -> None:

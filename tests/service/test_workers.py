@@ -3,6 +3,7 @@
 import os
 import signal
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from distributed import LocalCluster
 
 from forecastsys.engine.backtest import backtest
 from forecastsys.errors import ForecastsysError
-from forecastsys.service.workers import open_workers
+from forecastsys.service.workers import START_SECONDS, open_workers, workers_on_demand
 from tests.simulated import START, simulated_records, small_grid
 
 
@@ -59,3 +60,20 @@ def test_a_bad_number_of_workers_is_named(monkeypatch):
     monkeypatch.setenv("FORECASTSYS_WORKERS", "many")
     with pytest.raises(ForecastsysError, match="FORECASTSYS_WORKERS"), open_workers():
         pass
+
+
+def where(task):
+    return task, os.getpid()
+
+
+def test_a_job_starts_workers_only_once_it_has_lasted(monkeypatch):
+    monkeypatch.setenv("FORECASTSYS_WORKERS", "2")
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr("forecastsys.service.workers.time", SimpleNamespace(monotonic=lambda: clock.now))
+    with workers_on_demand(None) as workers:
+        results = workers(where, range(6))
+        early = [next(results), next(results)]
+        clock.now = START_SECONDS
+        late = [*results, *workers(where, range(6, 8))]
+    assert early == [(0, os.getpid()), (1, os.getpid())]
+    assert [task for task, pid in late if pid != os.getpid()] == list(range(2, 8))
