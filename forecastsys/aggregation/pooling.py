@@ -41,9 +41,22 @@ class Pooling:
         return Steps(at.take(order), self.link(*sums))
 
 
-AA = Pooling(
-    terms=lambda cdf: (np.exp(-2 * cdf**2), np.exp(-2 * (1 - cdf) ** 2)),
-    link=lambda low, high: np.clip(0.5 - np.log(low / high) / 4, 0, 1),
-    rate=2,
-)
-WA = Pooling(terms=lambda cdf: (cdf,), link=lambda mean: np.clip(mean, 0, 1), rate=0.5)
+def _aa_terms(cdf: Floats) -> tuple[Floats, ...]:
+    return np.exp(-2 * cdf**2), np.exp(-2 * (1 - cdf) ** 2)
+
+
+def _aa_link(low: Floats, high: Floats) -> Floats:
+    return np.clip(0.5 - np.log(low / high) / 4, 0, 1)
+
+
+def _wa_terms(cdf: Floats) -> tuple[Floats, ...]:
+    return (cdf,)
+
+
+def _wa_link(mean: Floats) -> Floats:
+    return np.clip(mean, 0, 1)
+
+
+# No lambdas, since a large grid's shards are pickled with them.
+AA = Pooling(_aa_terms, _aa_link, rate=2)
+WA = Pooling(_wa_terms, _wa_link, rate=0.5)

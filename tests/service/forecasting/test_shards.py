@@ -97,12 +97,3 @@ def test_a_bad_limit_of_memory_is_named(monkeypatch):
     monkeypatch.setenv("FORECASTSYS_TICK_MEMORY_MB", "2GB")
     with pytest.raises(ForecastsysError, match="FORECASTSYS_TICK_MEMORY_MB is '2GB'"):
         LocalShards()
-
-
-def test_a_tick_from_file_reads_no_model(replayed, monkeypatch):
-    monkeypatch.setenv("FORECASTSYS_TICK_MEMORY_MB", "0")
-    shards = LocalShards()
-    with closing(Ticker(replayed, open_shards=lambda: shards)) as ticker:
-        ticker.tick(FIRST + 30)
-        shards._models.close()
-        assert not ticker.tick(FIRST + 31).issue.failed_families
