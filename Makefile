@@ -25,7 +25,7 @@ test: .venv/installed-dev ## Run the tests on real PostgreSQL
 test-floors: ## Run the tests on the lowest allowed version of each dependency
 	$(PYTHON) -m venv --clear $(FLOORS)
 	$(FLOORS)/bin/python -m pip install --quiet --disable-pip-version-check uv
-	$(FLOORS_PIP) compile --quiet --resolution lowest-direct --only-binary :all: --extra dask pyproject.toml -o $(FLOORS)/floors.txt
+	$(FLOORS_PIP) compile --quiet --resolution lowest-direct --only-binary :all: --extra dask --extra serve pyproject.toml -o $(FLOORS)/floors.txt
 	$(FLOORS_PIP) install --quiet --constraint $(FLOORS)/floors.txt --editable '.[dev]'
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(FLOORS)/bin/python -m pytest -n 2 --dist loadfile $(ARGS)
 
